@@ -1,0 +1,32 @@
+"""Discriminatory channel estimation (DCE) by two-way training, for GNU Radio.
+
+The names in `__all__` are the public Python interface. Each is imported on first use, so the
+mathematics works where GNU Radio is not installed.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+__version__ = "1.0.0"
+
+_PUBLIC = {
+    "InputError": "core.errors",
+    "RunError": "core.errors",
+    "Scenario": "core.scenario",
+    "Plan": "core.planning",
+    "plan": "core.planning",
+}
+
+__all__ = sorted(_PUBLIC)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_PUBLIC[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,74 @@
+"""Linear MMSE channel estimation from a pilot, and its error in closed form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .allocation import Forward
+from .linalg import Batch, adjoint, multiply
+from .scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """The LMMSE estimator for a pilot X with equal non-zero singular values: ``weight X^H Y``."""
+
+    weight: float
+    nmse: float
+
+    def __call__(self, received: Batch, pilot: Batch) -> Batch:
+        """Estimate the channel.
+
+        Shapes: received (slots, n, batch), pilot (slots, m, batch or 1), result (m, n, batch).
+        """
+        return multiply(adjoint(pilot) * self.weight, received)
+
+
+def plain_estimator(
+    variance: float, noise: float, energy: float, antennas: int, rank: int
+) -> Estimator:
+    """Return the estimator for a pilot of `energy` and `rank` in white noise."""
+    weight = variance / (variance * energy / rank + noise)
+    return Estimator(weight, (rank * weight * noise + (antennas - rank) * variance) / antennas)
+
+
+def uplink_estimator(scenario: Scenario, energy: float) -> Estimator:
+    """Return the transmitter's estimator of the uplink, from a reverse pilot of `energy`."""
+    nl = scenario.nl_total
+    return plain_estimator(scenario.var_uplink, scenario.noise_tx, energy, nl, nl)
+
+
+def _forward_estimator(
+    scenario: Scenario, forward: Forward, variance: float, noise: float, exposed: float
+) -> Estimator:
+    """`exposed` is the variance of the part of the channel that the null does not cover."""
+    nt, turn = scenario.nt, complex(forward.rotation)
+    if turn == 1:
+        jamming = scenario.null_size * forward.an_variance * exposed
+        return plain_estimator(
+            variance, noise + jamming, forward.pilot_energy, nt, forward.pilot_rank
+        )
+    # Held AN is correlated with the pilot. X^H Y / strength is the channel plus an error whose
+    # correlation with the channel is -bias.
+    strength = forward.pilot_energy / nt
+    bias = (1 - turn.real) * scenario.null_share * exposed
+    error = abs(turn - 1) ** 2 * scenario.null_share * exposed + noise / strength
+    total = variance - 2 * bias + error
+    return Estimator((variance - bias) / total / strength, (variance * error - bias**2) / total)
+
+
+def lr_estimator(scenario: Scenario, forward: Forward) -> Estimator:
+    """Return LR's forward estimator. AN reaches LR only through the transmitter's error."""
+    exposed = min(forward.tx_error, scenario.var_hd)
+    return _forward_estimator(scenario, forward, scenario.var_hd, scenario.noise_lr, exposed)
+
+
+def ur_estimator(scenario: Scenario, forward: Forward) -> Estimator:
+    """Return UR's forward estimator for one look. AN reaches her through her whole channel."""
+    return _forward_estimator(scenario, forward, scenario.var_g, scenario.noise_ur, scenario.var_g)
+
+
+def lower_bound(scenario: Scenario) -> float:
+    """Return LR's NMSE when all energy goes to a forward pilot with no AN."""
+    nt = scenario.nt
+    return plain_estimator(scenario.var_hd, scenario.noise_lr, scenario.forward_budget, nt, nt).nmse

@@ -1,0 +1,92 @@
+"""Artificial noise in the left null space of the transmitter's channel estimate."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .allocation import Forward
+from .linalg import Batch, adjoint, multiply, range_basis
+from .randomness import Randomness
+
+
+class NullSpace:
+    """The left null spaces of a batch of estimates, shape (nt, nl, batch)."""
+
+    def __init__(self, estimate: Batch) -> None:
+        self.nt, self.nl, self.batch = estimate.shape
+        self.basis, self.rank = range_basis(estimate)
+
+    def project(self, signal: Batch) -> Batch:
+        """Keep the part of each row of `signal` that the estimated channel cannot hear (Z P).
+
+        Shapes: signal (slots, nt, batch or 1), result (slots, nt, batch).
+        """
+        if len(signal) > 2 * self.nt:  # cheaper to form P once
+            return multiply(signal, self.project(np.eye(self.nt, dtype=signal.dtype)[:, :, None]))
+        heard = multiply(multiply(signal, self.basis), adjoint(self.basis))
+        return np.subtract(signal, heard, out=heard)
+
+    def fresh_noise(self, slots: int, variance: float, secrets: Randomness) -> Batch:
+        """Return the paper's AN, A K^H, with `variance` in each of Nt - NL dimensions.
+
+        A rank-deficient estimate has a wider null space; the same energy is spread over it.
+        """
+        noise = self.project(secrets.normal((slots, self.nt, self.batch), variance))
+        if self.rank.min() < self.nl:
+            noise *= np.sqrt((self.nt - self.nl) / (self.nt - self.rank)).astype(np.float32)
+        return noise
+
+
+def draw_reflection(nt: int, batch: int, secrets: Randomness) -> Batch:
+    """Return the secret of the held AN (S): Hermitian, unitary, and as likely as its negative.
+
+    Shape (nt, nt, batch).
+    """
+    axes = secrets.orthonormal(nt, nt, batch)
+    signs = np.resize(np.array([1, -1], np.float32), nt)[:, None]
+    flip = 1 - 2 * secrets.symbols((batch,), 1).astype(np.float32)
+    return multiply(axes * (signs * flip), adjoint(axes))
+
+
+def held_noise(pilot: Batch, null: NullSpace, reflection: Batch, rotation: complex) -> Batch:
+    """Return the hardened profile's AN, ``C (T - I) P`` with ``T = Re(t) I + j Im(t) S``.
+
+    Added to the pilot C it gives ``C (I - P) + C T P``: the pilot, with the part that LR cannot
+    hear turned by T. Its energy does not depend on S, and neither does UR's covariance.
+    Shapes: pilot (slots, nt, 1), reflection (nt, nt, batch or 1), result (slots, nt, batch).
+    """
+    turned = multiply(pilot, reflection) * complex(0, rotation.imag)
+    return null.project(turned + pilot * float(rotation.real - 1))
+
+
+def protect_pilot(
+    pilot: Batch, null: NullSpace, forward: Forward, secrets: Randomness, reflection: Batch | None
+) -> Batch:
+    """Return the forward pilot with its AN: held if `forward` has a rotation, else fresh.
+
+    Shapes: pilot (slots, nt, 1), result (slots, nt, batch).
+    """
+    if forward.rotation == 1:
+        signal = null.fresh_noise(len(pilot), forward.an_variance, secrets)
+    elif reflection is None:
+        raise ValueError("held AN needs its secret reflection")
+    else:
+        signal = held_noise(pilot, null, reflection, forward.rotation)
+    signal += pilot
+    return signal
+
+
+def protect_data(data: Batch, null: NullSpace, forward: Forward, secrets: Randomness) -> Batch:
+    """Return the codewords with fresh AN, if the profile has any. Shape (slots, nt, batch)."""
+    if forward.data_an_power == 0 or not len(data):
+        return data
+    signal = null.fresh_noise(len(data), forward.data_an_power / (null.nt - null.nl), secrets)
+    signal += data
+    return signal
+
+
+def null_depth_db(leak: float, channel_variance: float) -> float:
+    """Return how far below an unaimed signal the AN arrives, given the leak a dimension."""
+    return 10 * math.log10(max(channel_variance, 1e-300) / max(leak, 1e-300))

@@ -1,0 +1,68 @@
+"""Random numbers: from the operating system, or repeatable when a simulation has a seed."""
+
+from __future__ import annotations
+
+import math
+import os
+import secrets
+import zlib
+
+import numpy as np
+
+from .linalg import Array, Batch, range_basis
+
+
+class Randomness:
+    """A source of random arrays.
+
+    With no seed every word comes from `os.urandom`, as secrets need. With a seed, `labels` (a
+    purpose, a frame number) select one of many independent, repeatable streams.
+    """
+
+    def __init__(self, seed: int | None = None, *labels: int | str) -> None:
+        self._generator = None
+        if seed is not None:
+            key = [zlib.crc32(x.encode()) if isinstance(x, str) else x for x in labels]
+            self._generator = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
+
+    def words(self, count: int) -> Array:
+        """Return `count` uniform 32-bit words."""
+        if self._generator is None:
+            return np.frombuffer(os.urandom(4 * count), np.uint32)
+        return np.asarray(self._generator.random_raw((count + 1) // 2)).view(np.uint32)[:count]
+
+    def symbols(self, shape: tuple[int, ...], bits: int) -> Array:
+        """Return uniform integers of `bits` bits (at most 8), as uint8."""
+        count = math.prod(shape)
+        octets = self.words((count + 3) // 4).view(np.uint8)[:count]
+        return (octets >> (8 - bits)).reshape(shape)
+
+    def uniform(self, shape: tuple[int, ...]) -> Array:
+        """Return float64 values between 0 and 1."""
+        return ((self.words(math.prod(shape)) + 0.5) / 2**32).reshape(shape)
+
+    def normal(self, shape: tuple[int, ...], variance: float = 1.0) -> Array:
+        """Return circular complex Gaussian values, complex64, by the Box-Muller method."""
+        count = math.prod(shape)
+        words = self.words(2 * count).view(np.int32)
+        radius = np.abs(words[:count].astype(np.float32))
+        radius += np.float32(0.5)
+        radius *= np.float32(2.0**-31)
+        np.log(radius, out=radius)
+        radius *= np.float32(-variance)
+        np.sqrt(radius, out=radius)
+        angle = words[count:].astype(np.float32)
+        angle *= np.float32(math.pi * 2.0**-31)
+        result = np.empty(count, np.complex64)
+        np.multiply(np.cos(angle), radius, out=result.real)
+        np.multiply(np.sin(angle, out=angle), radius, out=result.imag)
+        return result.reshape(shape)
+
+    def orthonormal(self, rows: int, columns: int, batch: int) -> Batch:
+        """Return uniformly (Haar) distributed matrices with orthonormal columns."""
+        return range_basis(self.normal((rows, columns, batch)))[0]
+
+
+def seed_or_fresh(seed: int | None) -> int:
+    """Return `seed`, or a new one for simulated channels and noise, which are no secrets."""
+    return secrets.randbits(63) if seed is None else seed

@@ -1,0 +1,216 @@
+"""The public description of a DCE link: antennas, variances, budgets and the data phase."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from .errors import InputError
+from .options import Settings, option
+
+MAX_ANTENNAS = 64
+CODE_ANTENNAS = {"alamouti": 2, "ostbc3": 3, "ostbc4": 4}
+MODULATION_BITS = {"qpsk": 2, "16qam": 4, "64qam": 6}
+
+#: The settings that may change while a flowgraph runs.
+LIVE_OPTIONS = ("gamma", "p_ave_db", "p_tx_db", "p_lr_db", "artificial_noise")
+
+
+def _antennas(default: int, help: str) -> Any:
+    return option(default, help, low=1, high=MAX_ANTENNAS)
+
+
+def _power(default: float, help: str) -> Any:
+    return option(default, help, low=-150, high=150, unit="dB")
+
+
+def _variance(help: str) -> Any:
+    return option(1.0, help, low=1e-18, high=1e18)
+
+
+def _length(help: str) -> Any:
+    return option(None, help, int, low=1, high=1024)
+
+
+def from_db(decibels: float) -> float:
+    """Return the power ratio of `decibels`."""
+    return float(10 ** (decibels / 10))
+
+
+@dataclass(frozen=True)
+class Scenario(Settings):
+    """Everything that Tx, LR and UR agree on. The defaults are the paper's setting.
+
+    >>> Scenario(gamma=0.03, p_ave_db="20 dB").total_budget
+    600.0
+    """
+
+    scheme: str = option("reciprocal", "Training scheme.", words=("reciprocal", "non-reciprocal"))
+    profile: str = option(
+        "paper", "The paper to the letter, or with its defences.", words=("paper", "hardened")
+    )
+    nt: int = _antennas(4, "Antennas at the transmitter.")
+    nl: int = _antennas(2, "Antennas at each LR.")
+    nu: int = _antennas(2, "Antennas at each UR.")
+    gamma: float = option(
+        0.1, "Floor on UR's NMSE; if hardened, as a share of var_g.", low=1e-24, high=1e18
+    )
+    p_ave_db: float = _power(25.0, "Average power over all training slots, and the data's power.")
+    p_tx_db: float = _power(30.0, "The transmitter's average training power, at most.")
+    p_lr_db: float = _power(20.0, "LR's average training power, at most.")
+    var_hd: float = _variance("Variance of the channel from Tx to LR.")
+    var_hu: float = _variance("Variance of the channel from LR to Tx (non-reciprocal).")
+    var_g: float = _variance("Variance of the channel from Tx to UR.")
+    noise_tx: float = _variance("Noise variance at the transmitter.")
+    noise_lr: float = _variance("Noise variance at LR.")
+    noise_ur: float = _variance("Noise variance at UR.")
+    pilot_rank: int | str | None = option(
+        None,
+        "Rank of the forward pilot (default nt).",
+        int,
+        low=1,
+        high=MAX_ANTENNAS,
+        words=("auto",),
+    )
+    reverse_length: int | None = _length("Slots of the reverse pilot (default nl).")
+    round_trip_length: int | None = _length("Slots of the round-trip pilot (default nt).")
+    forward_length: int | None = _length("Slots of the forward pilot (default nt).")
+    modulation: str = option("64qam", "Constellation of the data.", words=tuple(MODULATION_BITS))
+    code: str = option(
+        "auto", "Space-time code; auto is the largest that fits.", words=("auto", *CODE_ANTENNAS)
+    )
+    codewords: int = option(32, "Data codewords a frame (and subcarrier).", low=0, high=4096)
+    target_ser_ur: float = option(
+        0.3, "Hardened: SER to force on a UR who knows her channel.", low=0, high=0.95
+    )
+    hold_frames: int = option(
+        0, "Hardened: frames between renewals of the held AN; 0 never renews.", low=0, high=2**31
+    )
+    artificial_noise: bool = option(True, "Send AN. Without it, nothing is protected.")
+    lrs: int = _antennas(1, "Number of LRs (plan and simulate).")
+    urs: int = _antennas(1, "Number of URs (plan and simulate).")
+    pool_urs: bool = option(False, "The URs pool their antennas.")
+    seed: int | None = option(
+        None, "Makes a simulated run repeatable, and its secrets guessable.", int, low=0, high=2**64
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_sizes()
+        if self.hardened and self.gamma >= 1:
+            raise InputError(
+                f"gamma is {self.gamma:g}; in the hardened profile it is a share of UR's channel"
+                " variance and must be below 1"
+            )
+        if not self.hardened and self.gamma > self.var_g:
+            raise InputError(
+                f"gamma is {self.gamma:g}; it must be at most var_g = {self.var_g:g}, the error of"
+                " a UR who guesses zero"
+            )
+
+    def _check_sizes(self) -> None:
+        if self.nt <= self.nl_total:
+            theirs = f"nl = {self.nl}" if self.lrs == 1 else f"lrs x nl = {self.nl_total}"
+            raise InputError(f"nt is {self.nt}; it must exceed {theirs} to leave AN a null space")
+        if self.nu_total > MAX_ANTENNAS:
+            raise InputError(f"urs x nu is {self.nu_total}; it must be at most {MAX_ANTENNAS}")
+        rank = self.pilot_rank if isinstance(self.pilot_rank, int) else self.nt
+        if rank > self.nt or (self.hardened and rank != self.nt):
+            need = (
+                "in the hardened profile it must equal" if self.hardened else "it must be at most"
+            )
+            raise InputError(f"pilot_rank is {rank}; {need} nt = {self.nt}")
+        free_rank = self.pilot_rank == "auto" and not self.hardened
+        for name, least, why in (
+            ("reverse_length", self.nl_total, "LR's antennas"),
+            ("round_trip_length", self.nt, "the transmitter's antennas"),
+            ("forward_length", 1 if free_rank else rank, "the pilot's rank"),
+        ):
+            length = getattr(self, name)
+            if length is not None and length < least:
+                raise InputError(f"{name} is {length}; it must be at least {least}, {why}")
+        if CODE_ANTENNAS.get(self.code, 0) > self.nt:
+            raise InputError(
+                f"code is {self.code}; it needs nt of at least {CODE_ANTENNAS[self.code]},"
+                f" not {self.nt}"
+            )
+
+    def public(self) -> dict[str, Any]:
+        """Return the settings that may be sent or stored: all but the seed."""
+        return {name: value for name, value in self.as_dict().items() if name != "seed"}
+
+    @property
+    def reciprocal(self) -> bool:
+        return self.scheme == "reciprocal"
+
+    @property
+    def hardened(self) -> bool:
+        return self.profile == "hardened"
+
+    @property
+    def nl_total(self) -> int:
+        """Antennas of all LRs together: the columns of H."""
+        return self.lrs * self.nl
+
+    @property
+    def nu_total(self) -> int:
+        """Antennas of all URs together: the columns of G."""
+        return self.urs * self.nu
+
+    @property
+    def nu_joint(self) -> int:
+        """Antennas that one eavesdropper can combine."""
+        return self.nu_total if self.pool_urs else self.nu
+
+    @property
+    def null_size(self) -> int:
+        """Dimensions in which AN can hide, Nt - NL."""
+        return self.nt - self.nl_total
+
+    @property
+    def null_share(self) -> float:
+        """The null space's share of all dimensions (rho)."""
+        return self.null_size / self.nt
+
+    @property
+    def var_uplink(self) -> float:
+        return self.var_hd if self.reciprocal else self.var_hu
+
+    @property
+    def reverse_slots(self) -> int:
+        return self.reverse_length or self.nl_total
+
+    @property
+    def round_trip_slots(self) -> int:
+        """Slots of the round-trip pilot, and of its echo; 0 in the reciprocal scheme."""
+        return 0 if self.reciprocal else self.round_trip_length or self.nt
+
+    @property
+    def forward_slots(self) -> int:
+        return self.forward_length or self.nt
+
+    @property
+    def tx_slots(self) -> int:
+        return self.round_trip_slots + self.forward_slots
+
+    @property
+    def lr_slots(self) -> int:
+        return self.round_trip_slots + self.reverse_slots
+
+    @property
+    def tx_budget(self) -> float:
+        return from_db(self.p_tx_db) * self.tx_slots
+
+    @property
+    def lr_budget(self) -> float:
+        """Training energy of all LRs together."""
+        return from_db(self.p_lr_db) * self.lr_slots
+
+    @property
+    def total_budget(self) -> float:
+        return from_db(self.p_ave_db) * (self.tx_slots + self.lr_slots)
+
+    @property
+    def forward_budget(self) -> float:
+        """The most that the transmitter can spend if LR spends nothing."""
+        return min(self.tx_budget, self.total_budget)

@@ -1,0 +1,73 @@
+"""Smoothing channel estimates over subcarriers, with no knowledge of the delay spread."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from .linalg import Array, Batch, power
+
+
+def subcarrier_bins(count: int) -> Array:
+    """Return `count` signed FFT bins around, and without, the carrier."""
+    bins = np.arange(count) - count // 2
+    return bins + (bins >= 0)
+
+
+def delay_phases(frequencies: Array, delays: Array | float) -> Array:
+    """Return the response of delays (samples) at frequencies (cycles a sample); delays last."""
+    return np.exp(-2j * np.pi * np.multiply.outer(frequencies, delays))
+
+
+class Smoother:
+    """Wiener smoothing in the delay window that suits each estimate best.
+
+    A channel whose paths span W samples lies in a subspace of about W + 1 dimensions. Windows
+    from none to `max_spread` are tried around the estimate's mean delay, and Stein's unbiased
+    risk estimate picks one. What lies outside the widest window measures the noise.
+    """
+
+    def __init__(self, frequencies: Array, max_spread: float) -> None:
+        self._frequencies = frequencies
+        steps = np.diff(frequencies)
+        self._step = float(steps.min())
+        self._neighbours = np.flatnonzero(steps < 1.5 * self._step)
+        widths = [0.0, *np.geomspace(min(0.5, max_spread), max_spread, 10)]
+        self._bases = [self._basis(width) for width in widths]
+        self._stacked = np.concatenate(self._bases, axis=1).conj()
+        self._ends = np.cumsum([basis.shape[1] for basis in self._bases])
+
+    def _basis(self, width: float) -> Array:
+        delays = np.linspace(-width / 2, width / 2, int(1.5 * width) + 8)
+        vectors, values, _ = np.linalg.svd(delay_phases(self._frequencies, delays), False)
+        keep = min(int(np.sum(values > 1e-3 * values[0])), 3 * len(self._frequencies) // 4)
+        return vectors[:, : max(keep, 1)].astype(np.complex64)
+
+    def __call__(self, estimate: Batch) -> Batch:
+        """Return the smoothed estimate. Shape (m, n, subcarriers)."""
+        rows = estimate.reshape(-1, estimate.shape[2])
+        turn = np.vdot(rows[:, self._neighbours + 1], rows[:, self._neighbours])
+        mean_delay = float(np.angle(turn)) / (2 * np.pi * self._step)
+        shift = delay_phases(self._frequencies, mean_delay).astype(estimate.dtype)
+        weights = (rows * shift.conj()) @ self._stacked
+        energies = power(weights).mean(axis=0, dtype=np.float64)
+        total = float(power(rows).sum(dtype=np.float64)) / len(rows)
+        widest = self._bases[-1].shape[1]
+        noise = (total - energies[-widest:].sum()) / (rows.shape[1] - widest)
+        noise = max(noise, 1e-6 * total / rows.shape[1], 1e-300)
+        gains = np.clip(1 - noise / np.maximum(energies, 1e-300), 0, 1)
+        # Risk, less a constant. The last term pays for gains that were fitted to the same data.
+        risk = energies * gains * (gains - 2) + 2 * noise * gains
+        risk += (gains > 0) * 2 * noise * (1 - gains) / len(rows)
+        starts = np.concatenate([[0], self._ends[:-1]])
+        best = int(np.argmin(np.add.reduceat(risk, starts)))
+        chosen = slice(starts[best], self._ends[best])
+        kept = weights[:, chosen] * gains[chosen].astype(np.float32)
+        return ((kept @ self._bases[best].T) * shift).reshape(estimate.shape)
+
+
+@lru_cache(maxsize=8)
+def smoother_for(bins: tuple[int, ...], fft_size: int, prefix: int) -> Smoother:
+    """Return the smoother for an OFDM grid whose channels fit in the cyclic prefix."""
+    return Smoother(np.array(bins) / fft_size, prefix)

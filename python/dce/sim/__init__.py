@@ -1,0 +1,1 @@
+"""Simulation with no GNU Radio: channels, Monte Carlo, baselines, eavesdroppers, figures."""
