@@ -1,0 +1,1 @@
+"""The `gr_dce` command: one file a subcommand."""
