@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,11 @@ def adjoint(matrices: Batch) -> Batch:
     return matrices.conj().swapaxes(0, 1)
 
 
+def _parts(values: Array) -> Array:
+    """View a contiguous array as real numbers, on which NumPy 1 has vector instructions."""
+    return values.view(values.real.dtype)
+
+
 def multiply(left: Batch, right: Batch) -> Batch:
     """Multiply matrix by matrix. Either side may have a batch of one.
 
@@ -36,9 +42,12 @@ def multiply(left: Batch, right: Batch) -> Batch:
     if rows * inner * right.shape[1] > _BLAS_SIZE:
         stacks = (np.ascontiguousarray(side.transpose(2, 0, 1)) for side in (left, right))
         return np.ascontiguousarray(np.matmul(*stacks).transpose(1, 2, 0))
-    result = left[:, 0, None] * right[0]
+    result = np.multiply(left[:, 0, None], right[0], order="C")
+    term = np.empty_like(result)
+    total, addend = _parts(result), _parts(term)
     for index in range(1, inner):
-        result += left[:, index, None] * right[index]
+        np.multiply(left[:, index, None], right[index], out=term)
+        total += addend
     return result
 
 
@@ -47,9 +56,17 @@ def power(values: Array) -> Array:
     return values.real**2 + values.imag**2
 
 
+def total_power(values: Array) -> Array:
+    """Return the sum of squared magnitudes over all axes but the last. Shape (batch,)."""
+    parts = _parts(np.ascontiguousarray(values))
+    parts = parts.reshape(math.prod(parts.shape[:-1]), parts.shape[-1])
+    sums = np.einsum("ib,ib->b", parts, parts)
+    return sums[0::2] + sums[1::2] if np.iscomplexobj(values) else sums
+
+
 def mean_square(matrices: Batch) -> Array:
     """Return each matrix's mean squared entry: the paper's NMSE, given an error. Shape (batch,)."""
-    return power(matrices).mean(axis=(0, 1))
+    return total_power(matrices) / (matrices.shape[0] * matrices.shape[1])
 
 
 def range_basis(matrices: Batch) -> tuple[Batch, Array]:
@@ -59,12 +76,12 @@ def range_basis(matrices: Batch) -> tuple[Batch, Array]:
     all-zero matrix gives no NaN. Shapes: matrices and basis (m, n, batch), rank (batch,).
     """
     with np.errstate(over="ignore"):
-        energy = power(matrices).sum(axis=(0, 1))
+        energy = total_power(matrices)
     basis = np.array(matrices, order="C")
     if energy.min() < 1e-20 or energy.max() > 1e20:  # squares leave float32's range
         peak = np.abs(matrices).max(axis=(0, 1))
         basis *= 1 / np.where(peak > 1e-37, peak, np.inf)
-        energy = power(basis).sum(axis=(0, 1))
+        energy = total_power(basis)
     rank = np.zeros(matrices.shape[2], np.int32)
     for index in range(matrices.shape[1]):
         column = basis[:, index]
@@ -73,11 +90,49 @@ def range_basis(matrices: Batch) -> tuple[Batch, Array]:
             for _ in range(1 if index == 1 else 2):  # a second pass restores orthogonality
                 overlap = (earlier.conj() * column[:, None]).sum(axis=0)
                 column -= (earlier * overlap).sum(axis=1)
-        length = power(column).sum(axis=0)
+        length = total_power(column)
         independent = length > _DEPENDENT * energy
         column *= independent / np.sqrt(np.maximum(length, 1e-36))
         rank += independent
     return basis, rank
+
+
+def reflectors(matrices: Batch) -> list[tuple[Batch, Batch]] | None:
+    """Return Householder's reflections ``I + column row`` that make each matrix triangular.
+
+    Returns None unless every matrix has full column rank and a scale whose squares fit float32.
+    Shapes: matrices (m, n, batch); the first column (m, 1, batch), each later one a row shorter.
+    """
+    with np.errstate(over="ignore"):
+        energy = total_power(matrices)
+    if not (energy.min() > 1e-20 and energy.max() < 1e20):
+        return None
+    rest, pairs = matrices, []
+    for _ in range(matrices.shape[1]):
+        column = rest[:, :1].copy()
+        length, head = total_power(column), power(column[0, 0])
+        if (length <= _DEPENDENT * energy).any() or head.min() < 1e-36:
+            return None
+        length, head = np.sqrt(length), np.sqrt(head)
+        column[0] *= 1 + length / head
+        row = adjoint(column)
+        row *= (-1 / (length * (length + head))).astype(row.dtype)
+        pairs.append((column, row))
+        if rest.shape[1] > 1:
+            rest = rest[1:, 1:] + multiply(column[1:], multiply(row, rest[:, 1:]))
+    return pairs
+
+
+def into_null_space(rows: Batch, pairs: list[tuple[Batch, Batch]]) -> Batch:
+    """Return ``rows K^H``, for an orthonormal basis K of the left null space behind `pairs`.
+
+    Shapes: rows (slots, m - n, batch), result (slots, m, batch).
+    """
+    for column, row in reversed(pairs):
+        wider = multiply(multiply(rows, column[1:]), row)
+        _parts(wider)[:, 1:] += _parts(np.ascontiguousarray(rows, wider.dtype))
+        rows = wider
+    return rows
 
 
 def solve_positive(matrices: Batch, right: Batch) -> Batch:

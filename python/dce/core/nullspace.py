@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from .allocation import Forward
-from .linalg import Batch, adjoint, multiply, range_basis
+from .linalg import Array, Batch, adjoint, into_null_space, multiply, range_basis, reflectors
 from .randomness import Randomness
 
 
@@ -16,7 +17,26 @@ class NullSpace:
 
     def __init__(self, estimate: Batch) -> None:
         self.nt, self.nl, self.batch = estimate.shape
-        self.basis, self.rank = range_basis(estimate)
+        self._estimate = estimate.copy()
+
+    @cached_property
+    def _range(self) -> tuple[Batch, Array]:
+        return range_basis(self._estimate)
+
+    @cached_property
+    def _reflectors(self) -> list[tuple[Batch, Batch]] | None:
+        """They spare NL of every Nt random numbers, which pays for few antennas only."""
+        return reflectors(self._estimate) if self.nt <= 4 else None
+
+    @property
+    def basis(self) -> Batch:
+        """Orthonormal columns that span each estimate's range, shape (nt, nl, batch)."""
+        return self._range[0]
+
+    @property
+    def rank(self) -> Array:
+        """Each estimate's rank, shape (batch,)."""
+        return self._range[1]
 
     def project(self, signal: Batch) -> Batch:
         """Keep the part of each row of `signal` that the estimated channel cannot hear (Z P).
@@ -33,6 +53,9 @@ class NullSpace:
 
         A rank-deficient estimate has a wider null space; the same energy is spread over it.
         """
+        if self._reflectors is not None:
+            mix = secrets.normal((slots, self.nt - self.nl, self.batch), variance)
+            return into_null_space(mix, self._reflectors)
         noise = self.project(secrets.normal((slots, self.nt, self.batch), variance))
         if self.rank.min() < self.nl:
             noise *= np.sqrt((self.nt - self.nl) / (self.nt - self.rank)).astype(np.float32)

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from . import qam
-from .linalg import Array, Batch, adjoint, multiply, power
+from .linalg import Array, Batch, adjoint, multiply, total_power
 from .pilots import fourier_columns
 from .scenario import CODE_ANTENNAS, MODULATION_BITS, Scenario
 
@@ -67,7 +67,7 @@ class SpaceTimeCode:
     def equalise(self, received: Batch, channel: Batch, slot_power: float) -> Array:
         """Return soft symbols on the unit constellation; `channel` has shape (nt, n, batch)."""
         heard = self.effective(channel)
-        gain = power(heard).sum(axis=(0, 1)) * self.amplitude(slot_power)
+        gain = total_power(heard) * self.amplitude(slot_power)
         matched = multiply(received, adjoint(heard) * (1 / np.maximum(gain, 1e-36)))
         matched = matched.reshape(-1, self.slots, *matched.shape[1:])
         soft = np.zeros((len(matched), self.symbols, matched.shape[-1]), matched.dtype)
@@ -89,7 +89,7 @@ class SpaceTimeCode:
         Directions that the code does not use keep their value. Shape (nt, n, batch).
         """
         points = qam.modulate(labels, self.bits) * self.amplitude(slot_power)
-        energy = power(points).sum(axis=(0, 1))  # X^H X is this times the identity
+        energy = total_power(points)  # X^H X is this times the identity
         step = multiply(adjoint(self.arrange(points)), received) - self.effective(channel) * energy
         step *= 1 / (energy + trust)
         return channel + (step if self._beams is None else multiply(adjoint(self._beams), step))

@@ -44,19 +44,21 @@ class Randomness:
     def normal(self, shape: tuple[int, ...], variance: float = 1.0) -> Array:
         """Return circular complex Gaussian values, complex64, by the Box-Muller method."""
         count = math.prod(shape)
-        words = self.words(2 * count).view(np.int32)
-        radius = np.abs(words[:count].astype(np.float32))
+        parts = self.words(2 * count).view(np.int32).astype(np.float32)
+        radius, angle = parts[:count], parts[count:]
+        np.abs(radius, out=radius)
         radius += np.float32(0.5)
         radius *= np.float32(2.0**-31)
         np.log(radius, out=radius)
         radius *= np.float32(-variance)
         np.sqrt(radius, out=radius)
-        angle = words[count:].astype(np.float32)
         angle *= np.float32(math.pi * 2.0**-31)
-        result = np.empty(count, np.complex64)
-        np.multiply(np.cos(angle), radius, out=result.real)
-        np.multiply(np.sin(angle, out=angle), radius, out=result.imag)
-        return result.reshape(shape)
+        cosine = np.cos(angle)
+        np.sin(angle, out=angle)
+        angle *= radius
+        radius *= cosine
+        # All the parts are independent, so any two of them make a circular value.
+        return parts.view(np.complex64).reshape(shape)
 
     def orthonormal(self, rows: int, columns: int, batch: int) -> Batch:
         """Return uniformly (Haar) distributed matrices with orthonormal columns."""

@@ -1,0 +1,39 @@
+"""The quick path to fresh AN, for few antennas."""
+
+import numpy as np
+import pytest
+from gnuradio.dce.core import linalg
+from gnuradio.dce.core.nullspace import NullSpace
+from gnuradio.dce.core.randomness import Randomness
+
+
+def stacked(matrices):
+    return matrices.transpose(2, 0, 1).astype(complex)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e8])
+@pytest.mark.parametrize("batch", [1, 300])
+@pytest.mark.parametrize(("nt", "nl"), [(2, 1), (3, 2), (4, 1), (4, 2), (4, 3)])
+def test_reflections_give_the_null_space_of_the_svd(nt, nl, batch, scale):
+    estimate = Randomness(1).normal((nl, nt, batch)).swapaxes(0, 1) * np.float32(scale)
+    identity = np.repeat(np.eye(nt - nl, dtype=np.complex64)[:, :, None], batch, axis=2)
+    rows = stacked(linalg.into_null_space(identity, linalg.reflectors(estimate)))
+    null = np.linalg.svd(stacked(estimate))[0][:, :, nl:]
+    projector = null @ null.conj().swapaxes(1, 2)
+    np.testing.assert_allclose(rows.conj().swapaxes(1, 2) @ rows, projector, atol=2e-5)
+
+
+@pytest.mark.parametrize("scale", [1e-25, 1, 1e25])
+def test_an_avoids_an_estimate_with_a_dead_antenna_at_any_scale(scale):
+    estimate = Randomness(1).normal((4, 2, 2000))
+    estimate[0, :, 0] = 0
+    noise = NullSpace(estimate * np.float32(scale)).fresh_noise(4, 3.0, Randomness(2))
+    assert np.abs(stacked(noise) @ stacked(estimate)).max() < 1e-4
+    assert np.mean(abs(noise) ** 2) == pytest.approx(1.5, rel=5 / np.sqrt(2000 * 8))
+
+
+def test_total_power_sums_real_complex_and_strided_arrays():
+    values = Randomness(1).normal((3, 4, 6))
+    for each in (values, values.real, values.swapaxes(0, 2), values.astype(complex)[:, :, ::2]):
+        expected = (abs(each) ** 2).sum(axis=(0, 1))
+        np.testing.assert_allclose(linalg.total_power(each), expected, rtol=1e-5)
