@@ -1,0 +1,48 @@
+"""Benchmarks. A suite is a module of this package with ``run(settings) -> Report``.
+
+Speeds drift between runs, so a suite compares contenders that take turns within one run.
+"""
+
+from __future__ import annotations
+
+import importlib
+from dataclasses import dataclass
+from typing import Any
+
+from ..core.options import Settings, option
+
+#: Each suite's module and summary. A module is imported only when its suite runs.
+SUITES = {
+    "training": "Training trials a second on one thread, against other ways to write them.",
+    "workers": "Trials a second with one worker process and with more.",
+    "memory": "Peak memory and speed of small and large scenarios, at ten times the trials too.",
+}
+#: What `gr_dce bench` runs when no suite is named.
+DEFAULT_SUITES = ("training", "workers", "memory")
+
+
+@dataclass(frozen=True)
+class BenchSettings(Settings):
+    """What every suite is told. A suite ignores what it has no use for."""
+
+    seconds: float = option(
+        2.0, "Rough time to spend on each measurement.", low=0.01, high=86400, unit="s"
+    )
+    sionna_python: str | None = option(
+        None, "A Python that has Sionna, to time it too (training).", str
+    )
+
+
+@dataclass(frozen=True)
+class Report:
+    """A suite's table. The keys of a row are the columns, and its keys in JSON."""
+
+    title: str
+    rows: list[dict[str, Any]]
+    notes: tuple[str, ...] = ()
+
+
+def run_suite(name: str, settings: BenchSettings) -> Report:
+    """Run the suite of that name."""
+    report: Report = importlib.import_module(f".{name}", __name__).run(settings)
+    return report

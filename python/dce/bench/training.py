@@ -1,0 +1,148 @@
+"""Reciprocal 4x2x2 training on one thread, in CPU time."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import math
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+from statistics import fmean, median
+
+from ..core.errors import InputError
+from ..core.linalg import Array
+from ..core.randomness import Randomness
+from ..core.scenario import Scenario
+from ..sim.job import Job
+from ..sim.result import Sampling
+from . import BenchSettings, Report
+from .textbook import Levels, Textbook
+
+ROUNDS = 15
+_LOOP, _BATCH = 200, 4096
+_UNSCORED = (math.nan,) * 3
+
+
+@dataclass(frozen=True)
+class Turn:
+    """One contender's work in one round."""
+
+    trials: int
+    seconds: float
+    nmse: Sequence[float]  #: at Tx, LR and UR
+
+    @property
+    def rate(self) -> float:
+        return self.trials / self.seconds
+
+
+#: Runs trials for about so many seconds.
+Contender = Callable[[float], Turn]
+
+
+def _repeating(step: Callable[[], Sequence[float] | Array], trials: int) -> Contender:
+    def turn(seconds: float) -> Turn:
+        start, means = time.process_time(), [step()]
+        while (spent := time.process_time() - start) < seconds:
+            means.append(step())
+        return Turn(trials * len(means), spent, [fmean(x) for x in zip(*means, strict=True)])
+
+    return turn
+
+
+def _simulator(job: Job) -> Contender:
+    numbers = itertools.count()
+
+    def step() -> list[float]:
+        tallies = job.run_block(next(numbers))
+        return [tallies[f"nmse_{node}"].total / job.block_size for node in ("tx", "lr", "ur")]
+
+    return _repeating(step, job.block_size)
+
+
+def _floor(job: Job) -> Contender:
+    """Draw what the simulator draws: H, G, the AN, and the noise at Tx, LR and UR."""
+    s, source = job.plan.scenario, Randomness(1)
+
+    def step() -> Sequence[float]:
+        for columns in (s.nl, s.nu, s.null_size, s.nl, s.nl, s.nu):
+            source.normal((s.nt, columns, job.batch_size))
+        return _UNSCORED
+
+    return _repeating(step, job.batch_size)
+
+
+@contextmanager
+def _sionna(python: str, levels: Levels) -> Iterator[dict[str, Contender]]:
+    script = Path(__file__).with_name("sionna_trial.py")
+    command = [python, "-I", str(script), json.dumps(asdict(levels))]
+
+    def refusal(reason: object) -> InputError:
+        return InputError(
+            f"--sionna-python is {python!r}; it must be a Python with Sionna 2: {reason}"
+        )
+
+    def turn(way: str, seconds: float) -> Turn:
+        try:
+            print(way, seconds, file=peer.stdin, flush=True)
+            return Turn(**json.loads(peer.stdout.readline() if peer.stdout else ""))
+        except (OSError, ValueError, TypeError):
+            log.seek(0)
+            raise refusal((log.read().splitlines() or ["it gave no result"])[-1]) from None
+
+    with tempfile.TemporaryFile("w+", errors="replace") as log:
+        try:
+            pipe = subprocess.PIPE
+            peer = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log, text=True)
+        except OSError as error:
+            raise refusal(error.strerror) from None
+        with suppress(BrokenPipeError), peer:
+            try:
+                yield {
+                    "Sionna": partial(turn, "blocks"),
+                    "Sionna, short cuts": partial(turn, "short"),
+                }
+            finally:
+                peer.kill()
+
+
+def run(settings: BenchSettings) -> Report:
+    """Time each contender in each round. A ratio is the median of the rounds' own ratios."""
+    endless = Sampling(trials=10**12, data=False)
+    job = Job.prepare(Scenario(seed=1), endless)
+    textbook = Textbook(Levels.of(job.plan))
+    contenders = {
+        "gr-dce": _simulator(job),
+        "gr-dce, no seed": _simulator(Job.prepare(Scenario(), endless)),
+        "random numbers alone": _floor(job),
+        "NumPy loop, SVD": _repeating(lambda: textbook.loop(_LOOP), _LOOP),
+        "NumPy batched, SVD": _repeating(lambda: textbook.trials(_BATCH), _BATCH),
+    }
+    with ExitStack() as stack:
+        if settings.sionna_python is not None:
+            peer = _sionna(settings.sionna_python, textbook.levels)
+            contenders |= stack.enter_context(peer)
+        rounds = [
+            {name: turn(settings.seconds / ROUNDS) for name, turn in contenders.items()}
+            for _ in range(1 + ROUNDS)
+        ][1:]  # the first warms up
+    rows = [
+        {
+            "contender": name,
+            "trials_per_second": round(median(turns[name].rate for turns in rounds)),
+            "speed_up": median(turns["gr-dce"].rate / turns[name].rate for turns in rounds),
+            "nmse_lr": fmean(turns[name].nmse[1] for turns in rounds),
+            "nmse_ur": fmean(turns[name].nmse[2] for turns in rounds),
+        }
+        for name in contenders
+    ]
+    notes = ["speed_up is gr-dce's rate over the row's; equal NMSEs show equal work."]
+    if settings.sionna_python is None:
+        notes.append("Sionna was not timed: give --sionna-python.")
+    return Report("Reciprocal 4x2x2 training, one thread, CPU time", rows, tuple(notes))

@@ -1,0 +1,112 @@
+"""The earlier DCE, by feedback and retraining, as the two-way paper describes it.
+
+A weak pilot with no AN comes first. Then, stage after stage, LR feeds its estimate back at no
+cost and with no error, and the transmitter sends a pilot with AN in that estimate's null space.
+Both receivers combine all stages by LMMSE. Every pilot has full rank and takes Nt slots.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from ..core.channel import Channels, propagate
+from ..core.linalg import Array, Batch, multiply
+from ..core.lmmse import Estimator, plain_estimator
+from ..core.nullspace import NullSpace
+from ..core.pilots import public_pilot
+from ..core.planning.constraint import bare_pilot_limit
+from ..core.randomness import Randomness
+from ..core.scenario import Scenario
+from .trial import links
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One forward transmission. It spends ``pilot + Nt (Nt - NL) an_variance``."""
+
+    pilot: float
+    an_variance: float = 0.0
+
+
+def estimators(scenario: Scenario, stages: Sequence[Stage], node: str) -> list[Estimator]:
+    """Return `node`'s update at each stage; each takes the error of the one before as its prior.
+
+    UR's NMSE is exact. LR's is exact up to one retraining, and then takes her error to be
+    independent of her estimate, when it is only uncorrelated.
+    """
+    s, updates = scenario, []
+    error, noise = (s.var_hd, s.noise_lr) if node == "lr" else (s.var_g, s.noise_ur)
+    for stage in stages:
+        jamming = s.null_size * stage.an_variance * (error if node == "lr" else s.var_g)
+        updates.append(plain_estimator(error, noise + jamming, stage.pilot, s.nt, s.nt))
+        error = updates[-1].nmse
+    return updates
+
+
+def _shares(scores: Array) -> list[float]:
+    weights = np.exp(scores - scores.max())
+    return list((weights / weights.sum()).tolist())
+
+
+@lru_cache(maxsize=256)
+def allocate(scenario: Scenario, retrainings: int) -> tuple[Stage, ...]:
+    """Return the stages that minimise LR's NMSE with UR's at gamma or above.
+
+    Together they may spend the scenario's `forward_budget`. The search is over two sets of
+    shares, so every point of it is feasible: of what UR may learn, and of the energy beyond that
+    of a bare pilot that would teach her as much.
+    """
+    from scipy.optimize import minimize
+
+    s = scenario
+    floor = replace(s, profile="paper", gamma=s.gamma * s.var_g) if s.hardened else s
+    bare = bare_pilot_limit(floor, s.nt)
+    spare = s.forward_budget - bare
+    if spare <= 0 or bare == 0:
+        return (Stage(min(bare, s.forward_budget)),)
+    ur_gain = s.var_g / s.noise_ur
+
+    def stages_at(point: Array) -> tuple[Stage, ...]:
+        lessons, extras = map(_shares, point.reshape(2, -1))
+        stages = [Stage(bare * lessons[0])]  # the first stage's share of `spare` stays unspent
+        for lesson, extra in zip(lessons[1:], extras[1:], strict=True):
+            an_power = spare * extra / (s.nt + bare * lesson * ur_gain)
+            stages.append(Stage(bare * lesson * (1 + ur_gain * an_power), an_power / s.null_size))
+        return tuple(stages)
+
+    def cost(stages: Sequence[Stage]) -> float:
+        return math.log(estimators(s, stages, "lr")[-1].nmse)
+
+    ramp = np.linspace(0, 1, retrainings + 1)
+    candidates: list[tuple[Stage, ...]] = [(Stage(bare),)]
+    for growth in (1.0, math.log1p(spare / bare)):
+        start = np.concatenate([0 * ramp, growth * ramp])
+        found = minimize(lambda x: cost(stages_at(x)), start, method="SLSQP", tol=1e-10)
+        candidates.append(stages_at(found.x))
+    return min(candidates, key=cost)
+
+
+def retrain(
+    scenario: Scenario,
+    stages: Sequence[Stage],
+    channels: Channels,
+    nature: Randomness,
+    secrets: Randomness,
+) -> dict[str, Batch]:
+    """Run the stages, and return the final estimates of "lr" and "ur", shape (nt, n, batch)."""
+    nt, paths = scenario.nt, links(scenario, channels)
+    updates = {node: estimators(scenario, stages, node) for node in paths}
+    estimates = {node: np.zeros_like(channel) for node, (channel, _) in paths.items()}
+    for index, stage in enumerate(stages):
+        sent = pilot = public_pilot(nt, nt, stage.pilot)
+        if stage.an_variance > 0:
+            sent = pilot + NullSpace(estimates["lr"]).fresh_noise(nt, stage.an_variance, secrets)
+        for node, (channel, noise) in paths.items():
+            surprise = propagate(sent, channel, noise, nature) - multiply(pilot, estimates[node])
+            estimates[node] += updates[node][index](surprise, pilot)
+    return estimates
