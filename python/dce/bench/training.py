@@ -9,7 +9,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -90,8 +90,9 @@ def _sionna(python: str, levels: Levels) -> Iterator[dict[str, Contender]]:
 
     def turn(way: str, seconds: float) -> Turn:
         try:
-            print(way, seconds, file=peer.stdin, flush=True)
-            return Turn(**json.loads(peer.stdout.readline() if peer.stdout else ""))
+            assert peer.stdin and peer.stdout
+            peer.stdin.write(f"{way} {seconds}\n".encode())
+            return Turn(**json.loads(peer.stdout.readline()))
         except (OSError, ValueError, TypeError):
             log.seek(0)
             raise refusal((log.read().splitlines() or ["it gave no result"])[-1]) from None
@@ -99,10 +100,10 @@ def _sionna(python: str, levels: Levels) -> Iterator[dict[str, Contender]]:
     with tempfile.TemporaryFile("w+", errors="replace") as log:
         try:
             pipe = subprocess.PIPE
-            peer = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log, text=True)
+            peer = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log, bufsize=0)
         except OSError as error:
             raise refusal(error.strerror) from None
-        with suppress(BrokenPipeError), peer:
+        with peer:
             try:
                 yield {
                     "Sionna": partial(turn, "blocks"),

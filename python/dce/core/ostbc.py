@@ -89,8 +89,9 @@ class SpaceTimeCode:
         Directions that the code does not use keep their value. Shape (nt, n, batch).
         """
         points = qam.modulate(labels, self.bits) * self.amplitude(slot_power)
-        energy: Array = total_power(points)  # X^H X is this times the identity
-        step = multiply(adjoint(self.arrange(points)), received) - self.effective(channel) * energy
+        energy = total_power(points)  # X^H X is this times the identity
+        heard = multiply(adjoint(self.arrange(points)), received)
+        step: Batch = heard - self.effective(channel) * energy
         step *= 1 / (energy + trust)
         return channel + (step if self._beams is None else multiply(adjoint(self._beams), step))
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from matplotlib.collections import LineCollection
 
 from . import plotting
 from .result import SimulationResult
@@ -114,8 +115,9 @@ class Chart:
             axes.plot(x[order], y[order], label=label, **curve.look)
             if curve.intervals:
                 low, high = np.transpose(curve.intervals)
-                seen = np.isfinite(y)
-                axes.vlines(x[seen], low[seen], high[seen], curve.look["color"], linewidth=0.7)
+                ends = np.stack([x, low, x, high], axis=1)[np.isfinite(y + low)].reshape(-1, 2, 2)
+                bars = LineCollection(list(ends), colors=curve.look["color"], linewidths=0.7)
+                axes.add_collection(bars, autolim=False)
         for label, look in panel.keys.items():
             axes.plot([], [], label=plotting.plain(label), **look)
         if panel.logarithmic and any(y > 0 for c in panel.curves for y in c.values):

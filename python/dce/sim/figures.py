@@ -15,7 +15,7 @@ from .sweep_chart import RECEIVERS
 
 #: The results over P_ave for one scheme and gamma.
 Points = Sequence[SimulationResult]
-#: Gives the curves of one scheme and gamma, in a look; the flag is set for the panel's last gamma.
+#: Gives the curves of one scheme and gamma, in a look; the flag is set for the panel's first gamma.
 Curves = Callable[[Points, dict[str, Any], bool], list[Curve]]
 
 _GAMMA_LOOKS = (
@@ -45,7 +45,7 @@ def _gamma(points: Points) -> str:
     return f"gamma = {points[0].scenario.gamma:g}"
 
 
-def _allocation(points: Points, look: dict[str, Any], last: bool) -> list[Curve]:
+def _allocation(points: Points, look: dict[str, Any], first: bool) -> list[Curve]:
     powers = [_stage_powers(point) for point in points]
     look = look | {"markersize": 3}
     return [
@@ -55,7 +55,7 @@ def _allocation(points: Points, look: dict[str, Any], last: bool) -> list[Curve]
     ]
 
 
-def _nmse(points: Points, look: dict[str, Any], last: bool) -> list[Curve]:
+def _nmse(points: Points, look: dict[str, Any], first: bool) -> list[Curve]:
     curves, gamma = [], _gamma(points)
     for node in ("ur", "lr"):
         name, colour = RECEIVERS[node]
@@ -66,15 +66,15 @@ def _nmse(points: Points, look: dict[str, Any], last: bool) -> list[Curve]:
         )
         curves.append(predicted(points, f"nmse_{node}", f"{name}, {form}, {gamma}", **line))
         curves.append(measured(points, f"nmse_{node}", f"{name}, Monte Carlo, {gamma}", **marks))
-    return curves + last * [predicted(points, "nmse_bound", "Lower bound", **_REFERENCE)]
+    return curves + first * [predicted(points, "nmse_bound", "Lower bound", **_REFERENCE)]
 
 
-def _ser(points: Points, look: dict[str, Any], last: bool) -> list[Curve]:
+def _ser(points: Points, look: dict[str, Any], first: bool) -> list[Curve]:
     curves = [
         measured(points, f"ser_{x}", f"{x.upper()}, {_gamma(points)}", color=COLOURS[x], **look)
         for x in ("ur", "lr")
     ]
-    return curves + last * [measured(points, "ser_lr_perfect", "Perfect CSI", **_REFERENCE)]
+    return curves + first * [measured(points, "ser_lr_perfect", "Perfect CSI", **_REFERENCE)]
 
 
 def _baseline_panels(points: Points) -> list[Panel]:
@@ -84,8 +84,7 @@ def _baseline_panels(points: Points) -> list[Panel]:
         dashes = "-" if node == "lr" else "--"
         label = f"{node.upper()}, {name}"
         if kind == "nmse" and node == "lr":
-            cost = points[-1].cost[method]
-            label += f" ({cost['slots']} slots, {cost['transmissions']} sent)"
+            label += f" ({points[-1].cost[method]['slots']} slots)"
         return measured(points, f"{kind}_{who}", label, linestyle=dashes, **look)
 
     methods = (("two_way", "two-way", "o"), ("feedback", "feedback", "^"), ("plain", "no AN", "x"))
@@ -112,7 +111,7 @@ def paper_charts(schemes: Mapping[str, Sequence[Points]]) -> dict[str, Chart]:
         for scheme, gammas in schemes.items():
             drawn = []
             for points, look in zip(gammas, _GAMMA_LOOKS, strict=False):
-                drawn += curves(points, look, points is gammas[-1])
+                drawn += curves(points, look, points is gammas[0])
             panels.append(Panel(scheme.capitalize(), quantity, drawn, logarithmic))
         return replace(empty, panels=panels)
 

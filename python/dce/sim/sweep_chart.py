@@ -25,6 +25,11 @@ RECEIVERS = {
 _DASHES = ("-", "--", "-.", ":")
 
 
+def _size(who: str) -> dict[str, float]:
+    """A baseline's marks fit inside those of two-way DCE, with which they often coincide."""
+    return {"markersize": 3 if "_" in who else 5.5}
+
+
 def sweep_chart(results: Sequence[SimulationResult], swept: Sequence[str], title: str) -> Chart:
     """Chart NMSE and SER over the first swept option, with a set of curves for each of the rest."""
     across, *others = swept
@@ -48,7 +53,7 @@ def sweep_chart(results: Sequence[SimulationResult], swept: Sequence[str], title
         curves = []
         for index, (family, points) in enumerate(families.items()):
             own = [
-                measured(points, f"{kind}_{who}", name, color=colour, **looks[family])
+                measured(points, f"{kind}_{who}", name, color=colour, **looks[family], **_size(who))
                 for who, (name, colour) in RECEIVERS.items()
                 if any(f"{kind}_{who}" in result.estimates for result in results)
             ]
