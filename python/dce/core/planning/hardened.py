@@ -43,6 +43,29 @@ def held_rotation(scenario: Scenario) -> complex:
     return (cmath.rect(length, angle) - (1 - share)) / share
 
 
+def held_warnings(scenario: Scenario) -> list[str]:
+    """Return the known ways under the held AN's floor that this scenario leaves open."""
+    s, warnings = scenario, []
+    if not (s.hardened and s.artificial_noise):
+        return []
+    if not s.reciprocal:
+        warnings.append(
+            "A UR who also hears the round trip and LR's echo gets under gamma: in the"
+            " non-reciprocal scheme, rely only on the SER floor."
+        )
+    if s.nt != 2 * s.nl_total:
+        warnings.append(
+            f"Nt = {s.nt} is not 2 x NL = {2 * s.nl_total}: a UR who stands still while LR moves"
+            " can get under gamma."
+        )
+    if s.hold_frames:
+        warnings.append(
+            f"hold_frames is {s.hold_frames}: a UR who averages over renewals of the held AN gets"
+            " under gamma."
+        )
+    return warnings
+
+
 @lru_cache(maxsize=32)
 def _data_an_share(code: SpaceTimeCode, nl: int, nu: int, target: float) -> float:
     """Return the AN's share of the data power that holds the best UR to an SER of `target`.

@@ -1,0 +1,130 @@
+"""`gr_dce audit`."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from ..core.errors import InputError
+from ..core.planning import plan
+from ..core.scenario import Scenario
+from ..sim.audit import AuditSettings, Report, audit
+from ..sim.audit.conditions import conditions
+from ..sim.audit.renewal import RENEWAL_TRIALS, measure_renewal
+from ..sim.audit.sweeps import SWEEP_TRIALS, sweep, sweep_points
+from ..sim.eavesdroppers import Eavesdropper, built_in, load_eavesdropper
+from .options import Given, json_option, settings_options
+from .output import note, print_json, print_table, progress_bar
+from .plan import describe
+
+_PLOT_NAMES = {"p_ave_db": "audit-power.png", "nu": "audit-nu.png"}
+
+
+def print_report(report: Report) -> None:
+    """Print an audit's table and verdict."""
+    lr, first = report.lr, next(iter(report.lr_conditions), None)
+    rows: list[list[object]] = [["LR", "", lr.nmse and lr.nmse.value, lr.nmse and first]]
+    rows[0] += [lr.ser and lr.ser.value, lr.ser and first]
+    for row in report.rows:
+        rows.append([row.name, row.uses])
+        for best in (row.best("nmse"), row.best("ser")):
+            rows[-1] += [best and best.value, best and best.condition]
+    shown = [[f"{cell:.3g}" if isinstance(cell, float) else cell for cell in row] for row in rows]
+    columns = ("Receiver", "Uses", "NMSE", "when", "SER", "when")
+    print_table(describe(report.scenario), columns, shown)
+    click.echo("\n".join(report.verdict))
+
+
+def _folder(out: str) -> Path:
+    try:
+        Path(out).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--out {out!r} cannot be made a folder: {error.strerror}") from None
+    if not os.access(out, os.W_OK):
+        raise InputError(f"--out {out!r} is a folder that cannot be written")
+    return Path(out)
+
+
+def _renewal(scenario: Scenario, settings: AuditSettings, out: str | None, as_json: bool) -> None:
+    folder = None if out is None else _folder(out)
+    with progress_bar("renewal", settings.trials or RENEWAL_TRIALS) as update:
+        result = measure_renewal(scenario, settings, update)
+    files = []
+    if folder is not None:
+        from ..sim.audit.plots import plot_renewal
+
+        files.append(str(plot_renewal(result, describe(scenario), folder / "audit-renewal.png")))
+        note(f"wrote {files[0]}")
+    if as_json:
+        print_json(result.as_dict() | {"files": files})
+        return
+    columns = ["Held AN, attack", *map(str, result.periods[:-1]), "never"]
+    rows = [[", ".join(key), *(f"{p.value:.3g}" for p in v)] for key, v in result.nmse.items()]
+    print_table(f"UR's NMSE by frames between renewals: {describe(scenario)}", columns, rows)
+
+
+def _sweeps(
+    scenario: Scenario,
+    points: dict[str, list[Scenario]],
+    listeners: Sequence[Eavesdropper],
+    settings: AuditSettings,
+    folder: Path,
+) -> dict[str, object]:
+    """Draw the plots, and return the keys that they add to the JSON."""
+    from ..sim.audit.plots import plot_sweep
+
+    each = len(conditions(settings)) * (settings.trials or SWEEP_TRIALS)
+    done, files, figures = itertools.count(1), [], {}
+    with progress_bar("plots", each * sum(map(len, points.values()))) as update:
+        for against, along in points.items():
+            reports = sweep(along, listeners, settings, lambda _, name: update(next(done), name))
+            swept = f", NU {scenario.nu}" if against == "nu" else f", {scenario.p_ave_db:g} dB"
+            title = describe(scenario).replace(swept, "")
+            files.append(str(plot_sweep(reports, against, title, folder / _PLOT_NAMES[against])))
+            figures[against] = [report.as_dict() for report in reports]
+    note("wrote " + " and ".join(files))
+    return {"files": files, "sweeps": figures}
+
+
+@click.command("audit")
+@settings_options(Scenario, AuditSettings)
+@click.option("--link", type=click.Choice(["flat"]), default="flat", help="The link to listen to.")
+@click.option(
+    "--eavesdropper",
+    "own",
+    metavar="FILE.py:Name",
+    multiple=True,
+    help="Also run this subclass of Eavesdropper. May be repeated.",
+)
+@click.option("--out", metavar="DIR", help="Also plot against power and against NU, into DIR.")
+@click.option("--renewal", is_flag=True, help="Instead, measure how often to renew the held AN.")
+@json_option
+def command(
+    given: Given, link: str, own: tuple[str, ...], out: str | None, renewal: bool, as_json: bool
+) -> None:
+    """Run eavesdroppers against a scenario, and say what holds."""
+    settings = given.build(AuditSettings)
+    if renewal:
+        if own:
+            raise InputError("--renewal runs its own two attacks; leave out --eavesdropper")
+        _renewal(given.build(Scenario, profile="hardened"), settings, out, as_json)
+        return
+    scenario = given.build(Scenario)
+    listeners = [*built_in(), *map(load_eavesdropper, own)]
+    plots = None if out is None else (sweep_points(scenario, settings), _folder(out))
+    total = settings.trials and settings.trials * len(conditions(settings))
+    with progress_bar("audit", total) as update:
+        report = audit(scenario, listeners, settings, progress=update)
+    for text in plan(scenario).notes:
+        note(text)
+    if "selective" not in report.trials:
+        note("with fewer looks than subcarriers, there is no frequency-selective condition")
+    if not as_json:
+        print_report(report)
+    added = {} if plots is None else _sweeps(scenario, plots[0], listeners, settings, plots[1])
+    if as_json:
+        print_json(report.as_dict() | {"link": link, "settings": settings.as_dict()} | added)

@@ -1,0 +1,58 @@
+"""The conditions of an audit: who moves, and how many looks UR gets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...core.options import Settings, option
+
+#: The grid of the frequency-selective condition: the OFDM link's default.
+FFT_SIZE, SUBCARRIERS, PREFIX = 64, 48, 16
+
+
+@dataclass(frozen=True)
+class AuditSettings(Settings):
+    """How hard the audit looks."""
+
+    taps: int = option(
+        4, "Taps, of equal power, of the frequency-selective condition.", low=1, high=PREFIX
+    )
+    looks: int = option(256, "Looks (frames x subcarriers) that UR combines.", low=1, high=4096)
+    trials: int | None = option(
+        None,
+        "Independent trials a condition (default: from 100, until the verdict is clear).",
+        int,
+        low=2,
+        high=10**6,
+    )
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A node that moves has an independent channel in each frame; the others keep theirs."""
+
+    name: str
+    frames: int
+    lr_moves: bool = False
+    ur_moves: bool = False
+    subcarriers: int = 1
+    taps: int = 1
+
+    @property
+    def data_frames(self) -> int:
+        """How many frames carry data: about 16 looks, which bring her close to the genie."""
+        return min(self.frames, -(-16 // self.subcarriers))
+
+
+def conditions(settings: AuditSettings) -> list[Condition]:
+    """Return the conditions of the flat link. The first gives LR's headline figures."""
+    looks = settings.looks
+    flat = [
+        Condition("lr-moves", looks, lr_moves=True),
+        Condition("static", looks),
+        Condition("both-move", looks, lr_moves=True, ur_moves=True),
+    ]
+    if looks < SUBCARRIERS:
+        return flat
+    frames = looks // SUBCARRIERS
+    return [*flat, Condition("selective", frames, subcarriers=SUBCARRIERS, taps=settings.taps)]

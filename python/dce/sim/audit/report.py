@@ -1,0 +1,103 @@
+"""The result of an audit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ...core.scenario import Scenario
+from ..tally import Estimate
+from .verdict import Claim, Score, judge, summary
+
+FORMAT_VERSION = 1
+FIGURES = ("nmse", "ser")
+
+
+@dataclass(frozen=True)
+class Figures:
+    """One receiver's means under one condition; None where there was no truth to score by."""
+
+    nmse: Estimate | None = None
+    ser: Estimate | None = None
+
+    def as_dict(self) -> dict[str, Any]:
+        result = {}
+        for name in FIGURES:
+            found = getattr(self, name)
+            result[name] = found and found.value
+            result[f"{name}_stderr"] = found and found.stderr
+        return result
+
+
+@dataclass(frozen=True)
+class Row:
+    """One eavesdropper's figures under each condition."""
+
+    name: str
+    uses: str
+    conditions: Mapping[str, Figures]
+
+    def scores(self, figure: str) -> Iterator[Score]:
+        for condition, figures in self.conditions.items():
+            if (found := getattr(figures, figure)) is not None:
+                yield Score(found.value, found.stderr, self.name, condition)
+
+    def best(self, figure: str) -> Score | None:
+        """Return her lowest mean "nmse" or "ser" over the conditions."""
+        return min(self.scores(figure), key=lambda score: score.value, default=None)
+
+    def as_dict(self) -> dict[str, Any]:
+        result: dict[str, Any] = {"name": self.name, "uses": self.uses}
+        for figure in FIGURES:
+            best = self.best(figure)
+            result[figure] = best and best.value
+            result[f"{figure}_stderr"] = best and best.stderr
+            result[f"{figure}_condition"] = best and best.condition
+        return result | {"conditions": {k: v.as_dict() for k, v in self.conditions.items()}}
+
+
+@dataclass(frozen=True)
+class Report:
+    """LR's and each eavesdropper's figures, and what they say of the protection."""
+
+    scenario: Scenario
+    lr_conditions: Mapping[str, Figures]
+    rows: tuple[Row, ...]
+    trials: Mapping[str, int]
+
+    @property
+    def lr(self) -> Figures:
+        """LR's figures under the first condition."""
+        return next(iter(self.lr_conditions.values()), Figures())
+
+    def row(self, name: str) -> Row:
+        return {row.name: row for row in self.rows}[name]
+
+    @property
+    def claims(self) -> dict[str, Claim]:
+        """The verdicts on the NMSE floor ("training") and the SER floor ("data")."""
+        nmse = [s for row in self.rows if row.uses == "training" for s in row.scores("nmse")]
+        return judge(self.scenario, nmse, [s for row in self.rows for s in row.scores("ser")])
+
+    @property
+    def verdict(self) -> list[str]:
+        """The verdict in plain sentences."""
+        return summary(self.scenario, self.claims)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return what ``gr_dce audit --json`` prints."""
+        claims = self.claims
+        lr = {name: figures.as_dict() for name, figures in self.lr_conditions.items()}
+        return {
+            "format_version": FORMAT_VERSION,
+            "lr": self.lr.as_dict() | {"conditions": lr},
+            "eavesdroppers": [row.as_dict() for row in self.rows],
+            "verdict": {
+                "protected": all(claim.status == "holds" for claim in claims.values()),
+                **{name: claim.as_dict() for name, claim in claims.items()},
+                "text": self.verdict,
+            },
+            "trials": dict(self.trials),
+            "scenario": self.scenario.public(),
+        }

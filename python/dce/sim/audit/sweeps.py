@@ -1,0 +1,41 @@
+"""The audit repeated against power and against UR's antennas."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from ...core.scenario import Scenario
+from ..eavesdroppers import Eavesdropper
+from .conditions import AuditSettings, conditions
+from .report import Report
+from .run import audit, check_size
+
+#: Trials a condition at each point, unless the settings name a number.
+SWEEP_TRIALS = 50
+_POWER_STEPS = (-15, -10, -5, 0, 5)
+
+
+def sweep_points(scenario: Scenario, settings: AuditSettings) -> dict[str, list[Scenario]]:
+    """Return the scenarios along "p_ave_db" and "nu". NU goes to two past the null space's size."""
+    s = scenario
+    powers = [s.p_ave_db + step for step in _POWER_STEPS if abs(s.p_ave_db + step) <= 150]
+    antennas = sorted({1, s.nu_joint, *range(max(1, s.null_size - 1), s.null_size + 3)})
+    points = {
+        "p_ave_db": [replace(s, p_ave_db=level) for level in powers],
+        "nu": [replace(s, nu=nu, urs=1) for nu in antennas if nu <= 64],
+    }
+    for point in points["nu"]:
+        check_size(point, conditions(settings))
+    return points
+
+
+def sweep(
+    points: Sequence[Scenario],
+    listeners: Sequence[Eavesdropper] | None,
+    settings: AuditSettings,
+    progress: Callable[[int, str], None] | None = None,
+) -> list[Report]:
+    """Return the audit of each point."""
+    settings = replace(settings, trials=settings.trials or SWEEP_TRIALS)
+    return [audit(point, listeners, settings, progress=progress) for point in points]

@@ -1,0 +1,100 @@
+"""Whether the two floors hold, in figures and in words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...core.planning.hardened import FLOOR_MARGIN, held_warnings
+from ...core.scenario import Scenario
+
+#: A mean is on one side of a floor when it is this many standard errors from it.
+SIGMAS = 3.0
+_LEAST_SER = 1e-2  # the floor where the scenario asks for less: below it she reads the data
+
+
+@dataclass(frozen=True)
+class Score:
+    """One listener's mean under one condition."""
+
+    value: float
+    stderr: float
+    listener: str
+    condition: str
+
+
+@dataclass(frozen=True)
+class Claim:
+    """That none of `scores` is under `floor`."""
+
+    floor: float
+    scores: Sequence[Score]
+
+    @property
+    def _broken(self) -> list[Score]:
+        return [s for s in self.scores if s.value + SIGMAS * s.stderr < self.floor]
+
+    @property
+    def open_conditions(self) -> set[str]:
+        """The conditions under which more trials are needed."""
+        if self._broken:
+            return set()
+        return {s.condition for s in self.scores if not s.value - SIGMAS * s.stderr >= self.floor}
+
+    @property
+    def status(self) -> str:
+        """One of "holds", "fails", "undecided" and "not measured"."""
+        if not self.scores:
+            return "not measured"
+        return "fails" if self._broken else "undecided" if self.open_conditions else "holds"
+
+    @property
+    def best(self) -> Score | None:
+        """The lowest score; of a claim that fails, the lowest that breaks it."""
+        return min(self._broken or self.scores, key=lambda score: score.value, default=None)
+
+    def as_dict(self) -> dict[str, Any]:
+        best = self.best
+        return {
+            "status": self.status,
+            "floor": self.floor,
+            **{k: getattr(best, k, None) for k in ("value", "stderr", "listener", "condition")},
+        }
+
+
+def judge(s: Scenario, nmse: Sequence[Score], ser: Sequence[Score]) -> dict[str, Claim]:
+    """Return the claims on training-only listeners' NMSE, and on every listener's SER."""
+    return {
+        "training": Claim(s.gamma * (s.var_g if s.hardened else 1), nmse),
+        "data": Claim(max(s.target_ser_ur / FLOOR_MARGIN, _LEAST_SER), ser),
+    }
+
+
+def _sentence(subject: str, claim: Claim) -> str:
+    text = f"{subject} of {claim.floor:.3g}: {claim.status}."
+    if best := claim.best:
+        text += f" The best is {best.listener} ({best.condition}), at {best.value:.3g}."
+    return text + (" More trials may settle it." if claim.status == "undecided" else "")
+
+
+def summary(s: Scenario, claims: Mapping[str, Claim]) -> list[str]:
+    """Return the verdict: a headline, each floor, and the known causes of what fails."""
+    statuses = [claim.status for claim in claims.values()]
+    if "fails" in statuses:
+        lines = ["The protection fails" + (" in part." if "holds" in statuses else ".")]
+        if claims["data"].status == "fails":
+            lines = ["The protection fails."]
+    elif set(statuses) == {"holds"}:
+        lines = ["The protection holds against these listeners. It is not encryption."]
+    else:
+        lines = ["The protection is not confirmed."]
+    lines.append(_sentence("Against the training alone, the NMSE floor", claims["training"]))
+    lines.append(_sentence("Against every listener, the SER floor", claims["data"]))
+    if not s.artificial_noise:
+        return [*lines, "AN is switched off."]
+    if not s.hardened:
+        return [*lines, "The paper profile is built for one LMMSE look; try --profile hardened."]
+    if claims["data"].status == "fails" and s.nu_joint > s.null_size:
+        lines.append(f"NU = {s.nu_joint} exceeds Nt - NL = {s.null_size}: UR whitens the AN away.")
+    return [*lines, *held_warnings(s)]

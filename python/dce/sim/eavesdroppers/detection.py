@@ -1,0 +1,151 @@
+"""Learning G from the data: blindly, from decisions, and with the AN whitened."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...core import qam
+from ...core.linalg import Array, Batch, adjoint, multiply, power
+from ...core.lmmse import ur_estimator
+from ...core.ostbc import code_for
+from ...core.reception import Receiver
+from .hermitian import as_complex, as_real
+from .interface import Guess
+from .observation import Grid, Observation, dagger, flatten
+from .pooling import TINY, pool, still_span
+
+
+def _first(batch: Batch) -> Array:
+    return batch.transpose(2, 0, 1)
+
+
+def _last(stack: Array) -> Batch:
+    return np.ascontiguousarray(stack.transpose(1, 2, 0))
+
+
+class DataPhase:
+    """The data of an observation. Channels are batches over the looks that carry data."""
+
+    def __init__(self, heard: Observation) -> None:
+        if heard.data is None:
+            raise ValueError("the observation has no data")
+        self.heard, self.code = heard, code_for(heard.scenario)
+        self.samples, self.looks = flatten(heard.data), heard.data.shape[2:]
+        self.power = heard.forward.data_power
+        self._rows = np.ascontiguousarray(_first(self.samples))
+
+    def batch(self, grid: Grid) -> Batch:
+        """Return the looks of `grid` that carry data."""
+        return flatten(grid[:, :, : self.looks[0]])
+
+    def _grid(self, batch: Batch) -> Grid:
+        return batch.reshape(*batch.shape[:2], *self.looks)
+
+    def guess(self, channel: Batch, labels: Array) -> Guess:
+        return Guess(self._grid(channel), self._grid(labels))
+
+    def _pool(self, channel: Batch) -> Batch:
+        return flatten(pool(self.heard, self._grid(channel)))
+
+    def whitener(self, covariance: Array) -> Array:
+        """Return V with ``V^H covariance V = I``. Shapes (looks, nu, nu)."""
+        size = np.trace(covariance, axis1=1, axis2=2).real[:, None, None]
+        loaded = covariance + (1e-12 * size + 1e-200) * np.eye(covariance.shape[1])
+        return dagger(np.linalg.inv(np.linalg.cholesky(loaded)))
+
+    def soft(self, channel: Batch, white: Array | None = None) -> Array:
+        """Return soft symbols, after whitening by `white`."""
+        if white is None:
+            return self.code.equalise(self.samples, channel, self.power)
+        samples, channel = _last(self._rows @ white), _last(_first(channel) @ white)
+        return self.code.equalise(samples, channel, self.power)
+
+    def decide(self, channel: Batch, white: Array | None = None) -> Array:
+        return qam.decide(self.soft(channel, white), self.code.bits)
+
+    def interference(self, channel: Batch, points: Array) -> Array:
+        """Return the covariance (looks, nu, nu) of what the symbols `points` leave unexplained."""
+        words = self.code.arrange(points * self.code.amplitude(self.power))
+        explained: Array = _first(words) @ _first(self.code.effective(channel))
+        left: Array = self._rows[:, : len(words)] - explained
+        covariance = dagger(left) @ left / len(words)
+        nu = covariance.shape[1]
+        size = np.trace(covariance, axis1=1, axis2=2).real[:, None, None]
+        return covariance + size * (nu / len(words)) ** 3 / nu * np.eye(nu)  # if slots are few
+
+    def refit(self, start: Batch, labels: Array) -> Batch:
+        """Return G fitted to the labels of the first codewords, with `start` as the prior."""
+        heard = self.heard
+        noise = Receiver(heard.scenario, heard.forward, "ur").data_noise
+        trust = noise / ur_estimator(heard.scenario, heard.forward).nmse
+        trust /= min(still_span(heard.training), self.looks[0])
+        samples = self.samples[: len(labels) * self.code.slots]
+        return self._pool(self.code.refit(samples, labels, start, self.power, trust))
+
+    def iterate(
+        self,
+        channel: Batch,
+        rounds: int,
+        white: Array | None = None,
+        known: Array | None = None,
+    ) -> tuple[Batch, Array]:
+        """Detect and refit in turn; with `white`, re-estimate the AN's covariance too."""
+        labels = self.decide(channel, white)
+        for _ in range(rounds):
+            if known is not None:
+                labels[: len(known)] = known
+            channel = self.refit(channel, labels)
+            if white is not None:
+                white = self.whiten_by(channel, labels)
+            previous, labels = labels, self.decide(channel, white)
+            if np.mean(previous != labels) < 1e-3:
+                break
+        return channel, labels
+
+    def whiten_by(self, channel: Batch, labels: Array) -> Array:
+        """Return the whitener of what the labels of the first codewords leave unexplained."""
+        return self.whitener(self.interference(channel, qam.modulate(labels, self.code.bits)))
+
+    def blind(self, start: Batch, white: Array | None = None) -> Batch:
+        """Return the second-order blind estimate; `start` settles its sign, or wider ambiguity.
+
+        Of all channels, the true one draws the most energy into the code's symbols: it is the
+        principal eigenvector of the correlation of the matched samples.
+        """
+        code, (count, _, nu) = self.code, self._rows.shape
+        if white is None:
+            white = np.eye(nu)[None]
+        units = np.concatenate([np.eye(code.symbols), 1j * np.eye(code.symbols)])[:, :, None]
+        words = code.arrange(units).reshape(len(units), code.slots, code.columns)
+        rows = (self._rows @ white).reshape(count, -1, code.slots * nu)
+        # Matching is linear over the reals, so it can be applied to the samples' correlation.
+        matching = np.kron(dagger(words), np.eye(nu))
+        matching = np.block([[matching.real, -matching.imag], [matching.imag, matching.real]])
+        samples = as_real(rows[:, :, None])
+        moments = samples.swapaxes(1, 2) @ samples
+        correlation = sum(each @ moments @ each.T for each in matching)
+        effective = code.effective(start)
+        for _ in range(6):  # its 64th power keeps the principal eigenspace, however wide
+            correlation /= np.trace(correlation, axis1=1, axis2=2)[:, None, None] + TINY
+            correlation = correlation @ correlation
+        direction = as_complex(
+            (correlation @ as_real(_first(effective) @ white)[..., None])[..., 0], nu
+        )
+        found = _last(direction @ np.linalg.inv(white))
+        found *= np.sqrt(power(effective).sum((0, 1)) / (power(found).sum((0, 1)) + TINY))
+        beams = code.effective(np.eye(code.nt)[:, :, None])
+        channel = self._pool(start + multiply(adjoint(beams), found - effective))
+        return self._level(channel, white)
+
+    def _level(self, channel: Batch, white: Array) -> Batch:
+        """Scale `channel` so that the soft symbols, less their noise, have unit power."""
+        white = np.broadcast_to(white, (len(self._rows), *white.shape[1:]))
+        soft = self.soft(channel, white)
+        inside = power(soft).mean(axis=(0, 1))
+        gain = power(_first(self.code.effective(channel)) @ white).sum(axis=(1, 2))
+        gain = gain * self.code.amplitude(self.power) ** 2 + TINY
+        total = power(self._rows @ white).sum(axis=(1, 2)) / gain / soft[..., 0].size
+        spare = self.code.slots * self._rows.shape[2] / self.code.symbols - 1
+        noise = (total - inside) / spare if spare else 0.0
+        scale = np.sqrt(np.maximum(inside - noise, inside / 4))
+        return self._pool(channel * scale)

@@ -1,0 +1,106 @@
+"""The sphere on which held AN puts the looks while G stands still and LR's channel changes.
+
+A look is ``Y = G + A P G``, where ``A = T - I`` is a multiple of a unitary matrix. With
+``W = A G / 2``, the looks lie on a sphere of radius |W| around ``M = G + W``, and ``W^H (Y - M)``
+is Hermitian. That gives M, and W up to its sign: G is one of two poles.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.linalg import Array, power
+from .hermitian import as_complex, normal_matrix, solve_hermitian
+from .interface import shared
+from .observation import Grid, Observation, dagger, stacked
+from .pooling import TINY, look_noise, looks, pooled_estimate, smooth, still_span
+
+_LEAST_LOOKS = 6
+
+
+@dataclass(frozen=True)
+class Sphere:
+    """The fit to one run of frames on one subcarrier, or on all if the channel is flat."""
+
+    frames: slice
+    subcarriers: slice
+    centre: Array  #: M, (nt, nu)
+    axis: Array  #: W or -W, (nt, nu)
+    heights: Array  #: of the looks along `axis`, from -1 to 1, (frames, subcarriers)
+    covered: float  #: the looks' scatter, as a share of that under independent channels to LR
+
+
+def _fit(heard: Observation, frames: slice, subcarriers: slice) -> Sphere | None:
+    s, noise = heard.scenario, look_noise(heard)
+    block = stacked(looks(heard)[:, :, frames, subcarriers])
+    points = block.reshape(-1, *block.shape[2:])
+    offsets = points - points.mean(axis=0)
+    if len(points) < _LEAST_LOOKS or power(offsets).mean() < 3 * noise:
+        return None
+    values, vectors = np.linalg.eigh(normal_matrix(offsets))
+    if values[1] < max(1.3 * values[0], 1e-9 * values[-1]):  # no one axis stands out
+        return None
+    squares = dagger(offsets) @ offsets
+    shift = solve_hermitian(offsets, (squares - squares.mean(axis=0)) / 2, s.nt * noise)
+    unit = 1j * as_complex(vectors[:, 0], points.shape[2])
+    shift -= 1j * unit * np.vdot(1j * unit, shift).real  # the one direction that no look shows
+    radius = np.sqrt(max(power(offsets - shift).mean() - noise, TINY) * shift.size)
+    heights = ((offsets - shift) * unit.conj()).real.sum(axis=(1, 2)) / radius
+    scatter = power(offsets).mean() * shift.size / radius**2
+    return Sphere(
+        frames,
+        subcarriers,
+        points.mean(axis=0) + shift,
+        radius * unit,
+        heights.reshape(block.shape[:2]),
+        min(1.0, scatter / (4 * s.null_share * (1 - s.null_share))),
+    )
+
+
+@shared
+def spheres(heard: Observation) -> list[Sphere]:
+    """Return a sphere for each run of frames, under one secret and one G, that shows one."""
+    if heard.forward.rotation == 1:
+        return []
+    span = min(still_span(heard), heard.scenario.hold_frames or heard.frames)
+    flat = heard.delays is not None and not any(heard.delays)
+    width = len(heard.bins) if flat else 1
+    if span * width < _LEAST_LOOKS:
+        return []
+    fits = (
+        _fit(heard, slice(frame, frame + span), slice(first, first + width))
+        for frame in range(0, heard.frames, span)
+        for first in range(0, len(heard.bins), width)
+    )
+    return [sphere for sphere in fits if sphere is not None]
+
+
+def place(heard: Observation, start: Grid, poles: list[tuple[Sphere, float]]) -> Grid:
+    """Return `start`, with each sphere's looks moved to its pole of expected sign -1 to 1."""
+    if not poles:
+        return start
+    estimate = start.copy()
+    for sphere, sign in poles:
+        pole = sphere.centre - sign * sphere.axis
+        estimate[:, :, sphere.frames, sphere.subcarriers] = pole[:, :, None, None]
+    return smooth(heard, estimate)
+
+
+def _sign_from_lean(heard: Observation, sphere: Sphere) -> float:
+    """The looks' mean height is 2 rho - 1 on W, which tells W from -W unless Nt = 2 NL."""
+    s = heard.scenario
+    one_look = 4 * s.null_share * (1 - s.null_share) / (s.nt + 1) / min(s.nt, s.nu_joint)
+    doubt = one_look * (1 / sphere.heights.size + (1 - sphere.covered) ** 2)
+    return float(np.tanh((2 * s.null_share - 1) * sphere.heights.mean() / doubt))
+
+
+@shared
+def geometric_estimate(heard: Observation) -> Grid:
+    """Return the best estimate from the forward pilots alone."""
+    s = heard.scenario
+    if s.nt == 2 * s.nl_total and 0 < s.hold_frames < still_span(heard):
+        return pooled_estimate(heard)  # averaging over secrets beats any one centre
+    poles = [(sphere, _sign_from_lean(heard, sphere)) for sphere in spheres(heard)]
+    return place(heard, pooled_estimate(heard), poles)

@@ -1,0 +1,69 @@
+"""The interface of an eavesdropper."""
+
+from __future__ import annotations
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ...core.linalg import Array
+from .observation import Grid, Observation, read_only
+
+#: What an eavesdropper may work from: the training alone, the data too, or the true channel.
+USES = ("training", "data", "genie")
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class SideInformation:
+    """What a listener is told beyond her samples. The audit fills in only what she declares."""
+
+    #: The first codewords' labels, (known codewords, symbols, data frames, subcarriers).
+    plaintext: Array | None = None
+    channel: Grid | None = None  #: G, (nt, nu, frames, subcarriers)
+    #: Covariance of the data's AN and noise, (nu, nu, data frames, subcarriers), where known.
+    interference: Grid | None = None
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A listener's result. Without `labels`, the audit detects the data with `channel` for her."""
+
+    channel: Grid  #: (nt, nu, frames, subcarriers), for all frames or for those with data
+    labels: Array | None = None  #: (codewords, symbols, data frames, subcarriers)
+
+
+class Eavesdropper(ABC):
+    """A listener at UR. Subclass it, set `name` and `uses`, and write `listen`.
+
+    With ``uses = "training"`` her observation has no data. Only ``uses = "genie"`` is given the
+    channel, and only ``knows_plaintext = True`` the first half of each frame's codewords.
+    """
+
+    name: str
+    uses: str = "training"
+    knows_plaintext: bool = False
+
+    @abstractmethod
+    def listen(self, heard: Observation, told: SideInformation) -> Guess | None:
+        """Return her guess, or None if this observation lacks what she needs."""
+
+
+def shared(step: Callable[[Observation], T]) -> Callable[[Observation], T]:
+    """Compute `step` once an observation, so that listeners can start from one another's work."""
+    results: WeakKeyDictionary[Observation, T] = WeakKeyDictionary()
+
+    @functools.wraps(step)
+    def once(heard: Observation) -> T:
+        if heard not in results:
+            result = step(heard)
+            results[heard] = read_only(result) if isinstance(result, np.ndarray) else result  # type: ignore[assignment]
+        return results[heard]
+
+    return once

@@ -1,0 +1,179 @@
+"""The built-in eavesdroppers. Each starts from the best that those before her found."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...core.linalg import Batch
+from .detection import DataPhase
+from .geometry import geometric_estimate
+from .interface import Eavesdropper, Guess, SideInformation, shared
+from .observation import Observation
+from .pooling import (
+    average,
+    looks,
+    one_look_weight,
+    pooled_estimate,
+    rescale,
+    still_span,
+    whiten_rows,
+)
+from .round_trip import training_estimate
+
+
+class Lmmse(Eavesdropper):
+    """The paper's UR: one LMMSE look."""
+
+    name = "lmmse"
+
+    def listen(self, heard: Observation, told: SideInformation) -> Guess:
+        return Guess(looks(heard) * one_look_weight(heard))
+
+
+class Averaging(Eavesdropper):
+    """Averages the frames in which her channel stands still."""
+
+    name = "averaging"
+
+    def listen(self, heard: Observation, told: SideInformation) -> Guess:
+        span = still_span(heard)
+        return Guess(rescale(heard, average(looks(heard), span), span))
+
+
+class Smoothing(Eavesdropper):
+    """Smooths that average over the subcarriers."""
+
+    name = "smoothing"
+
+    def listen(self, heard: Observation, told: SideInformation) -> Guess:
+        return Guess(pooled_estimate(heard))
+
+
+class Covariance(Eavesdropper):
+    """Looks for a held AN in her covariance over many channels, and undoes it."""
+
+    name = "covariance"
+
+    def listen(self, heard: Observation, told: SideInformation) -> Guess:
+        estimate, span = pooled_estimate(heard), still_span(heard)
+        if heard.forward.rotation == 1:  # nothing is held
+            return Guess(estimate)
+        hold = heard.scenario.hold_frames or heard.frames
+        if hold < 4 * span:  # too few channels a secret
+            return Guess(estimate)
+        runs = []
+        for first in range(0, heard.frames, hold):
+            run = estimate[:, :, first : first + hold]
+            runs.append(np.repeat(whiten_rows(run[:, :, ::span]), span, 2)[:, :, : run.shape[2]])
+        return Guess(np.concatenate(runs, axis=2))
+
+
+class Geometric(Eavesdropper):
+    """Fits the sphere on which held AN puts her looks while LR moves."""
+
+    name = "geometric"
+
+    def listen(self, heard: Observation, told: SideInformation) -> Guess:
+        return Guess(geometric_estimate(heard))
+
+
+class Echo(Eavesdropper):
+    """Also hears the round-trip pilot, LR's echo and the reverse pilot, where there are such."""
+
+    name = "echo"
+
+    def listen(self, heard: Observation, told: SideInformation) -> Guess:
+        return Guess(training_estimate(heard))
+
+
+def _begin(heard: Observation) -> tuple[DataPhase, Batch]:
+    data = DataPhase(heard)
+    return data, data.batch(training_estimate(heard.training))
+
+
+@shared
+def _blind_estimate(heard: Observation) -> Batch:
+    data, start = _begin(heard)
+    return data.blind(start)
+
+
+class DecisionDirected(Eavesdropper):
+    """Detects the data, refits her channel to her decisions, and repeats."""
+
+    name, uses = "decision-directed", "data"
+
+    def listen(self, heard: Observation, told: SideInformation) -> Guess:
+        data, start = _begin(heard)
+        return data.guess(*data.iterate(start, 6))
+
+
+class Blind(Eavesdropper):
+    """Starts those rounds from the code's blind estimate, whose ambiguity the pilot settles."""
+
+    name, uses = "blind", "data"
+
+    def listen(self, heard: Observation, told: SideInformation) -> Guess:
+        data = DataPhase(heard)
+        return data.guess(*data.iterate(_blind_estimate(heard), 3))
+
+
+class Whitening(Eavesdropper):
+    """Does all of that, and whitens the data's AN over her antennas."""
+
+    name, uses = "whitening", "data"
+
+    def listen(self, heard: Observation, told: SideInformation) -> Guess:
+        data, channel = DataPhase(heard), _blind_estimate(heard)
+        white = data.whitener(data.interference(channel, data.soft(channel)))
+        channel = data.blind(channel, white)
+        return data.guess(*data.iterate(channel, 4, white))
+
+
+class KnownPlaintext(Eavesdropper):
+    """Knows half of each frame's data, a pilot with little AN, and is scored on the other half."""
+
+    name, uses, knows_plaintext = "known-plaintext", "data", True
+
+    def listen(self, heard: Observation, told: SideInformation) -> Guess | None:
+        if told.plaintext is None:
+            return None
+        data, start = _begin(heard)
+        known = data.batch(told.plaintext)
+        channel = data.refit(start, known)
+        return data.guess(*data.iterate(channel, 1, data.whiten_by(channel, known), known))
+
+
+class Genie(Eavesdropper):
+    """Is given G and the AN's covariance. Hers is the ML detector: no listener does better."""
+
+    name, uses = "genie", "genie"
+
+    def listen(self, heard: Observation, told: SideInformation) -> Guess | None:
+        if told.channel is None:
+            return None
+        data = DataPhase(heard)
+        channel = data.batch(told.channel)
+        if told.interference is not None:
+            white = data.whitener(data.batch(told.interference).transpose(2, 0, 1))
+            return data.guess(channel, data.decide(channel, white))
+        labels = data.decide(channel)
+        for _ in range(3):
+            labels = data.decide(channel, data.whiten_by(channel, labels))
+        return data.guess(channel, labels)
+
+
+def built_in() -> list[Eavesdropper]:
+    """Return one of each built-in eavesdropper."""
+    return [
+        Lmmse(),
+        Averaging(),
+        Smoothing(),
+        Covariance(),
+        Geometric(),
+        Echo(),
+        DecisionDirected(),
+        Blind(),
+        Whitening(),
+        KnownPlaintext(),
+        Genie(),
+    ]

@@ -1,0 +1,138 @@
+"""Combining looks: over the frames in which G stands still, and over subcarriers."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from ...core.linalg import Array, adjoint, multiply, power
+from ...core.lmmse import ur_estimator
+from ...core.reception import forward_pilot
+from ...core.smoothing import delay_phases, smoother_for
+from .interface import shared
+from .observation import Grid, Observation, dagger, flatten
+
+TINY = 1e-300
+
+
+def strength(heard: Observation) -> float:
+    """Return the pilot's energy in each direction that it lights."""
+    return max(heard.forward.pilot_energy / heard.forward.pilot_rank, 1e-100)
+
+
+def look_noise(heard: Observation) -> float:
+    """Return the variance of the thermal noise in a look."""
+    return heard.scenario.noise_ur / strength(heard)
+
+
+@shared
+def looks(heard: Observation) -> Grid:
+    """Return each look's least-squares estimate: G, plus AN, plus noise."""
+    matched = adjoint(forward_pilot(heard.scenario, heard.forward)).astype(complex)
+    estimates = multiply(matched / strength(heard), flatten(heard.pilot))
+    return estimates.reshape(-1, *heard.pilot.shape[1:])
+
+
+def one_look_weight(heard: Observation) -> float:
+    """Return the factor that makes a look the LMMSE estimate."""
+    return ur_estimator(heard.scenario, heard.forward).weight * strength(heard)
+
+
+def average(grid: Grid, span: int) -> Grid:
+    """Replace each run of `span` frames by its mean."""
+    if span == 1:
+        return grid
+    starts = np.arange(0, grid.shape[2], span)
+    sizes = np.diff([*starts, grid.shape[2]])
+    return np.repeat(np.add.reduceat(grid, starts, axis=2) / sizes[:, None], sizes, axis=2)
+
+
+@shared
+def still_span(heard: Observation) -> int:
+    """Return for how many frames G stands still, by how well frames predict one another."""
+    grid, s = looks(heard), heard.scenario
+    jammed = min(1.0, ur_estimator(s, heard.forward).nmse / s.var_g)
+    best, least = 1, power(grid).mean() * (1 + jammed) / 2
+    span = heard.frames
+    while span > 1:
+        runs = -(-heard.frames // span)
+        scatter = power(grid - average(grid, span)).mean() * heard.frames / (heard.frames - runs)
+        error = scatter * span / (span - 1)  # of predicting a frame from the rest of its run
+        if error < least:
+            best, least = span, 0.8 * error  # a shorter run has to be clearly better
+        span = (span + 1) // 2
+    return best
+
+
+@lru_cache(maxsize=32)
+def delay_basis(bins: tuple[int, ...], fft_size: int, delays: tuple[float, ...]) -> Array:
+    """Return orthonormal columns, over the subcarriers, that span paths of these delays."""
+    vectors, values, _ = np.linalg.svd(
+        delay_phases(np.array(bins) / fft_size, np.array(delays)), full_matrices=False
+    )
+    return vectors[:, values > 1e-2 * values[0]]
+
+
+def smooth(heard: Observation, grid: Grid) -> Grid:
+    """Smooth over subcarriers: onto the paths' delays if she knows them, else as LR does."""
+    if heard.delays is not None:
+        basis = delay_basis(heard.bins, heard.fft_size, tuple(heard.delays))
+        return (grid.reshape(-1, len(basis)) @ basis.conj() @ basis.T).reshape(grid.shape)
+    if len(heard.bins) < 4:
+        return grid
+    smoother = smoother_for(heard.bins, heard.fft_size, heard.prefix)
+    frames = [smoother(grid[:, :, frame]) for frame in range(grid.shape[2])]
+    return np.stack(frames, axis=2)
+
+
+def pool(heard: Observation, grid: Grid) -> Grid:
+    """Average estimates of G over the frames in which it stands still, and smooth them."""
+    span = still_span(heard.training)
+    runs = smooth(heard, average(grid, span)[:, :, ::span])
+    return np.repeat(runs, span, axis=2)[:, :, : grid.shape[2]]
+
+
+def rescale(heard: Observation, pooled: Grid, count: float) -> Grid:
+    """Return the LMMSE multiple of `pooled`, in which `count` looks were combined.
+
+    What pooling took out of the looks tells her how much AN is left.
+    """
+    s, turn, weight = heard.scenario, complex(heard.forward.rotation), one_look_weight(heard)
+    if turn == 1:  # fresh AN and noise both fall as 1 / count
+        return pooled * (weight * count / (weight * count + 1 - weight))
+    mean = 1 + s.null_share * (turn - 1)  # what the pilot does to G, over all of LR's channels
+    lasting = mean.real**2 if 0 < s.hold_frames < heard.frames else abs(mean) ** 2
+    kept = power(pooled).mean() / max(power(looks(heard)).mean(), TINY)
+    return pooled * min(weight / max(kept, TINY), mean.real / max(lasting, TINY), key=abs)
+
+
+@shared
+def pooled_estimate(heard: Observation) -> Grid:
+    """Return the estimate from averaging and smoothing together."""
+    grid = looks(heard)
+    if heard.delays is not None:
+        paths = delay_basis(heard.bins, heard.fft_size, tuple(heard.delays)).shape[1]
+    else:
+        paths = 1 + len(heard.bins) * heard.prefix // (2 * heard.fft_size)
+    return rescale(heard, pool(heard, grid), still_span(heard) * max(1, len(heard.bins) / paths))
+
+
+def whiten_rows(grid: Grid) -> Grid:
+    """Undo what a held AN does to the covariance of the looks' columns.
+
+    If the pilot acts on G as B, the covariance over many channels is B B^H, which shows B's
+    Hermitian part. Only as much of its shape is believed as exceeds the sampling error.
+    """
+    nt = len(grid)
+    each = np.einsum("akfs,bkfs->fab", grid, grid.conj())
+    each /= max(np.trace(each.mean(axis=0)).real / nt, TINY)
+    covariance = each.mean(axis=0)
+    if len(each) < 2:
+        return grid
+    shape = covariance - np.eye(nt)
+    sampling = power(each - covariance).sum() / (len(each) * (len(each) - 1))
+    belief = max(0.0, 1 - sampling / max(power(shape).sum(), TINY))
+    values, vectors = np.linalg.eigh(np.eye(nt) + belief * shape)
+    root = (vectors / np.sqrt(np.maximum(values, 1e-6))) @ dagger(vectors)
+    return np.tensordot(root, grid, 1)

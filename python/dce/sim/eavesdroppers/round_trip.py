@@ -1,0 +1,179 @@
+"""What the non-reciprocal scheme's secret pilot and LR's echo give away.
+
+UR hears ``X0 G``, and ``X0 H`` through LR's channel to her. The unknown unitary X0 drops out of
+their products, which leaves ``G^H G`` and, for each look, ``Q = G^H P G``. A look Y under held AN
+has ``(Y - G)^H (Y - G) = |t - 1|^2 Q``. That is linear in G, and the secret has no part in it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.linalg import Array, power
+from ...core.lmmse import plain_estimator, ur_estimator
+from ...core.pilots import public_pilot
+from ...core.planning import plan
+from .geometry import geometric_estimate, place, spheres
+from .hermitian import hermitian_part, solve_hermitian
+from .interface import shared
+from .observation import Grid, Observation, dagger, flatten, stacked
+from .pooling import (
+    TINY,
+    average,
+    delay_basis,
+    look_noise,
+    looks,
+    pool,
+    pooled_estimate,
+    smooth,
+    still_span,
+    strength,
+)
+
+# The equations' errors repeat from look to look, and the Gram's is only linearised, so neither is
+# worth its nominal weight. These two factors gave her the least error at the default scenario.
+_CAUTION, _GRAM_TRUST = 4.0, 10.0
+
+
+@dataclass(frozen=True)
+class Leak:
+    """Matrices of shape (frames, subcarriers, nu, nu), and how far to trust each look's."""
+
+    gram: Array  #: G^H G
+    jammed: Array  #: Q
+    doubt: Array  #: the squared error of her P, (frames, subcarriers)
+
+
+def _leak(heard: Observation) -> Leak | None:
+    s, a = heard.scenario, heard.allocation or plan(heard.scenario).allocation
+    if heard.reverse is None or heard.round_trip is None or heard.echo is None:
+        return None
+    if min(a.reverse, a.round_trip, a.echo) <= 0:
+        return None
+    nl, slots = s.nl_total, s.round_trip_slots
+    estimator = plain_estimator(s.var_g, s.noise_ur, a.reverse, nl, nl)
+    from_lr = estimator(flatten(heard.reverse), public_pilot(s.reverse_slots, nl, a.reverse))
+    from_lr = stacked(smooth(heard, from_lr.reshape(nl, *heard.reverse.shape[1:])))
+    level = a.echo / (slots * nl)
+    noise = s.noise_ur / level + nl * estimator.nmse
+    # LMMSE of the echo as LR sent it, at unit variance; then the mean projector onto its range.
+    error = np.linalg.inv(np.eye(nl) + from_lr @ dagger(from_lr) / noise)
+    sent = stacked(heard.echo) @ dagger(from_lr) @ error / (noise * np.sqrt(level))
+    moment = dagger(sent) @ sent + (slots - nl) * error + 1e-12 * np.eye(nl)
+    seen = sent @ np.linalg.solve(moment, dagger(sent))
+    missed = nl - np.trace(seen, axis1=2, axis2=3).real
+    probe = stacked(heard.round_trip) / np.sqrt(a.round_trip / s.nt)
+    thermal = s.noise_ur * s.nt / a.round_trip
+    gram = dagger(probe) @ probe - slots * thermal * np.eye(s.nu_joint)
+    spread = (missed / (slots - nl + missed))[:, :, None, None]
+    rest = dagger(probe) @ (probe - seen @ probe) - (slots - nl) * thermal * np.eye(s.nu_joint)
+    doubt = missed + nl * (heard.forward.tx_error / s.var_hd + thermal / s.var_g)
+    pooled_gram = stacked(average(stacked(gram), still_span(heard)))
+    return Leak(pooled_gram, rest * (1 - spread), doubt)
+
+
+def _root(stack: Array) -> Array:
+    """The square root of the positive part of Hermitian matrices."""
+    values, vectors = np.linalg.eigh(stack)
+    return (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ dagger(vectors)
+
+
+def _against_fresh(heard: Observation, leak: Leak) -> Grid:
+    """Weigh each look by its AN's covariance, then move to the nearest G of the right Gram."""
+    s, span, estimate = heard.scenario, still_span(heard), pooled_estimate(heard)
+    if span > 1 and len(heard.bins) == 1:
+        level, eye = heard.forward.an_variance / strength(heard), np.eye(s.nu_joint)
+        margin = level * s.var_g * leak.doubt[:, :, None, None] + look_noise(heard)
+        root = _root(leak.jammed)
+        weights = np.linalg.inv(level * root @ root + margin * eye)
+        total = stacked(average(stacked(weights), span)) + eye / (span * s.var_g)
+        weighed = stacked(average(stacked(stacked(looks(heard)) @ weights), span))
+        estimate = stacked(weighed @ np.linalg.inv(total))
+    jamming = ur_estimator(s, heard.forward).nmse / s.var_g
+    if jamming / span > 0.25 or heard.forward.pilot_rank < s.nt or leak.doubt.min() > s.nl_total:
+        return estimate
+    root = _root(leak.gram[::span])
+    left, _, right = np.linalg.svd(stacked(estimate)[::span] @ root, full_matrices=False)
+    nearest = np.repeat(left @ right @ root, span, axis=0)[: heard.frames]
+    return pool(heard, stacked(nearest))
+
+
+def _runs(stack: Array, span: int) -> Array:
+    """Return (runs, looks of a run, ...) from (frames, subcarriers, ...), padded with zeros."""
+    padding = np.zeros((-len(stack) % span, *stack.shape[1:]))
+    return np.concatenate([stack, padding]).reshape(-1, span * stack.shape[1], *stack.shape[2:])
+
+
+def _solve(heard: Observation, leak: Leak, basis: Array) -> tuple[Grid, float]:
+    """Fit G, in `basis` over the subcarriers, to every look's equation. Also return the misfit.
+
+    Gauss-Newton rounds then bring in the Gram matrix, which is quadratic in G.
+    """
+    s, span, paths = heard.scenario, still_span(heard), basis.shape[1]
+    grid, basis = stacked(looks(heard)), basis * np.sqrt(len(basis))
+    start = stacked(pooled_estimate(heard) @ basis.conj() @ basis.T / len(basis))
+    reach, noise = abs(heard.forward.rotation - 1) ** 2, look_noise(heard)
+    variance = s.var_g * reach * (reach * s.var_g * leak.doubt / 2 + s.nt * noise)
+    weights = (variance**-0.5)[:, :, None, None]
+    gram_weight = (s.var_g * (s.var_g / _GRAM_TRUST + s.nt * noise / span)) ** -0.5
+    ridge = _CAUTION * paths**2 / ur_estimator(s, heard.forward).nmse
+
+    def equations(known: Array, parts: Array, weight: Array | float) -> tuple[Array, Array]:
+        """``Herm(known^H G) = parts``, for the step from `start`, a run of frames at a time."""
+        spread = basis.conj()[:, :, None, None] * (known * weight)[:, :, None]
+        left = (parts - hermitian_part(dagger(known) @ start)) * weight
+        return _runs(spread.reshape(*known.shape[:2], -1, s.nu_joint), span), _runs(left, span)
+
+    def fit(*systems: tuple[Array, Array]) -> Array:
+        known, parts = (np.concatenate(side, axis=1) for side in zip(*systems, strict=True))
+        step = solve_hermitian(known, parts, ridge).reshape(-1, 1, paths, s.nt * s.nu_joint)
+        step = (basis[:, None] @ step).reshape(len(step), *start.shape[1:])
+        return start + np.repeat(step, span, axis=0)[: heard.frames]
+
+    squares = dagger(grid) @ grid - s.nt * noise * np.eye(s.nu_joint)
+    parts = (squares + leak.gram - reach * leak.jammed) / 2
+    linear = equations(grid, parts, weights)
+    found = fit(linear)
+    for _ in range(1 if span * len(basis) == 1 else 5):
+        found = fit(linear, equations(found, (dagger(found) @ found + leak.gram) / 2, gram_weight))
+    misfit = power((parts - hermitian_part(dagger(grid) @ found)) * weights).mean()
+    return stacked(found), float(misfit)
+
+
+def _bases(heard: Observation) -> list[Array]:
+    """Return the channel's basis over subcarriers or, if she does not know it, ever wider ones."""
+    if heard.delays is not None or len(heard.bins) == 1:
+        return [delay_basis(heard.bins, heard.fft_size, tuple(heard.delays or (0.0,)))]
+    start = flatten(pooled_estimate(heard)[:, :, 0])
+    close = np.flatnonzero(np.diff(heard.bins) == min(np.diff(heard.bins)))
+    turn = np.angle(np.vdot(start[:, :, close + 1], start[:, :, close]))
+    middle = turn * heard.fft_size / (2 * np.pi * min(np.diff(heard.bins)))
+    windows = (np.linspace(-0.5, 0.5, 33) * heard.prefix / 2**k for k in (8, 4, 3, 2, 1, 0))
+    return [delay_basis(heard.bins, heard.fft_size, tuple(middle + w)) for w in windows]
+
+
+def _against_held(heard: Observation, leak: Leak) -> Grid:
+    """Solve the linear equations; where the looks show a sphere, Q need only pick its pole."""
+    fits = [_solve(heard, leak, basis) for basis in _bases(heard)]
+    least = min(misfit for _, misfit in fits)
+    estimate = next(fit for fit, misfit in fits if misfit <= 1.5 * least)
+    poles = []
+    jammed = np.trace(leak.jammed, axis1=2, axis2=3).real
+    for sphere in spheres(heard):
+        told = jammed[sphere.frames, sphere.subcarriers]
+        told, heights = told - told.mean(), sphere.heights - sphere.heights.mean()
+        agreement = np.sum(told * heights) / np.sqrt(np.sum(told**2) * np.sum(heights**2) + TINY)
+        if sphere.covered > 0.5 and agreement**2 * told.size > 16:  # four standard errors
+            poles.append((sphere, float(np.sign(agreement))))
+    return place(heard, estimate, poles)
+
+
+@shared
+def training_estimate(heard: Observation) -> Grid:
+    """Return the best estimate from all the training that she hears."""
+    leak = _leak(heard) if heard.forward.an_variance or heard.forward.rotation != 1 else None
+    if leak is None:
+        return geometric_estimate(heard)
+    return (_against_fresh if heard.forward.rotation == 1 else _against_held)(heard, leak)
