@@ -29,7 +29,8 @@ _MARKS = (
 )
 
 
-def _encoding(raw: bytes) -> str:
+def encoding_of(raw: bytes) -> str:
+    """Return the encoding that a text file's first bytes show."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
@@ -41,7 +42,7 @@ def _encoding(raw: bytes) -> str:
 def decode_text(raw: bytes, name: str) -> str:
     """Decode UTF-8, UTF-16 or UTF-32, with or without a mark, and unify the line ends."""
     try:
-        text = raw.decode(_encoding(raw))
+        text = raw.decode(encoding_of(raw))
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(
