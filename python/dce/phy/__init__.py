@@ -1,0 +1,1 @@
+"""From kernels to bursts and samples: protocol stages, OFDM, synchronisation, calibration."""

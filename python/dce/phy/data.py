@@ -1,0 +1,72 @@
+"""The data phase, burst in and burst out."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core import qam
+from ..core.burst import Burst, forward_of
+from ..core.linalg import Array, Batch, multiply, power
+from ..core.ostbc import code_for
+from ..core.reception import Receiver, forward_pilot
+from ..core.scenario import Scenario
+from .training import estimate_forward, receiver_for
+
+
+def label_shape(scenario: Scenario, batch: int) -> tuple[int, int, int]:
+    """Return the shape of a frame's labels."""
+    return scenario.codewords, code_for(scenario).symbols, batch
+
+
+def append_data(scenario: Scenario, pilot: Burst, labels: Array, payload: bool) -> Burst:
+    """Return the forward pilot followed by the codewords of `labels`."""
+    words = code_for(scenario).encode(labels, forward_of(pilot, scenario).data_power)
+    samples = np.concatenate([pilot.checked(scenario.nt, scenario.forward_slots), words])
+    return Burst(pilot.frame, pilot.stage, samples, pilot.info | {"payload": payload})
+
+
+def _leak(
+    receiver: Receiver, pilot: Batch, data: Batch, soft: Array, channel: Batch
+) -> float | None:
+    """Return the AN that reaches an antenna, for a unit of AN sent, measured with no ground truth.
+
+    It is what the decisions leave unexplained, less thermal noise, so it includes every other
+    impairment, and is too low once many decisions are wrong.
+    """
+    s, forward = receiver.scenario, receiver.forward
+    code = code_for(s)
+    step = -(-data.shape[2] // 8)  # a few subcarriers are enough
+    pilot, data, soft, channel = (part[:, :, ::step] for part in (pilot, data, soft, channel))
+    labels = qam.decide(soft, code.bits)
+    fitted = code.refit(data, labels, channel, forward.data_power, 0.0)
+    if len(data) <= code.columns or forward.data_power == 0:
+        return None
+    if forward.data_an_power > 0:
+        rest = data - multiply(code.encode(labels, forward.data_power), fitted)
+        heard = float(power(rest).mean()) / (1 - code.columns / len(data))
+        return (heard - s.noise_lr) / forward.data_an_power
+    if forward.an_variance > 0 and code.columns == s.nt:
+        heard = float(power(pilot - multiply(forward_pilot(s, forward), fitted)).mean())
+        refit_noise = forward.pilot_energy / len(pilot) * s.nt / (forward.data_power * len(data))
+        return (heard - s.noise_lr * (1 + refit_noise)) / (s.null_size * forward.an_variance)
+    return None
+
+
+def decode(scenario: Scenario, node: str, heard: Burst, estimate: Burst) -> Burst | None:
+    """Return the soft symbols of a forward burst, (codewords, symbols, batch), if it has data."""
+    receiver, pilot, data = receiver_for(scenario, node, heard)
+    if not len(data):
+        return None
+    channel = estimate.checked(data.shape[1], scenario.nt)
+    soft = receiver.equalise(data, channel)
+    info = {"node": node, "payload": bool(heard.info.get("payload"))}
+    if node == "lr" and (leak := _leak(receiver, pilot, data, soft, channel)) is not None:
+        info["leak"] = leak
+    return heard.derive("symbols", soft, **info)
+
+
+def results_of(scenario: Scenario, node: str, heard: Burst) -> list[Burst]:
+    """Return the estimate and, if there is data, the symbols of a forward burst."""
+    estimate = estimate_forward(scenario, node, heard)
+    symbols = decode(scenario, node, heard, estimate)
+    return [estimate] if symbols is None else [estimate, symbols]

@@ -1,0 +1,145 @@
+"""The whole OFDM link in one thread, with no GNU Radio: for the audit, sweeps and tests."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..core.burst import SENDERS, Burst, BurstError
+from ..core.errors import RunError
+from ..core.linalg import Array
+from ..core.ostbc import code_for
+from ..core.payload import known_labels
+from ..core.scenario import Scenario
+from ..phy import training
+from ..phy.calibration import Calibrator
+from ..phy.data import append_data, label_shape, results_of
+from ..phy.demodulator import Demodulator, Reception
+from ..phy.modulator import Modulator
+from ..phy.scoring import Scoreboard
+from ..phy.waveform import Waveform, frame_samples
+from .air import NODES, Air
+from .propagation import Impairments
+
+
+@dataclass
+class Frame:
+    """What one frame left behind. `heard` is by node and stage."""
+
+    heard: dict[tuple[str, str], Reception] = field(default_factory=dict)
+    truth: Burst | None = None
+    null: Burst | None = None
+    calibration: bool = False
+
+
+class OfdmLink:
+    """Tx, LR and UR on the emulated air, each calling what its blocks call.
+
+    With `overhear`, UR receives every stage, not only the forward one. `streams`, if it is given
+    a list for a node, collects that node's samples.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        waveform: Waveform,
+        impairments: Impairments,
+        overhear: bool = False,
+    ) -> None:
+        self.scenario, self._waveform = scenario, waveform
+        self.air = Air(scenario, waveform, impairments)
+        self.counters: Counter[str] = Counter()
+        self.streams: dict[str, list[Array]] = {}
+        self._period = frame_samples(scenario, waveform)
+        self._modulators = {node: Modulator(scenario, waveform, node) for node in ("tx", "lr")}
+        self._receivers, self._read = {}, {}
+        for node in NODES:
+            wanted = tuple(SENDERS) if overhear and node == "ur" else None
+            self._receivers[node] = Demodulator(scenario, waveform, node, self._count, wanted)
+            self._read[node] = int(self.air.radios[node].index_at(0))
+            self._receivers[node].anchor(self._read[node] / waveform.sample_rate)
+        self._protector = training.Protector()
+        calibrating = scenario.reciprocal and waveform.calibration
+        self.calibrator = Calibrator(waveform, None, self._count) if calibrating else None
+        self._number = 0
+
+    def _count(self, name: str, why: str) -> None:
+        self.counters[name] += 1
+
+    def _exchange(self, burst: Burst, frame: Frame) -> Burst:
+        """Send `burst` a lead time after its cause. Returns it as its addressee received it."""
+        w, sender = self._waveform, SENDERS[burst.stage]
+        samples = self._modulators[sender].modulate(self.scenario, burst)[0]
+        index = w.samples(burst.number("time") + w.lead_time)
+        frame.truth = self.air.transmit(sender, index, samples)
+        until = self.air.radios[sender].time_of(index + samples.shape[1] + w.quiet - 2 * w.guard)
+        for node in NODES:
+            start, end = self._read[node], int(self.air.radios[node].index_at(until))
+            self._read[node], stream = end, self.air.read(node, start, end)
+            if node in self.streams:
+                self.streams[node].append(stream)
+            for reception in self._receivers[node].feed(list(stream)):
+                frame.heard[node, reception.burst.stage] = reception
+        answer = frame.heard.get(("lr" if sender == "tx" else "tx", burst.stage))
+        if answer is None:
+            raise BurstError(f"the {burst.stage} burst was not received")
+        return answer.burst
+
+    def _run(self, start: Burst, frame: Frame) -> None:
+        s = self.scenario
+        heard = self._exchange(training.make_pilot(s, "reverse", start), frame)
+        estimate = uplink = training.estimate_uplink(s, heard)
+        if self.calibrator:
+            estimate = self.calibrator.answer(s, uplink)
+        elif not s.reciprocal:
+            estimate = training.make_pilot(s, "round_trip", uplink)
+        if estimate.stage == "round_trip":
+            frame.calibration = s.reciprocal
+            echo = self._exchange(training.make_echo(s, self._exchange(estimate, frame)), frame)
+            if self.calibrator:
+                self.calibrator.learn(s, echo, estimate, uplink)
+                return
+            estimate = training.estimate_downlink(s, echo, estimate, uplink)
+        frame.null = estimate
+        bare = training.make_pilot(s, "forward", estimate)
+        if s.codewords:
+            labels = known_labels(bare.frame, label_shape(s, bare.batch), code_for(s).bits)
+            bare = append_data(s, bare, labels, payload=False)
+        self._exchange(self._protector.protect(s, bare, estimate), frame)
+
+    def frames(self, count: int) -> Iterator[Frame]:
+        """Run until `count` frames are done or lost. Calibration frames come on top."""
+        w, calibrating = self._waveform, 0
+        while count:
+            time = (self.air.radios["lr"].index_at(0) + self._number * self._period) / w.sample_rate
+            facts = self._receivers["lr"].facts() | {"time": time}
+            frame = Frame()
+            try:
+                self._run(
+                    Burst(self._number, "start", np.zeros((0, 0, w.used), np.complex64), facts),
+                    frame,
+                )
+            except BurstError:
+                self.counters["voided"] += 1
+            self._number += 1
+            count -= not frame.calibration
+            calibrating = calibrating + 1 if frame.calibration else 0
+            if calibrating > w.most_probes:
+                raise RunError("reciprocity cannot be calibrated: the link is too weak")
+            yield frame
+
+    def measure(self, count: int) -> dict[str, Any]:
+        """Run `count` frames and return the scorer's summary."""
+        board = Scoreboard(self.scenario)
+        for frame in self.frames(count):
+            bursts = [burst for burst in (frame.truth, frame.null) if burst is not None]
+            for node in ("lr", "ur"):
+                if (node, "forward") in frame.heard:
+                    bursts += results_of(self.scenario, node, frame.heard[node, "forward"].burst)
+            for burst in bursts:
+                board.add(burst)
+        return board.summary()
