@@ -1,0 +1,1 @@
+"""SigMF recordings and per-frame results: writing, reading and replay. No GNU Radio."""
