@@ -1,0 +1,1 @@
+"""GNU Radio blocks, one a file, thin over `core` and `phy`."""

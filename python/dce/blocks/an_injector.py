@@ -1,0 +1,31 @@
+"""The AN Injector block."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from ..core.burst import Burst
+from ..core.join import FrameJoin
+from ..core.scenario import Scenario
+from ..phy.training import Protector
+from .base import Block
+
+
+class an_injector(Block):
+    """Adds AN to the forward pilot and data on `in`, in the left null space of `estimate`.
+
+    The two are matched by frame. With no valid estimate of that very frame, nothing is sent.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._protector = Protector()
+        self._join = FrameJoin(("in", "estimate"), self.count)
+        self.listen("in", partial(self._on_part, "in"), "pilot")
+        self.listen("estimate", partial(self._on_part, "estimate"), "uplink", "downlink")
+        self.offer("out")
+
+    def _on_part(self, part: str, burst: Burst) -> None:
+        if frame := self._join.add(part, burst):
+            self.publish("out", self._protector.protect(self.scenario, *frame))
+            self.count("sent")

@@ -1,0 +1,112 @@
+"""The OFDM Burst Receiver block."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pmt
+
+from ..core.burst import Burst
+from ..core.linalg import Array
+from ..core.scenario import Scenario
+from ..phy.demodulator import Demodulator
+from ..phy.grid import smoothed
+from ..phy.waveform import Waveform
+from . import runtime
+from .base import Block
+from .station import RX_RATE, RX_TIME, StreamBlock, time_from_pmt
+
+_CATCH_UP_SECONDS = 1.0
+
+
+class burst_receiver(StreamBlock):
+    """Finds the bursts meant for `node` in its antennas' streams, and publishes them on `out`.
+
+    It follows `rx_time` and `rx_rate` tags, as a USRP Source gives them. At LR, `tick` beats the
+    frame period for the Frame Clock. `reference` gives the sounded channel, if sounding is on,
+    and `report` the counters.
+    """
+
+    def __init__(self, scenario: Scenario, waveform: Waveform, node: str = "lr") -> None:
+        super().__init__(scenario, waveform, node, ("tx", "lr", "ur"), source=False)
+        self._demodulator = Demodulator(scenario, waveform, self.node, self._fault)
+        self._no_symbols = np.zeros((0, 0, waveform.used), np.complex64)
+        grid = Burst(0, "tick", self._no_symbols, self._demodulator.facts())
+        smoothed(np.ones((1, 1, waveform.used), np.complex64), grid)  # builds its tables now
+        self._anchored = False
+        self._next_tick: int | None = None
+        #: Samples that have been dealt with, and the radio's time after them.
+        self.consumed, self.now = 0, -math.inf
+        self.fed: set[Block] = set()
+        self.station.receiver = self
+        self.offer("out", "tick", "reference", "report")
+
+    def begin(self) -> None:
+        self.consumed, self.now, self._anchored = 0, -math.inf, False
+        self.fed = self.downstream()
+
+    def _fault(self, name: str, why: str) -> None:
+        self.count(name, why)
+        self.report(self.node)
+
+    def _set_rate(self, rate: float) -> None:
+        if rate > 0 and not math.isclose(rate, self._demodulator.rate, rel_tol=1e-9):
+            runtime.log(f"{self.alias()}: the radio runs at {rate:.9g} S/s; every role must")
+            self._demodulator.rate = rate
+
+    def _anchor(self, time: float) -> None:
+        gap = (time - self._demodulator.now) * self._demodulator.rate
+        if self._anchored and abs(gap) < 0.5:  # a retune tags the stream without breaking it
+            return
+        if self._anchored:
+            self._fault(
+                "overflows",
+                f"the samples jump by {gap:.0f}; if the host is too slow, lower sample_rate",
+            )
+        self._demodulator.anchor(time)
+        self._anchored, self._next_tick = True, None
+
+    def _feed(self, channels: Sequence[Array]) -> None:
+        if not len(channels[0]):
+            return
+        demodulator = self._demodulator
+        frame_time = self.period / demodulator.rate
+        if self._next_tick is None:
+            self._next_tick = math.floor(demodulator.now / frame_time) + 1
+        for reception in demodulator.feed(channels):
+            self.publish("out", reception.burst)
+            if reception.reference is not None:
+                self.publish("reference", reception.reference)
+            self.count("locks")
+            self.report(self.node, urgent=False)
+        self.now = demodulator.now
+        while self.node == "lr" and self._next_tick * frame_time <= self.now:
+            facts = demodulator.facts() | {"time": self._next_tick * frame_time}
+            self.publish("tick", Burst(0, "tick", self._no_symbols, facts))
+            self._next_tick += 1
+
+    def _caught_up(self) -> bool:
+        return not any(block.backlog for block in self.fed if block.running)
+
+    def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        count, first, done = min(map(len, inputs)), self.nitems_read(0), 0
+        tags = self.get_tags_in_window(0, 0, count)
+        for tag in sorted(tags, key=lambda tag: (tag.offset, not pmt.eq(tag.key, RX_RATE))):
+            if pmt.eq(tag.key, RX_RATE) or pmt.eq(tag.key, RX_TIME):
+                self._feed([channel[done : tag.offset - first] for channel in inputs])
+                done = tag.offset - first
+                if pmt.eq(tag.key, RX_RATE):
+                    self._set_rate(pmt.to_double(tag.value))
+                else:
+                    self._anchor(time_from_pmt(tag.value))
+        self._feed([channel[done:count] for channel in inputs])
+        self.consume_each(count)
+        with runtime.PROGRESS:
+            # The blocks behind share this one's interpreter, so an answer comes soonest if it
+            # stands back. And when a file ends, they have finished before they are told so.
+            runtime.PROGRESS.wait_for(self._caught_up, _CATCH_UP_SECONDS)
+            self.consumed += count
+            runtime.PROGRESS.notify_all()
+        return 0

@@ -1,0 +1,107 @@
+"""The OFDM Burst Transmitter block."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import pmt
+
+from ..core.burst import Burst
+from ..core.linalg import Array
+from ..core.scenario import Scenario
+from ..phy.modulator import Modulator
+from ..phy.waveform import Waveform
+from . import runtime
+from .station import ASYNC_KEY, EVENT_CODE, LENGTH_TAG, TX_TIME, StreamBlock, time_to_pmt
+
+_MAX_QUEUED = 8
+_LEAD_GROWTH = 1.5
+_ADVICE = {
+    "underflow": ("underflows", "the radio ran out of samples mid-burst; lower sample_rate"),
+    "seq_error": ("lost_packets", "packets to the radio were lost; check its network link and MTU"),
+}
+
+
+class burst_transmitter(StreamBlock):
+    """Turns the bursts on `in` into timed, tagged bursts of samples, one stream an antenna.
+
+    Each goes out a lead time after the `time` of what caused it. One that is already late is not
+    sent. A USRP Sink's events, on `async_msgs`, are counted; after a late burst the lead time
+    grows, up to the waveform's `max_lead_time`. `report` gives the counters.
+    """
+
+    def __init__(self, scenario: Scenario, waveform: Waveform, node: str = "tx") -> None:
+        super().__init__(scenario, waveform, node, ("tx", "lr"), source=True)
+        self._modulator = Modulator(scenario, waveform, self.node)
+        self._queue: deque[tuple[float, Array]] = deque()
+        self._written = 0
+        self._last_late = -1
+        self.lead_time = waveform.lead_time
+        #: Bursts put into the streams, or queued for them.
+        self.bursts = 0
+        self.station.transmitter = self
+        self.listen("in", self._on_burst)
+        self.listen_raw("async_msgs", self._on_event)
+        self.offer("report")
+
+    def begin(self) -> None:
+        self._queue.clear()
+        self._written = self.bursts = 0
+        if self.waveform.sounding and self.node == "tx":
+            runtime.log("warning: sounding is on: every frame gives UR her channel in the clear")
+
+    def _late(self) -> None:
+        grown = min(self.lead_time * _LEAD_GROWTH, self.waveform.longest_lead)
+        advice = "raise lead_time, or let it grow with max_lead_time"
+        if grown > self.lead_time:
+            advice = f"lead time is now {grown * 1e3:.3g} ms"
+        self.lead_time = grown
+        self.count("late_bursts", f"a burst was late, so its frame is void; {advice}")
+        self.report(self.node)
+
+    def _on_burst(self, burst: Burst) -> None:
+        time = burst.number("time") + self.lead_time
+        samples, backoff = self._modulator.modulate(self.scenario, burst)
+        if backoff:
+            self.count("backed_off", "a burst was weakened so as not to clip; raise headroom_db")
+        now = self.station.receiver.now if self.station.receiver else -math.inf
+        if time <= now or len(self._queue) >= _MAX_QUEUED:
+            self._late()
+        else:
+            self._queue.append((time, samples))
+            self.bursts += 1
+
+    def _on_event(self, message: Any) -> None:
+        if not (pmt.is_pair(message) and pmt.eq(pmt.car(message), ASYNC_KEY)):
+            return
+        facts = pmt.cdr(message)
+        codes = pmt.dict_ref(facts, EVENT_CODE, pmt.PMT_NIL)
+        for code in (pmt.symbol_to_string(pmt.nth(n, codes)) for n in range(pmt.length(codes))):
+            if code == "time_error":
+                # Every channel and packet of one late burst may report it.
+                if self._last_late != self.bursts:
+                    self._last_late = self.bursts
+                    self._late()
+            elif advice := _ADVICE.get(code.removesuffix("_in_packet").removesuffix("_in_burst")):
+                self.count(*advice)
+                self.report(self.node)
+
+    def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        if not self._queue:
+            return 0
+        time, samples = self._queue[0]
+        if not self._written:
+            offset = self.nitems_written(0)
+            self.add_item_tag(0, offset, pmt.intern(LENGTH_TAG), pmt.from_long(samples.shape[1]))
+            self.add_item_tag(0, offset, TX_TIME, time_to_pmt(time))
+        piece = samples[:, self._written : self._written + len(outputs[0])]
+        for output, row in zip(outputs, piece, strict=True):
+            output[: len(row)] = row
+        self._written += piece.shape[1]
+        if self._written == samples.shape[1]:
+            self._queue.popleft()
+            self._written = 0
+        return int(piece.shape[1])

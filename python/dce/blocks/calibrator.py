@@ -1,0 +1,63 @@
+"""The Reciprocity Calibrator block."""
+
+from __future__ import annotations
+
+import os
+from functools import partial
+
+from ..core.burst import Burst
+from ..core.errors import InputError
+from ..core.join import FrameJoin
+from ..core.planning import plan
+from ..core.scenario import Scenario
+from ..phy.calibration import Calibration, Calibrator
+from ..phy.training import with_round_trip
+from ..phy.waveform import Waveform
+from .base import Block
+
+
+class calibrator(Block):
+    """Turns the uplink estimates on `uplink` into downlink estimates on `out`, on real radios.
+
+    While it has no calibration that it trusts, it answers with a secret `probe` instead, and
+    learns from LR's `echo` of it. The calibration is read from `path`, if that is given and
+    exists, and written there whenever it is made or confirmed.
+    """
+
+    def __init__(self, scenario: Scenario, waveform: Waveform, path: str = "") -> None:
+        super().__init__(scenario)
+        if not scenario.reciprocal:
+            raise InputError("scheme is non-reciprocal, which needs no calibration")
+        if path and not os.path.isdir(os.path.dirname(os.path.abspath(path))):
+            raise InputError(f"{path}: its folder does not exist")
+        plan(with_round_trip(scenario))
+        stored = Calibration.load(path, scenario.nt) if path and os.path.exists(path) else None
+        self._calibrator = Calibrator(waveform, stored, self._tell)
+        self._path, self._enabled = path, waveform.calibration
+        self._once = FrameJoin(("uplink",), self.count)
+        self._join = FrameJoin(("echo", "probe", "uplink"), self.count)
+        self.listen("uplink", self._on_uplink, "uplink")
+        self.listen("echo", partial(self._on_part, "echo"), "echo")
+        self.offer("out", "probe", "report")
+
+    def _tell(self, name: str, why: str) -> None:
+        self.count(name, why)
+        self.report("tx")
+
+    def _on_uplink(self, uplink: Burst) -> None:
+        if not self._once.add("uplink", uplink):
+            return
+        answer = self._calibrator.answer(self.scenario, uplink) if self._enabled else uplink
+        if answer.stage != "round_trip":
+            self.publish("out", answer)
+            return
+        self._on_part("uplink", uplink)
+        self._on_part("probe", answer)
+        self.publish("probe", answer)
+
+    def _on_part(self, part: str, burst: Burst) -> None:
+        frame = self._join.add(part, burst)
+        if frame and self._calibrator.learn(self.scenario, *frame):
+            if self._path and self._calibrator.calibration:
+                self._calibrator.calibration.save(self._path)
+            self._tell("calibrations", "")

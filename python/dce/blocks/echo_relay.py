@@ -1,0 +1,25 @@
+"""The Echo Relay block."""
+
+from __future__ import annotations
+
+from ..core.burst import Burst
+from ..core.join import FrameJoin
+from ..core.planning import plan
+from ..core.scenario import Scenario
+from ..phy.training import make_echo, with_round_trip
+from .base import Block
+
+
+class echo_relay(Block):
+    """LR's amplify-and-forward: echoes each round-trip burst on `in`, at the planned energy."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        plan(with_round_trip(scenario))
+        self._once = FrameJoin(("in",), self.count)
+        self.listen("in", self._on_round_trip, "round_trip")
+        self.offer("out")
+
+    def _on_round_trip(self, heard: Burst) -> None:
+        if self._once.add("in", heard):
+            self.publish("out", make_echo(self.scenario, heard))

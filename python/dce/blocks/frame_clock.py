@@ -1,0 +1,111 @@
+"""The Frame Clock block."""
+
+from __future__ import annotations
+
+import threading
+import time
+
+import numpy as np
+
+from ..core.burst import FRAME_NUMBERS, Burst
+from ..core.options import Option
+from ..core.randomness import Randomness
+from ..core.scenario import Scenario
+from .base import Block, choice
+
+_WINDOW = 4  # frames under way at once on the flat link
+_TICKS_TO_FINISH = 3  # on the OFDM link a reply may still be in the receiver at the next tick
+
+
+class frame_clock(Block):
+    """LR's frame numbers: begins each frame on `start`, and counts it as done or lost.
+
+    LR's estimates on `done` complete a frame. On the "flat" link a frame begins when an earlier
+    one is done or has waited `timeout` seconds, and at least `interval` seconds after the last.
+    On the "ofdm" link one begins at each `tick` of the burst receiver. After `frames` frames (0:
+    never) it stops. Calibration frames, which LR's echo on `done` marks, are counted apart.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        link: str = "flat",
+        frames: int = 0,
+        interval: float = 0.0,
+        timeout: float = 3.0,
+        first_frame: int = 0,
+    ) -> None:
+        super().__init__(scenario)
+        self._timed = choice("link", link, "flat", "ofdm") == "ofdm"
+        self._frames = Option("", int, low=0).convert("frames", frames)
+        self._interval = Option("", float, low=0).convert("interval", interval)
+        self._timeout = Option("", float, low=0.001).convert("timeout", timeout)
+        self._next = Option("", int, 0, FRAME_NUMBERS - 1).convert("first_frame", first_frame)
+        self._run: int | None = None
+        self._ticks = 0
+        self._deadlines: dict[int, float] = {}
+        self._changed = threading.Condition()
+        self.counters.update(frames_done=0, frames_lost=0)
+        self.listen("done", self._on_done, "estimate", "echo")
+        self.listen("tick", self._on_tick, "tick")
+        self.offer("start", "report")
+
+    @property
+    def finished(self) -> bool:
+        """Whether all `frames` are accounted for."""
+        return 0 < self._frames <= self.counters["frames_done"] + self.counters["frames_lost"]
+
+    def _wanted(self) -> bool:
+        begun = self.counters["frames_done"] + self.counters["frames_lost"] + len(self._deadlines)
+        return not self._frames or begun < self._frames
+
+    def _begin_frame(self, tick: Burst, deadline: float) -> None:
+        if self._run is None:  # tells this clock's frames from those before a restart
+            seed = self.scenario.seed if self._timed else None
+            chance = Randomness(seed, "run", round(tick.number("time") * 1e6))
+            self._run = int(chance.words(1)[0] >> 16)
+        frame, self._next = self._next, (self._next + 1) % FRAME_NUMBERS
+        self._deadlines[frame] = deadline
+        self.publish("start", Burst(frame, "start", tick.samples, tick.info | {"run": self._run}))
+
+    def _expire(self, now: float) -> None:
+        for frame in [frame for frame, deadline in self._deadlines.items() if deadline <= now]:
+            del self._deadlines[frame]
+            self.count("frames_lost")
+            self.report("lr")
+
+    def _on_tick(self, tick: Burst) -> None:
+        with self._changed:
+            self._ticks += 1
+            self._expire(self._ticks)
+            if self._wanted():
+                self._begin_frame(tick, self._ticks + _TICKS_TO_FINISH)
+
+    def _on_done(self, burst: Burst) -> None:
+        if burst.stage == "echo" and not self.scenario.reciprocal:
+            return
+        with self._changed:
+            if burst.key[0] != self._run or self._deadlines.pop(burst.frame, None) is None:
+                self.count("stale")
+                return
+            self.count("frames_done" if burst.stage == "estimate" else "frames_calibration")
+            self.report("lr", urgent=self.finished)
+            self._changed.notify()
+
+    def begin(self) -> None:
+        if not self._timed:
+            self.spawn(self._pace)
+
+    def _pace(self) -> None:
+        earliest, nothing = 0.0, np.zeros((0, 0, 1), np.complex64)
+        with self._changed:
+            while self.running:
+                now = time.monotonic()
+                self._expire(now)
+                room = len(self._deadlines) < _WINDOW and self._wanted()
+                if room and now >= earliest:
+                    earliest = now + self._interval
+                    tick = Burst(0, "tick", nothing, {"time": time.time()})
+                    self._begin_frame(tick, now + self._timeout)
+                else:
+                    self._changed.wait(min(0.05, earliest - now) if room else 0.05)

@@ -1,0 +1,32 @@
+"""The Live View block."""
+
+from __future__ import annotations
+
+from ..core.burst import Burst
+from ..core.scenario import Scenario
+from ..view.history import History
+from ..view.window import LiveWindow
+from . import runtime
+from .base import Block
+from .zmq_tap import thinned
+
+
+class live_view(Block):
+    """Shows the soft symbols, the scorer's metrics and the reports that arrive on `in`.
+
+    `widget` is the Qt window. This block only stores the latest data, and the window redraws on
+    its own timer. With `controls`, it changes gamma, the powers and AN in this process's blocks.
+    """
+
+    def __init__(self, scenario: Scenario, controls: bool = True) -> None:
+        super().__init__(scenario)
+        self._history = History()
+        self.widget = LiveWindow(scenario, self._history, runtime.retune if controls else None)
+        self.listen("in", self._on_burst, "symbols", "metrics", "report")
+
+    def set_scenario(self, scenario: Scenario) -> None:
+        super().set_scenario(scenario)
+        self.widget.scenario = scenario
+
+    def _on_burst(self, burst: Burst) -> None:
+        self._history.add(burst.meta(), thinned(burst).samples)

@@ -1,0 +1,57 @@
+"""The OSTBC Encoder block."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pmt
+
+from ..core import qam
+from ..core.burst import MAX_BURST_BYTES, Burst, BurstError
+from ..core.ostbc import code_for
+from ..core.payload import Packets, known_labels
+from ..core.scenario import Scenario
+from ..phy.data import append_data, label_shape
+from .base import Block
+
+
+class ostbc_encoder(Block):
+    """Appends a frame's codewords to each forward pilot on `in`.
+
+    They carry the byte PDUs that arrive on `bytes`, in packets with a CRC, or else `message` over
+    and over, or else the public test sequence. `sent` gives the scorer a payload's symbols.
+    """
+
+    def __init__(self, scenario: Scenario, message: bytes = b"") -> None:
+        super().__init__(scenario)
+        self._message = message.encode() if isinstance(message, str) else bytes(message)
+        self._queue = bytearray()
+        self._offset = 0
+        self.listen("in", self._on_pilot, "pilot")
+        self.listen_raw("bytes", self._on_bytes)
+        self.offer("out", "sent")
+
+    def _on_bytes(self, pdu: Any) -> None:
+        if not pmt.is_pair(pdu) or not pmt.is_u8vector(pmt.cdr(pdu)):
+            raise BurstError("the message on `bytes` is not a PDU of bytes (u8vector)")
+        size = pmt.length(pmt.cdr(pdu))
+        if len(self._queue) + size > MAX_BURST_BYTES:
+            self.count("bytes_dropped", "64 MiB are waiting; bytes come faster than frames", size)
+        else:
+            self._queue += bytes(pmt.u8vector_elements(pmt.cdr(pdu)))
+
+    def _on_pilot(self, pilot: Burst) -> None:
+        s, bits = self.scenario, code_for(self.scenario).bits
+        shape = label_shape(s, pilot.batch)
+        if self._message and not self._queue:
+            self._queue, self._offset = bytearray(self._message), 0
+        if payload := bool(self._queue):
+            packets = Packets(shape, bits)
+            piece = bytes(self._queue[: packets.capacity])
+            del self._queue[: len(piece)]
+            labels = packets.pack(pilot.frame, self._offset, piece)
+            self._offset += len(piece)
+            self.publish("sent", pilot.derive("sent", qam.modulate(labels, bits)))
+        else:
+            labels = known_labels(pilot.frame, shape, bits)
+        self.publish("out", append_data(s, pilot, labels, payload) if s.codewords else pilot)

@@ -1,0 +1,150 @@
+"""ZeroMQ sockets that stay on loopback unless they have keys or are told otherwise."""
+
+from __future__ import annotations
+
+import ipaddress
+import os
+import re
+import time
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from ..core.config import read_text
+from ..core.errors import InputError, RunError
+from ..core.wire import MAX_MESSAGE_BYTES
+
+#: Given in place of a key file, this allows an open socket beyond loopback.
+INSECURE = "insecure"
+
+_ADDRESS = re.compile(r"tcp://(?P<host>[^/;\s]+):(?P<port>\d{1,5})|ipc://.+")
+
+
+def check_address(address: str) -> re.Match[str]:
+    """Return the parts of a valid address."""
+    match = _ADDRESS.fullmatch(address) if isinstance(address, str) else None
+    if not match or not 0 < int(match["port"] or 1) < 65536:
+        raise InputError(f"address is {address!r}; it must be tcp://HOST:PORT or ipc://PATH")
+    return match
+
+
+def offset_address(address: str, offset: int) -> str:
+    """Return the address `offset` places after a base address."""
+    match = check_address(address)
+    if match["port"] is None:
+        return f"{address}-{offset}"
+    return f"tcp://{match['host']}:{int(match['port']) + offset}"
+
+
+def _is_local(host: str | None) -> bool:
+    try:
+        return (
+            host in (None, "localhost") or ipaddress.ip_address(str(host).strip("[]")).is_loopback
+        )
+    except ValueError:
+        return False
+
+
+def write_keys(path: str | Path) -> None:
+    """Write a new CURVE key pair that only its owner can read. No file is overwritten."""
+    public, secret = zmq.curve_keypair()
+    try:
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be created: {error.strerror}") from None
+    with open(descriptor, "wb") as file:
+        file.write(b"gr-dce-keys 1\n" + public + b"\n" + secret + b"\n")
+
+
+def _read_keys(path: str) -> tuple[bytes, bytes]:
+    words = read_text(path).encode().split()
+    try:
+        name, version, public, secret = words
+        if (name, version) == (b"gr-dce-keys", b"1") and zmq.curve_public(secret) == public:
+            return public, secret
+    except (ValueError, zmq.ZMQError):
+        pass
+    raise InputError(f"{path}: not a version 1 key file; make one with `gr_dce keys FILE`")
+
+
+class _OneKey:
+    """Admits the clients that hold our key pair."""
+
+    def __init__(self, public: bytes) -> None:
+        self._public = public
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        return key == self._public
+
+
+class Endpoint:
+    """A socket's address and security, checked at once, and opened and closed on demand.
+
+    `keys` is empty, the path of a key file that every peer holds, or "insecure".
+    """
+
+    def __init__(self, kind: int, address: str, bind: bool, keys: str = "") -> None:
+        host = check_address(address)["host"]
+        self.address, self.bind = address.replace("//localhost:", "//127.0.0.1:"), bind
+        self._kind = kind
+        self._keys = _read_keys(keys) if keys and keys != INSECURE else None
+        if bind and not keys and not _is_local(host):
+            raise InputError(
+                f"address is {address}, which is beyond loopback; set keys to a file from"
+                f" `gr_dce keys`, or to '{INSECURE}' to let anyone in"
+            )
+        self._context: Any = None
+        self._authenticator: Any = None
+
+    def open(self, **options: Any) -> Any:
+        """Return the socket, with `options` such as ``sndhwm=10`` set."""
+        self._context = zmq.Context()
+        socket = self._context.socket(self._kind)
+        defaults = {"linger": 0, "maxmsgsize": MAX_MESSAGE_BYTES, "ipv6": "[" in self.address}
+        for name, value in (defaults | options).items():
+            setattr(socket, name, value)
+        self._socket = socket  # the context holds it only weakly
+        if self._keys:
+            self._secure(socket, *self._keys)
+        try:
+            self._attach(socket)
+        except zmq.ZMQError as error:
+            self.close()
+            hint = "; is another run using it?" if error.errno == zmq.EADDRINUSE else ""
+            raise RunError(
+                f"cannot open {self.address}: {zmq.strerror(error.errno)}{hint}"
+            ) from None
+        return socket
+
+    def _attach(self, socket: Any) -> None:
+        for _ in range(10 if self.bind else 0):  # a killed process's port takes a moment to free
+            try:
+                socket.bind(self.address)
+                return
+            except zmq.ZMQError as error:
+                if error.errno != zmq.EADDRINUSE:
+                    raise
+                time.sleep(0.05)
+        (socket.bind if self.bind else socket.connect)(self.address)
+
+    def _secure(self, socket: Any, public: bytes, secret: bytes) -> None:
+        socket.curve_publickey, socket.curve_secretkey = public, secret
+        if not self.bind:
+            socket.curve_serverkey = public
+            return
+        from zmq.auth.thread import ThreadAuthenticator
+
+        self._authenticator = ThreadAuthenticator(self._context)
+        self._authenticator.start()
+        self._authenticator.configure_curve_callback("*", _OneKey(public))
+        socket.curve_server = True
+
+    def close(self, linger_ms: int = 0) -> None:
+        """Close the socket, giving queued messages `linger_ms` to leave."""
+        if self._authenticator is not None:
+            self._authenticator.stop()
+        if self._context is not None:
+            self._socket.close(linger_ms)
+            self._context.term()
+        self._context = self._authenticator = None

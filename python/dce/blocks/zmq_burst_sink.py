@@ -1,0 +1,105 @@
+"""The ZMQ Burst Sink block."""
+
+from __future__ import annotations
+
+import secrets
+import threading
+import time
+from collections import deque
+from typing import Any
+
+import zmq
+
+from ..core import wire
+from ..core.burst import Burst, BurstError
+from ..core.options import Option
+from ..core.scenario import Scenario
+from . import runtime
+from .base import Block
+from .sockets import Endpoint
+
+_HELLO_SECONDS = 0.25
+_MAX_WAITING_BYTES = 2 * wire.MAX_MESSAGE_BYTES
+
+
+class zmq_burst_sink(Block):
+    """Sends the bursts on `in` to a ZMQ Burst Source, numbered and with a CRC.
+
+    A slow or absent peer is waited for, up to `patience` seconds. After that bursts are dropped
+    and counted, at both ends, until it reads again. `keys` is a key file, or "insecure".
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        address: str = "tcp://127.0.0.1:5550",
+        bind: bool = False,
+        keys: str = "",
+        patience: float = 2.0,
+    ) -> None:
+        super().__init__(scenario)
+        self._endpoint = Endpoint(zmq.PUSH, address, bind, keys)
+        self._patience = Option("", float, low=0).convert("patience", patience)
+        self._settings = wire.pack_settings(scenario.public())
+        self._sender, self._sequence = secrets.randbits(32), 0
+        self._socket: Any = None
+        self._lock = threading.Lock()
+        self._waiting: deque[bytes] = deque()
+        self._waiting_bytes = 0
+        self._blocked_since: float | None = None
+        self.listen("in", self._on_burst)
+
+    def begin(self) -> None:
+        self._socket = self._endpoint.open(sndhwm=128, immediate=True, reconnect_ivl=20)
+        self.spawn(self._retry)
+
+    def end(self) -> None:
+        self._send_waiting()
+        if self._waiting:
+            self.count("dropped", "stopped with bursts unsent", len(self._waiting))
+        self._waiting, self._waiting_bytes = deque(), 0
+        self._endpoint.close(linger_ms=200)
+
+    def _encode(self, burst: Burst) -> bytes:
+        return wire.encode(wire.Envelope(burst, self._sender, self._sequence, self._settings))
+
+    def _sent(self, message: bytes) -> bool:
+        try:
+            self._socket.send(message, zmq.NOBLOCK)
+        except zmq.Again:
+            return False
+        self._blocked_since = None
+        return True
+
+    def _send_waiting(self) -> None:
+        while self._waiting:
+            if not self._sent(self._waiting[0]):
+                self._blocked_since = self._blocked_since or time.monotonic()
+                hopeful = time.monotonic() - self._blocked_since < self._patience
+                if hopeful and self._waiting_bytes <= _MAX_WAITING_BYTES:
+                    break
+                self.count("dropped", f"no peer reads {self._endpoint.address}; dropping bursts")
+            self._waiting_bytes -= len(self._waiting.popleft())
+        if self.held != len(self._waiting):
+            with runtime.PROGRESS:
+                self.held = len(self._waiting)
+                runtime.PROGRESS.notify_all()
+
+    def _retry(self) -> None:
+        greeted = 0.0
+        while not self.wait_for_stop(0.002 if self._waiting else 0.02):
+            with self._lock:
+                self._send_waiting()
+                # A greeting lets an idle peer check our settings, and count the last drops.
+                if not self._waiting and time.monotonic() > greeted + _HELLO_SECONDS:
+                    greeted = time.monotonic()
+                    self._sent(self._encode(Burst(0, "hello")))
+
+    def _on_burst(self, burst: Burst) -> None:
+        if burst.stage == "pilot":
+            raise BurstError("a forward pilot must pass the AN Injector before it is sent")
+        with self._lock:
+            self._waiting.append(self._encode(burst))
+            self._waiting_bytes += len(self._waiting[-1])
+            self._sequence = (self._sequence + 1) % 2**32
+            self._send_waiting()
