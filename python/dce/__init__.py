@@ -17,7 +17,21 @@ _PUBLIC = {
     "Scenario": "core.scenario",
     "Plan": "core.planning",
     "plan": "core.planning",
-}
+    "Waveform": "phy.waveform",
+    "Radio": "phy.radio",
+    "Impairments": "sim.propagation",
+    "on_failure": "blocks.runtime",
+    "retune": "blocks.runtime",
+    "ofdm_air": "roles.ofdm_air",
+} | {
+    name: f"blocks.{name}"
+    for name in (
+        "air_sink", "air_source", "an_injector", "burst_receiver", "burst_transmitter",
+        "calibrator", "echo_relay", "frame_clock", "live_view", "lmmse_estimator", "mimo_channel",
+        "ostbc_decoder", "ostbc_encoder", "pilot_generator", "results_sink", "scorer",
+        "sigmf_sink", "usrp_control", "zmq_burst_sink", "zmq_burst_source", "zmq_tap",
+    )
+}  # fmt: skip
 
 __all__ = sorted(_PUBLIC)
 

@@ -13,7 +13,10 @@ from .. import __version__
 from ..core.errors import InputError, RunError
 
 #: Each is the `command` of the module of that name, imported when it is asked for.
-COMMANDS = ("plan",)
+COMMANDS = (
+    "quickstart", "plan", "simulate", "figures", "audit", "loopback", "run", "calibrate", "replay",
+    "watch", "keys", "bench",
+)  # fmt: skip
 
 
 class _Commands(click.Group):

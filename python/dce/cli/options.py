@@ -13,9 +13,12 @@ import click
 from ..core.config import SCENARIO_VERSION, convert_table, read_toml
 from ..core.options import Option, Settings
 from ..core.scenario import Scenario
+from ..phy.waveform import Waveform
+from ..roles.setup import RunOptions
+from ..sim.propagation import Impairments
 
 #: The classes whose keys a scenario file may hold. A command ignores those that it has no use for.
-FILE_SETTINGS: tuple[type[Settings], ...] = (Scenario,)
+FILE_SETTINGS: tuple[type[Settings], ...] = (Scenario, Waveform, Impairments, RunOptions)
 
 S = TypeVar("S", bound=Settings)
 Command = Callable[..., Any]

@@ -1,0 +1,92 @@
+"""`gr_dce calibrate`."""
+
+from __future__ import annotations
+
+import cmath
+import math
+import os
+import tempfile
+import time
+from dataclasses import replace
+
+import click
+
+from ..core.errors import InputError, RunError
+from ..core.scenario import Scenario
+from ..phy.calibration import Calibration
+from ..phy.waveform import Waveform
+from .options import Given, json_option, settings_options
+from .output import print_json, print_table
+from .run import address_option, testbed_option
+from .running import build_setup, events
+
+
+@click.command("calibrate")
+@click.argument("file")
+@testbed_option
+@address_option
+@click.option("--keys", default="", metavar="FILE", help="Key file of the emulated air.")
+@click.option(
+    "--timeout",
+    type=click.FloatRange(0.1, 86400),
+    default=60.0,
+    show_default=True,
+    help="Seconds to wait for LR.",
+)
+@settings_options(Scenario, Waveform)
+@json_option
+def command(
+    file: str,
+    testbed: str | None,
+    address: str,
+    keys: str,
+    timeout: float,
+    given: Given,
+    as_json: bool,
+) -> None:
+    """Calibrate the transmitter's reciprocity, and store it in FILE.
+
+    Run it in place of the transmitter, while LR runs. It sends no forward burst. Give FILE to
+    `gr_dce run tx --calibration-file`.
+    """
+    from ..roles.graphs import Role
+    from ..roles.process import logs_to_stderr, run_role
+
+    setup = build_setup(Given(given.values | {"link": "ofdm", "calibration": True}), testbed, "tx")
+    if not setup.scenario.reciprocal:
+        raise InputError("--scheme is non-reciprocal, which needs no calibration")
+    if os.path.exists(file):
+        Calibration.load(file, setup.scenario.nt)  # replace nothing but an older calibration
+    elif not os.path.isdir(os.path.dirname(os.path.abspath(file))):
+        raise InputError(f"{file}: its folder does not exist")
+    with tempfile.TemporaryDirectory() as folder, logs_to_stderr():
+        fresh = os.path.join(folder, "calibration.json")
+        options = replace(setup.options, calibration_file=fresh, keys=keys)
+        role = Role(replace(setup, options=options, address=address), "tx", calibrate_only=True)
+        deadline = time.monotonic() + timeout
+        status = run_role(role, lambda _: os.path.exists(fresh) or time.monotonic() > deadline)
+        if not os.path.exists(fresh):
+            seen = (
+                events(status["counters"]) or f"{status['counters'].get('locks', 0)} bursts heard"
+            )
+            raise RunError(
+                f"no calibration was made ({seen}); is LR running with the same settings?"
+            )
+        result = Calibration.load(fresh, setup.scenario.nt)
+    result.save(file)
+    rows = [
+        {
+            "antenna": n,
+            "gain_db": 20 * math.log10(abs(r)),
+            "phase_degrees": math.degrees(cmath.phase(r)),
+        }
+        for n, r in enumerate(result.ratios)
+    ]
+    if as_json:
+        print_json({"file": file, "ratios": rows})
+    else:
+        print_table(
+            f"Transmit over receive gain, in {file}",
+            ("Antenna", "dB", "Degrees"),
+            [list(r.values()) for r in rows],
+        )

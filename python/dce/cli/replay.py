@@ -1,0 +1,61 @@
+"""`gr_dce replay`."""
+
+from __future__ import annotations
+
+import click
+
+from ..core.errors import InputError
+from ..core.scenario import Scenario
+from ..phy.waveform import Waveform
+from ..recording.replay import Recording
+from .options import Given, json_option, settings_options
+from .output import note, print_json
+from .running import print_scores
+
+format_option = click.option(
+    "--format",
+    "raw_format",
+    metavar="TYPE",
+    help="Of files with no metadata: cf32_le, ci16_be, ci8, ...",
+)
+
+
+@click.command("replay")
+@click.argument("path", required=False, metavar="[DIR]")
+@click.option("--lr", multiple=True, metavar="FILE", help="LR's file; repeat for a file a channel.")
+@click.option("--ur", multiple=True, metavar="FILE", help="UR's file; repeat for a file a channel.")
+@format_option
+@settings_options(Scenario, Waveform)
+@json_option
+def command(
+    path: str | None,
+    lr: tuple[str, ...],
+    ur: tuple[str, ...],
+    raw_format: str | None,
+    given: Given,
+    as_json: bool,
+) -> None:
+    """Receive and score a recording again.
+
+    DIR is a folder or SigMF archive with recordings named lr and ur, or lr_0, lr_1 and so on.
+    Other tools' recordings need the scenario and the waveform as options.
+    """
+    if path is None and not lr and not ur:
+        raise InputError("name a folder, or files with --lr or --ur")
+    warnings: list[str] = []
+
+    def warn(text: str) -> None:
+        warnings.append(text)
+        note(text, "warning")
+
+    recording = Recording(path, warn, given.values, raw_format, {"lr": lr, "ur": ur})
+    result = recording.score()
+    if as_json:
+        extra = {
+            "link": recording.link,
+            "warnings": warnings,
+            "scenario": recording.scenario.public(),
+        }
+        print_json(result | extra)
+    else:
+        print_scores(recording.scenario, recording.link, result)

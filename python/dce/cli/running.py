@@ -1,0 +1,150 @@
+"""What the commands that run roles share: their setup, their live status and their table."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..core.burst import MAX_BURST_BYTES
+from ..core.errors import InputError
+from ..core.ostbc import code_for
+from ..core.payload import Packets
+from ..core.planning import plan
+from ..core.scenario import Scenario
+from ..phy.data import label_shape
+from ..phy.waveform import Waveform, frame_samples
+from ..recording.writer import check_new
+from ..roles.setup import RunOptions, Setup
+from ..roles.testbed import read_testbed
+from ..sim.propagation import Impairments
+from .options import Given, flag
+from .output import cell, note, print_table, progress_bar
+from .plan import describe, print_remarks
+
+#: The settings classes of a run, for `settings_options`.
+RUN_SETTINGS = (RunOptions, Scenario, Waveform, Impairments)
+_LINE_SECONDS = 5.0
+_ROUTINE = {
+    "sent",
+    "estimates",
+    "locks",
+    "packets",
+    "bytes",
+    "frames_done",
+    "frames_lost",
+    "departures",
+}
+
+
+def _check_payload(setup: Setup) -> None:
+    s, options = setup.scenario, setup.options
+    if options.receive:
+        check_new(Path(options.receive))
+    if not options.send:
+        return
+    if not os.path.isfile(options.send) or not os.access(options.send, os.R_OK):
+        raise InputError(f"--send: {options.send} is not a readable file")
+    if not 0 < os.path.getsize(options.send) <= MAX_BURST_BYTES:
+        raise InputError(f"--send: {options.send} must hold from 1 byte to 64 MiB")
+    Packets(label_shape(s, setup.waveform.used if setup.ofdm else 1), code_for(s).bits)
+
+
+def build_setup(given: Given, testbed: str | None = None, node: str = "", **defaults: Any) -> Setup:
+    """Return the checked setup of a run. `defaults` are for the run's options."""
+    radio = None
+    if testbed is not None:
+        file = read_testbed(testbed)
+        if node not in file.radios:
+            raise InputError(
+                f"{testbed}: there is no [{node}] table" if node != "air" else "radios need no air"
+            )
+        given, radio = Given(file.settings | given.values | {"link": "ofdm"}), file.radios[node]
+    options = given.build(RunOptions, **defaults)
+    ofdm = options.link == "ofdm"
+    scenario = given.build(Scenario, profile="hardened" if ofdm else "paper")
+    if scenario.lrs > 1 or scenario.urs > 1:
+        raise InputError("--lrs and --urs must be 1 in a run; plan and simulate take more")
+    setup = Setup(scenario, options, given.build(Waveform), given.build(Impairments), radio)
+    if ofdm:
+        frame_samples(scenario, setup.waveform)
+    elif unused := [n for n in (*Waveform.options(), *Impairments.options()) if n in given.values]:
+        note(
+            f"{', '.join(map(flag, unused))}: no effect on the flat link; add --link ofdm",
+            "warning",
+        )
+    if radio is not None:
+        radio.check(scenario, node)
+    _check_payload(setup)
+    print_remarks(plan(scenario))
+    return setup
+
+
+def end_on_sigterm() -> None:
+    """Make SIGTERM unwind as Ctrl-C does, so that children and temporary files go."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+
+def events(counters: Mapping[str, int]) -> str:
+    """Return the counters that are worth a glance."""
+    return ", ".join(
+        f"{n.replace('_', ' ')} {c}" for n, c in counters.items() if c and n not in _ROUTINE
+    )
+
+
+@contextlib.contextmanager
+def live_status(title: str, frames: int) -> Iterator[Callable[[Mapping[str, Any]], None]]:
+    """Yield a function that shows a status: on a bar, or with no terminal as an occasional line."""
+    due = time.monotonic() + _LINE_SECONDS
+    with progress_bar(title, frames or None) as update:
+
+        def show(status: Mapping[str, Any]) -> None:
+            nonlocal due
+            parts = [
+                f"{node.upper()} NMSE {cell(status.get(f'nmse_{node}'))}"
+                f" SER {cell(status.get(f'ser_{node}'))}"
+                for node in ("lr", "ur")
+                if status.get(f"frames_{node}")
+            ]
+            text = " | ".join(
+                [*parts, f"lost {status['frames_lost']}"] if "frames_lost" in status else parts
+            )
+            update(status.get("frames", 0), text)
+            if not sys.stderr.isatty() and time.monotonic() > due:
+                due = time.monotonic() + _LINE_SECONDS
+                note(f"{status.get('frames', 0)} frames {text}".strip(), title)
+
+        yield show
+
+
+def print_scores(scenario: Scenario, link: str, result: Mapping[str, Any]) -> None:
+    """Print a run's measured figures beside the theory."""
+    expected = plan(scenario)
+    rows = [
+        (node.upper(), result.get(f"frames_{node}"), result.get(f"nmse_{node}"),
+         result.get(f"nmse_{node}_error"), theory, result.get(f"ser_{node}"))
+        for node, theory in (("lr", expected.nmse_lr), ("ur", expected.nmse_ur))
+        if result.get(f"frames_{node}")
+    ]  # fmt: skip
+    title = f"{link} link: {describe(scenario)}"
+    print_table(title, ("Receiver", "Frames", "NMSE", "Std. error", "Theory", "SER"), rows)
+    facts = (
+        [f"{result['frames_lost']} of {result['frames']} frames lost"]
+        if "frames_lost" in result
+        else []
+    )
+    for key, name in (
+        ("gap_db", "gap"),
+        ("null_depth_db", "null depth"),
+        ("measured_null_depth_db", "null depth as LR measures it"),
+    ):
+        if result.get(key) is not None:
+            facts.append(f"{name} {result[key]:.1f} dB")
+    print("; ".join(facts))
+    if link == "ofdm" and scenario.hardened:
+        print("Theory is for one subcarrier; smoothing over them takes LR below it.")

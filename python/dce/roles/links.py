@@ -1,0 +1,122 @@
+"""What a role attaches to: the flat air, the OFDM air, or a USRP."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from ..blocks.air_sink import air_sink
+from ..blocks.air_source import air_source
+from ..blocks.burst_receiver import burst_receiver
+from ..blocks.burst_transmitter import burst_transmitter
+from ..blocks.sigmf_sink import sigmf_sink
+from ..blocks.sockets import offset_address
+from ..blocks.station import LENGTH_TAG
+from ..blocks.usrp_control import usrp_control
+from ..blocks.zmq_burst_sink import zmq_burst_sink
+from ..blocks.zmq_burst_source import zmq_burst_source
+from ..core.errors import RunError
+from ..phy.waveform import antennas
+from .setup import PORTS, Setup
+
+Port = tuple[Any, str]
+
+
+@dataclass
+class Link:
+    """Where a role's bursts come from and go to, and its other outputs for the scorer."""
+
+    received: Port
+    send: Port | None
+    reports: list[Port]
+    ticks: Port | None = None
+
+
+def patience(setup: Setup) -> float:
+    """Return how many seconds a silent peer is waited for."""
+    return 30.0 if setup.together else 2.0
+
+
+def burst_sink(setup: Setup, port: str, bind: bool = False) -> zmq_burst_sink:
+    address = offset_address(setup.address, PORTS[port])
+    return zmq_burst_sink(setup.scenario, address, bind, setup.options.keys, patience(setup))
+
+
+def burst_source(setup: Setup, port: str, bind: bool = False) -> zmq_burst_source:
+    address = offset_address(setup.address, PORTS[port])
+    return zmq_burst_source(setup.scenario, address, bind, setup.options.keys)
+
+
+def _open_usrp(setup: Setup, node: str) -> tuple[Any, Any, list[Port]]:
+    assert setup.radio is not None
+    radio = setup.radio.check(setup.scenario, node)
+    from gnuradio import uhd
+
+    streams = uhd.stream_args("fc32", channels=radio.channel_list(antennas(setup.scenario, node)))
+    try:
+        source = uhd.usrp_source(radio.args, streams)
+        sink = uhd.usrp_sink(radio.args, streams, LENGTH_TAG) if node != "ur" else None
+    except (RuntimeError, LookupError, ValueError) as error:
+        raise RunError(
+            f"{node}: cannot open {radio.args!r}: {' '.join(str(error).split())}"
+        ) from None
+    control = usrp_control(setup.scenario, setup.waveform, radio, node, source, sink)
+    return source, sink, [(control, "report")]
+
+
+def sample_link(top: gr.top_block, setup: Setup, node: str, source: Any, sink: Any) -> Link:
+    """Put a burst receiver after `source` and, if there is a `sink`, a transmitter before it."""
+    s, w = setup.scenario, setup.waveform
+    streams = range(antennas(s, node))
+    receiver = burst_receiver(s, w, node)
+    link = Link(
+        (receiver, "out"), None, [(receiver, "report"), (receiver, "reference")], (receiver, "tick")
+    )
+    listeners = [receiver]
+    if setup.options.record:
+        listeners.append(sigmf_sink(s, w, node, setup.options.record))
+        top.msg_connect(link.received, (listeners[-1], "in"))
+    for block in listeners:
+        for stream in streams:
+            top.connect((source, stream), (block, stream))
+    if sink is not None:
+        transmitter = burst_transmitter(s, w, node)
+        for stream in streams:
+            top.connect((transmitter, stream), (sink, stream))
+        if sink.has_msg_port(pmt.intern("async_msgs")):
+            top.msg_connect((sink, "async_msgs"), (transmitter, "async_msgs"))
+        link.send = (transmitter, "in")
+        link.reports.append((transmitter, "report"))
+    return link
+
+
+def attach(top: gr.top_block, setup: Setup, node: str) -> Link:
+    """Add the blocks that join `node` to its air or radio."""
+    s, sends = setup.scenario, node != "ur"
+    if not setup.ofdm:
+        link = Link(
+            (burst_source(setup, node), "out"),
+            (burst_sink(setup, "air"), "in") if sends else None,
+            [],
+        )
+        if setup.options.record:
+            top.msg_connect(link.received, (sigmf_sink(s, None, node, setup.options.record), "in"))
+        return link
+    reports: list[Port] = []
+    if setup.radio is not None:
+        source, sink, reports = _open_usrp(setup, node)
+    else:
+        where = (
+            s,
+            setup.waveform,
+            node,
+            offset_address(setup.address, PORTS["air"]),
+            setup.options.keys,
+        )
+        source, sink = air_source(*where), air_sink(*where) if sends else None
+    link = sample_link(top, setup, node, source, sink)
+    link.reports += reports
+    return link

@@ -1,0 +1,69 @@
+"""Running one role in this process."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import IO, Any
+
+from ..blocks import runtime
+from ..core.errors import InputError, RunError
+from .graphs import Role
+
+_TICK_SECONDS = 0.1
+_DRAIN_SECONDS = 1.0
+
+
+@contextlib.contextmanager
+def logs_to_stderr() -> Iterator[IO[str]]:
+    """Send what GNU Radio prints to standard error. Yields the real standard output."""
+    sys.stdout.flush()
+    with open(os.dup(1), "w") as real:
+        os.dup2(2, 1)
+        try:
+            yield real
+        finally:
+            sys.stdout.flush()
+            os.dup2(real.fileno(), 1)
+
+
+def run_role(
+    role: Role, watch: Callable[[dict[str, Any]], bool], stop: threading.Event | None = None
+) -> dict[str, Any]:
+    """Run until `watch`, given the status ten times a second, returns True, or until stopped.
+
+    SIGINT and SIGTERM stop it in good order. Returns the last status, or raises the first error
+    of any block.
+    """
+    stopping = stop or threading.Event()
+    failures: list[tuple[str, BaseException]] = []
+
+    def failed(block: str, error: BaseException) -> None:
+        failures.append((block, error))
+        stopping.set()
+
+    runtime.on_failure(failed)
+    signals = (signal.SIGINT, signal.SIGTERM)
+    before = [signal.signal(number, lambda *_: stopping.set()) for number in signals]
+    role.start()
+    try:
+        while not stopping.wait(_TICK_SECONDS) and not watch(role.status()):
+            pass
+        deadline = time.monotonic() + _DRAIN_SECONDS  # results on their way to a file or the scorer
+        while not failures and any(b.backlog for b in role.blocks) and time.monotonic() < deadline:
+            time.sleep(0.01)
+    finally:
+        role.stop()
+        role.wait()
+        runtime.on_failure(None)
+        for number, handler in zip(signals, before, strict=True):
+            signal.signal(number, handler)
+    if failures:
+        kind = InputError if isinstance(failures[0][1], InputError) else RunError
+        raise kind(runtime.describe_failure(*failures[0]))
+    return role.status()
