@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import click
@@ -39,6 +41,14 @@ def print_report(report: Report) -> None:
     click.echo("\n".join(report.verdict))
 
 
+@contextmanager
+def _progress(title: str, total: int | None) -> Iterator[Callable[..., None]]:
+    """A bar that starts with the first finished trial, so that a refusal stays one line."""
+    with ExitStack() as stack:
+        bar = functools.cache(lambda: stack.enter_context(progress_bar(title, total)))
+        yield lambda *state: bar()(*state)
+
+
 def _folder(out: str) -> Path:
     try:
         Path(out).mkdir(parents=True, exist_ok=True)
@@ -51,7 +61,7 @@ def _folder(out: str) -> Path:
 
 def _renewal(scenario: Scenario, settings: AuditSettings, out: str | None, as_json: bool) -> None:
     folder = None if out is None else _folder(out)
-    with progress_bar("renewal", settings.trials or RENEWAL_TRIALS) as update:
+    with _progress("renewal", settings.trials or RENEWAL_TRIALS) as update:
         result = measure_renewal(scenario, settings, update)
     files = []
     if folder is not None:
@@ -79,7 +89,7 @@ def _sweeps(
 
     each = len(conditions(settings)) * (settings.trials or SWEEP_TRIALS)
     done, files, figures = itertools.count(1), [], {}
-    with progress_bar("plots", each * sum(map(len, points.values()))) as update:
+    with _progress("plots", each * sum(map(len, points.values()))) as update:
         for against, along in points.items():
             reports = sweep(along, listeners, settings, lambda _, name: update(next(done), name))
             swept = f", NU {scenario.nu}" if against == "nu" else f", {scenario.p_ave_db:g} dB"
@@ -117,7 +127,7 @@ def command(
     listeners = [*built_in(), *map(load_eavesdropper, own)]
     plots = None if out is None else (sweep_points(scenario, settings), _folder(out))
     total = settings.trials and settings.trials * len(conditions(settings))
-    with progress_bar("audit", total) as update:
+    with _progress("audit", total) as update:
         report = audit(scenario, listeners, settings, progress=update)
     for text in plan(scenario).notes:
         note(text)

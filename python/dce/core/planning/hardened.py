@@ -23,11 +23,15 @@ from .reciprocal import line_search
 
 #: The floor is set this far above gamma, so that a finite measurement stays above gamma too.
 FLOOR_MARGIN = 1.2
+#: And this much higher in the non-reciprocal scheme, where the echo gives part of it away. That
+#: keeps a UR who hears the echo above gamma while LR stands still; no angle does once LR moves.
+ECHO_MARGIN = 3.0
 
 
 def held_floor(scenario: Scenario) -> float:
-    """Return the share of var_g that is left to a noiseless UR who averages for ever."""
-    return min(FLOOR_MARGIN * scenario.gamma, (1 + scenario.gamma) / 2)
+    """Return the share of var_g left to a noiseless UR who averages forward pilots for ever."""
+    margin = FLOOR_MARGIN * (1 if scenario.reciprocal else ECHO_MARGIN)
+    return min(margin * scenario.gamma, (1 + scenario.gamma) / 2)
 
 
 def held_rotation(scenario: Scenario) -> complex:
@@ -50,7 +54,7 @@ def held_warnings(scenario: Scenario) -> list[str]:
         return []
     if not s.reciprocal:
         warnings.append(
-            "A UR who also hears the round trip and LR's echo gets under gamma: in the"
+            "A UR who hears the round trip and the echo while LR moves gets under gamma: in the"
             " non-reciprocal scheme, rely only on the SER floor."
         )
     if s.nt != 2 * s.nl_total:

@@ -20,6 +20,7 @@ class Figures:
 
     nmse: Estimate | None = None
     ser: Estimate | None = None
+    trials: int = 0
 
     def as_dict(self) -> dict[str, Any]:
         result = {}
@@ -41,7 +42,7 @@ class Row:
     def scores(self, figure: str) -> Iterator[Score]:
         for condition, figures in self.conditions.items():
             if (found := getattr(figures, figure)) is not None:
-                yield Score(found.value, found.stderr, self.name, condition)
+                yield Score(found.value, found.stderr, self.name, condition, figures.trials)
 
     def best(self, figure: str) -> Score | None:
         """Return her lowest mean "nmse" or "ser" over the conditions."""

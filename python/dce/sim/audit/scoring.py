@@ -170,7 +170,9 @@ class Scoreboard:
         for condition in self.trials:
             nmse, ser = (self._tallies.get((condition, name, f)) for f in ("nmse", "ser"))
             if nmse or ser:
-                found[condition] = Figures(*(each.mean() if each else None for each in (nmse, ser)))
+                trials = min(each.count for each in (nmse, ser) if each)
+                means = [each.mean() if each else None for each in (nmse, ser)]
+                found[condition] = Figures(means[0], means[1], trials)
         return found
 
     def report(self) -> Report:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
+from ...core.errors import InputError
 from ...core.scenario import Scenario
 from ..eavesdroppers import Eavesdropper
 from .conditions import AuditSettings, conditions
@@ -21,12 +23,13 @@ def sweep_points(scenario: Scenario, settings: AuditSettings) -> dict[str, list[
     s = scenario
     powers = [s.p_ave_db + step for step in _POWER_STEPS if abs(s.p_ave_db + step) <= 150]
     antennas = sorted({1, s.nu_joint, *range(max(1, s.null_size - 1), s.null_size + 3)})
-    points = {
-        "p_ave_db": [replace(s, p_ave_db=level) for level in powers],
-        "nu": [replace(s, nu=nu, urs=1) for nu in antennas if nu <= 64],
-    }
-    for point in points["nu"]:
-        check_size(point, conditions(settings))
+    check_size(s, conditions(settings))
+    points = {"p_ave_db": [replace(s, p_ave_db=level) for level in powers], "nu": []}
+    for nu in antennas:
+        with suppress(InputError):  # the plot ends where an audit would be too large
+            point = replace(s, nu=nu, urs=1)
+            check_size(point, conditions(settings))
+            points["nu"].append(point)
     return points
 
 

@@ -9,8 +9,8 @@ from typing import Any
 from ...core.planning.hardened import FLOOR_MARGIN, held_warnings
 from ...core.scenario import Scenario
 
-#: A mean is on one side of a floor when it is this many standard errors from it.
-SIGMAS = 3.0
+#: The chance that sampling error puts a mean on the wrong side: three standard errors, if many.
+RISK = 0.00135
 _LEAST_SER = 1e-2  # the floor where the scenario asks for less: below it she reads the data
 
 
@@ -22,6 +22,14 @@ class Score:
     stderr: float
     listener: str
     condition: str
+    trials: int
+
+    @property
+    def margin(self) -> float:
+        """How far the true mean may lie from `value`, by Student's t; NaN after one trial."""
+        from scipy.special import stdtrit
+
+        return float(stdtrit(max(1, self.trials - 1), 1 - RISK)) * self.stderr
 
 
 @dataclass(frozen=True)
@@ -33,14 +41,14 @@ class Claim:
 
     @property
     def _broken(self) -> list[Score]:
-        return [s for s in self.scores if s.value + SIGMAS * s.stderr < self.floor]
+        return [s for s in self.scores if s.value + s.margin < self.floor]
 
     @property
     def open_conditions(self) -> set[str]:
         """The conditions under which more trials are needed."""
         if self._broken:
             return set()
-        return {s.condition for s in self.scores if not s.value - SIGMAS * s.stderr >= self.floor}
+        return {s.condition for s in self.scores if not s.value - s.margin >= self.floor}
 
     @property
     def status(self) -> str:
@@ -82,9 +90,7 @@ def summary(s: Scenario, claims: Mapping[str, Claim]) -> list[str]:
     """Return the verdict: a headline, each floor, and the known causes of what fails."""
     statuses = [claim.status for claim in claims.values()]
     if "fails" in statuses:
-        lines = ["The protection fails" + (" in part." if "holds" in statuses else ".")]
-        if claims["data"].status == "fails":
-            lines = ["The protection fails."]
+        lines = ["The protection fails" + (" in part." if statuses == ["fails", "holds"] else ".")]
     elif set(statuses) == {"holds"}:
         lines = ["The protection holds against these listeners. It is not encryption."]
     else:

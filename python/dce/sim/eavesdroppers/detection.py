@@ -33,6 +33,8 @@ class DataPhase:
         self.samples, self.looks = flatten(heard.data), heard.data.shape[2:]
         self.power = heard.forward.data_power
         self._rows = np.ascontiguousarray(_first(self.samples))
+        self._noise = Receiver(heard.scenario, heard.forward, "ur").data_noise
+        self._to_antennas = adjoint(self.code.effective(np.eye(self.code.nt)[:, :, None]))
 
     def batch(self, grid: Grid) -> Batch:
         """Return the looks of `grid` that carry data."""
@@ -73,34 +75,67 @@ class DataPhase:
         size = np.trace(covariance, axis1=1, axis2=2).real[:, None, None]
         return covariance + size * (nu / len(words)) ** 3 / nu * np.eye(nu)  # if slots are few
 
-    def refit(self, start: Batch, labels: Array) -> Batch:
-        """Return G fitted to the labels of the first codewords, with `start` as the prior."""
-        heard = self.heard
-        noise = Receiver(heard.scenario, heard.forward, "ur").data_noise
-        trust = noise / ur_estimator(heard.scenario, heard.forward).nmse
+    def refit(self, start: Batch, points: Array, doubt: Array | float = 0.0) -> Batch:
+        """Return G fitted to the first codewords' symbols, of mean `points` and variance `doubt`.
+
+        `start` is the prior, and stays in the directions that the code does not use.
+        """
+        heard, amplitude = self.heard, self.code.amplitude(self.power)
+        trust = self._noise / ur_estimator(heard.scenario, heard.forward).nmse
         trust /= min(still_span(heard.training), self.looks[0])
-        samples = self.samples[: len(labels) * self.code.slots]
-        return self._pool(self.code.refit(samples, labels, start, self.power, trust))
+        words = _first(self.code.arrange(points * amplitude))
+        energy = (power(points) + doubt).sum(axis=(0, 1)) * amplitude**2
+        matched = _last(dagger(words) @ self._rows[:, : words.shape[1]])
+        step = (matched - self.code.effective(start) * energy) / (energy + trust)
+        return self._pool(start + multiply(self._to_antennas, step))
+
+    def _posterior(self, channel: Batch, covariance: Array, whiten: bool) -> tuple[Array, Array]:
+        """Return each symbol's mean and variance, given the channel and the interference."""
+        white = self.whitener(covariance) if whiten else np.eye(covariance.shape[1])
+        heard = _first(self.code.effective(channel)) @ white
+        combined = heard @ dagger(white)
+        noise = (combined @ covariance * combined.conj()).real.sum(axis=(1, 2))
+        gain = power(heard).sum(axis=(1, 2)) * self.code.amplitude(self.power)
+        noise = np.clip(noise / (gain**2 + TINY), 1e-6, 1e6).astype(np.float32)
+        soft = self.soft(channel, white if whiten else None)
+        axes = np.clip(np.stack([soft.real, soft.imag]), -1e3, 1e3).astype(np.float32)
+        levels = np.unique(qam.constellation(self.code.bits).real)
+        odds = np.subtract.outer(levels, axes) ** 2 * (-1 / noise)
+        odds = np.exp(np.maximum(odds - odds.max(axis=0), -40))
+        total = odds.sum(axis=0)
+        mean, square = (np.tensordot(levels**k, odds, 1) / total for k in (1, 2))
+        return mean[0] + 1j * mean[1], np.maximum(square - mean**2, 0).sum(axis=0)
 
     def iterate(
-        self,
-        channel: Batch,
-        rounds: int,
-        white: Array | None = None,
-        known: Array | None = None,
-    ) -> tuple[Batch, Array]:
-        """Detect and refit in turn; with `white`, re-estimate the AN's covariance too."""
-        labels = self.decide(channel, white)
+        self, channel: Batch, rounds: int, whiten: bool = False, known: Array | None = None
+    ) -> Guess:
+        """Detect softly and refit in turn (EM), the AN's covariance too; then decide."""
+        sure = None if known is None else qam.modulate(known, self.code.bits)
+        first = qam.modulate(self.decide(channel), self.code.bits) if sure is None else sure
+        covariance = self.interference(channel, first)
         for _ in range(rounds):
-            if known is not None:
-                labels[: len(known)] = known
-            channel = self.refit(channel, labels)
-            if white is not None:
-                white = self.whiten_by(channel, labels)
-            previous, labels = labels, self.decide(channel, white)
-            if np.mean(previous != labels) < 1e-3:
+            points, doubt = self._posterior(channel, covariance, whiten)
+            if sure is not None:
+                points[: len(sure)], doubt[: len(sure)] = sure, 0
+            previous, channel = channel, self.refit(channel, points, doubt)
+            heard = _first(self.code.effective(channel))
+            unsure = (
+                doubt.sum(axis=(0, 1)) * self.code.amplitude(self.power) ** 2 / len(self.samples)
+            )
+            covariance = self.interference(channel, points)
+            covariance += dagger(heard) @ heard * unsure[:, None, None]
+            if (
+                doubt.mean() < 1e-4
+                and power(channel - previous).mean() < 1e-4 * power(heard).mean()
+            ):
                 break
-        return channel, labels
+        white = self.whitener(covariance) if whiten else None
+        return self.guess(channel, self.decide(channel, white))
+
+    def misfit(self, channel: Batch, white: Array) -> float:
+        """Return the mean log-determinant of what her decisions leave unexplained."""
+        points = qam.modulate(self.decide(channel, white), self.code.bits)
+        return float(np.linalg.slogdet(self.interference(channel, points))[1].mean())
 
     def whiten_by(self, channel: Batch, labels: Array) -> Array:
         """Return the whitener of what the labels of the first codewords leave unexplained."""
@@ -113,6 +148,8 @@ class DataPhase:
         principal eigenvector of the correlation of the matched samples.
         """
         code, (count, _, nu) = self.code, self._rows.shape
+        if self.power * self.heard.scenario.var_g * len(self.samples) ** 0.5 < self._noise:
+            return start  # the code's structure is lost in the noise
         if white is None:
             white = np.eye(nu)[None]
         units = np.concatenate([np.eye(code.symbols), 1j * np.eye(code.symbols)])[:, :, None]
@@ -133,8 +170,7 @@ class DataPhase:
         )
         found = _last(direction @ np.linalg.inv(white))
         found *= np.sqrt(power(effective).sum((0, 1)) / (power(found).sum((0, 1)) + TINY))
-        beams = code.effective(np.eye(code.nt)[:, :, None])
-        channel = self._pool(start + multiply(adjoint(beams), found - effective))
+        channel = self._pool(start + multiply(self._to_antennas, found - effective))
         return self._level(channel, white)
 
     def _level(self, channel: Batch, white: Array) -> Batch:

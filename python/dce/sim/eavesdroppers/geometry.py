@@ -88,7 +88,7 @@ def place(heard: Observation, start: Grid, poles: list[tuple[Sphere, float]]) ->
     return smooth(heard, estimate)
 
 
-def _sign_from_lean(heard: Observation, sphere: Sphere) -> float:
+def sign_from_lean(heard: Observation, sphere: Sphere) -> float:
     """The looks' mean height is 2 rho - 1 on W, which tells W from -W unless Nt = 2 NL."""
     s = heard.scenario
     one_look = 4 * s.null_share * (1 - s.null_share) / (s.nt + 1) / min(s.nt, s.nu_joint)
@@ -102,5 +102,5 @@ def geometric_estimate(heard: Observation) -> Grid:
     s = heard.scenario
     if s.nt == 2 * s.nl_total and 0 < s.hold_frames < still_span(heard):
         return pooled_estimate(heard)  # averaging over secrets beats any one centre
-    poles = [(sphere, _sign_from_lean(heard, sphere)) for sphere in spheres(heard)]
+    poles = [(sphere, sign_from_lean(heard, sphere)) for sphere in spheres(heard)]
     return place(heard, pooled_estimate(heard), poles)

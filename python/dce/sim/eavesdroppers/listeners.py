@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core import qam
 from ...core.linalg import Batch
 from .detection import DataPhase
 from .geometry import geometric_estimate
@@ -98,13 +99,13 @@ def _blind_estimate(heard: Observation) -> Batch:
 
 
 class DecisionDirected(Eavesdropper):
-    """Detects the data, refits her channel to her decisions, and repeats."""
+    """Detects the data, refits her channel to her soft decisions, and repeats."""
 
     name, uses = "decision-directed", "data"
 
     def listen(self, heard: Observation, told: SideInformation) -> Guess:
         data, start = _begin(heard)
-        return data.guess(*data.iterate(start, 6))
+        return data.iterate(start, 6)
 
 
 class Blind(Eavesdropper):
@@ -113,8 +114,7 @@ class Blind(Eavesdropper):
     name, uses = "blind", "data"
 
     def listen(self, heard: Observation, told: SideInformation) -> Guess:
-        data = DataPhase(heard)
-        return data.guess(*data.iterate(_blind_estimate(heard), 3))
+        return DataPhase(heard).iterate(_blind_estimate(heard), 2)
 
 
 class Whitening(Eavesdropper):
@@ -123,10 +123,10 @@ class Whitening(Eavesdropper):
     name, uses = "whitening", "data"
 
     def listen(self, heard: Observation, told: SideInformation) -> Guess:
-        data, channel = DataPhase(heard), _blind_estimate(heard)
-        white = data.whitener(data.interference(channel, data.soft(channel)))
-        channel = data.blind(channel, white)
-        return data.guess(*data.iterate(channel, 4, white))
+        (data, start), blind = _begin(heard), _blind_estimate(heard)
+        white = data.whitener(data.interference(blind, data.soft(blind)))
+        best = min(start, data.blind(blind, white), key=lambda each: data.misfit(each, white))
+        return data.iterate(best, 5, whiten=True)
 
 
 class KnownPlaintext(Eavesdropper):
@@ -139,8 +139,8 @@ class KnownPlaintext(Eavesdropper):
             return None
         data, start = _begin(heard)
         known = data.batch(told.plaintext)
-        channel = data.refit(start, known)
-        return data.guess(*data.iterate(channel, 1, data.whiten_by(channel, known), known))
+        channel = data.refit(start, qam.modulate(known, data.code.bits))
+        return data.iterate(channel, 2, whiten=True, known=known)
 
 
 class Genie(Eavesdropper):

@@ -53,14 +53,17 @@ def still_span(heard: Observation) -> int:
     """Return for how many frames G stands still, by how well frames predict one another."""
     grid, s = looks(heard), heard.scenario
     jammed = min(1.0, ur_estimator(s, heard.forward).nmse / s.var_g)
-    best, least = 1, power(grid).mean() * (1 + jammed) / 2
+    level = power(grid).mean()
+    renewals = 2 * s.null_share * complex(heard.forward.rotation).imag ** 2 * level
+    best, least = 1, level * (1 + jammed) / 2
     span = heard.frames
     while span > 1:
         runs = -(-heard.frames // span)
         scatter = power(grid - average(grid, span)).mean() * heard.frames / (heard.frames - runs)
         error = scatter * span / (span - 1)  # of predicting a frame from the rest of its run
         if error < least:
-            best, least = span, 0.8 * error  # a shorter run has to be clearly better
+            # A shorter run has to be clearly better, and by more than new secrets explain.
+            best, least = span, 0.8 * error - (renewals if 0 < s.hold_frames < span else 0)
         span = (span + 1) // 2
     return best
 

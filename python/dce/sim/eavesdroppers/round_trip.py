@@ -15,7 +15,7 @@ from ...core.linalg import Array, power
 from ...core.lmmse import plain_estimator, ur_estimator
 from ...core.pilots import public_pilot
 from ...core.planning import plan
-from .geometry import geometric_estimate, place, spheres
+from .geometry import geometric_estimate, place, sign_from_lean, spheres
 from .hermitian import hermitian_part, solve_hermitian
 from .interface import shared
 from .observation import Grid, Observation, dagger, flatten, stacked
@@ -34,7 +34,8 @@ from .pooling import (
 
 # The equations' errors repeat from look to look, and the Gram's is only linearised, so neither is
 # worth its nominal weight. These two factors gave her the least error at the default scenario.
-_CAUTION, _GRAM_TRUST = 4.0, 10.0
+_CAUTION, _GRAM_DOUBT = 3.0, 1.5
+_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,14 @@ class Leak:
     gram: Array  #: G^H G
     jammed: Array  #: Q
     doubt: Array  #: the squared error of her P, (frames, subcarriers)
+    gram_error: float  #: the variance of an entry of `gram`
 
 
 def _leak(heard: Observation) -> Leak | None:
     s, a = heard.scenario, heard.allocation or plan(heard.scenario).allocation
     if heard.reverse is None or heard.round_trip is None or heard.echo is None:
         return None
-    if min(a.reverse, a.round_trip, a.echo) <= 0:
+    if min(a.reverse, a.echo) <= 0 or a.round_trip * s.var_g < s.noise_ur:  # nothing to hear
         return None
     nl, slots = s.nl_total, s.round_trip_slots
     estimator = plain_estimator(s.var_g, s.noise_ur, a.reverse, nl, nl)
@@ -71,7 +73,8 @@ def _leak(heard: Observation) -> Leak | None:
     rest = dagger(probe) @ (probe - seen @ probe) - (slots - nl) * thermal * np.eye(s.nu_joint)
     doubt = missed + nl * (heard.forward.tx_error / s.var_hd + thermal / s.var_g)
     pooled_gram = stacked(average(stacked(gram), still_span(heard)))
-    return Leak(pooled_gram, rest * (1 - spread), doubt)
+    gram_error = thermal * (2 * s.nt * s.var_g + slots * thermal) / still_span(heard)
+    return Leak(pooled_gram, rest * (1 - spread), doubt, gram_error)
 
 
 def _root(stack: Array) -> Array:
@@ -83,6 +86,7 @@ def _root(stack: Array) -> Array:
 def _against_fresh(heard: Observation, leak: Leak) -> Grid:
     """Weigh each look by its AN's covariance, then move to the nearest G of the right Gram."""
     s, span, estimate = heard.scenario, still_span(heard), pooled_estimate(heard)
+    rank = heard.forward.pilot_rank
     if span > 1 and len(heard.bins) == 1:
         level, eye = heard.forward.an_variance / strength(heard), np.eye(s.nu_joint)
         margin = level * s.var_g * leak.doubt[:, :, None, None] + look_noise(heard)
@@ -91,8 +95,8 @@ def _against_fresh(heard: Observation, leak: Leak) -> Grid:
         total = stacked(average(stacked(weights), span)) + eye / (span * s.var_g)
         weighed = stacked(average(stacked(stacked(looks(heard)) @ weights), span))
         estimate = stacked(weighed @ np.linalg.inv(total))
-    jamming = ur_estimator(s, heard.forward).nmse / s.var_g
-    if jamming / span > 0.25 or heard.forward.pilot_rank < s.nt or leak.doubt.min() > s.nl_total:
+    error = ur_estimator(s, heard.forward).nmse / span
+    if not leak.gram_error / (s.nt * s.var_g) < error < s.var_g / 4 or rank < s.nt:
         return estimate
     root = _root(leak.gram[::span])
     left, _, right = np.linalg.svd(stacked(estimate)[::span] @ root, full_matrices=False)
@@ -115,10 +119,14 @@ def _solve(heard: Observation, leak: Leak, basis: Array) -> tuple[Grid, float]:
     grid, basis = stacked(looks(heard)), basis * np.sqrt(len(basis))
     start = stacked(pooled_estimate(heard) @ basis.conj() @ basis.T / len(basis))
     reach, noise = abs(heard.forward.rotation - 1) ** 2, look_noise(heard)
+    scatter = power(grid - stacked(average(looks(heard), span))).mean()
+    lr_stands = scatter < reach * s.null_share * (1 - s.null_share) * s.var_g / 8
+    repeats = max(1.0, span / 4) if lr_stands else 1.0  # then the frames say much the same
     variance = s.var_g * reach * (reach * s.var_g * leak.doubt / 2 + s.nt * noise)
-    weights = (variance**-0.5)[:, :, None, None]
-    gram_weight = (s.var_g * (s.var_g / _GRAM_TRUST + s.nt * noise / span)) ** -0.5
-    ridge = _CAUTION * paths**2 / ur_estimator(s, heard.forward).nmse
+    weights = ((variance + (leak.gram_error + s.nt * noise**2) / 4) ** -0.5)[:, :, None, None]
+    prior = ur_estimator(s, heard.forward).nmse
+    gram_weight = (_GRAM_DOUBT * prior**2 + leak.gram_error) ** -0.5
+    ridge = repeats * _CAUTION * paths**2 / prior
 
     def equations(known: Array, parts: Array, weight: Array | float) -> tuple[Array, Array]:
         """``Herm(known^H G) = parts``, for the step from `start`, a run of frames at a time."""
@@ -136,7 +144,7 @@ def _solve(heard: Observation, leak: Leak, basis: Array) -> tuple[Grid, float]:
     parts = (squares + leak.gram - reach * leak.jammed) / 2
     linear = equations(grid, parts, weights)
     found = fit(linear)
-    for _ in range(1 if span * len(basis) == 1 else 5):
+    for _ in range(1 if span * len(basis) == 1 else _ROUNDS):
         found = fit(linear, equations(found, (dagger(found) @ found + leak.gram) / 2, gram_weight))
     misfit = power((parts - hermitian_part(dagger(grid) @ found)) * weights).mean()
     return stacked(found), float(misfit)
@@ -165,7 +173,10 @@ def _against_held(heard: Observation, leak: Leak) -> Grid:
         told = jammed[sphere.frames, sphere.subcarriers]
         told, heights = told - told.mean(), sphere.heights - sphere.heights.mean()
         agreement = np.sum(told * heights) / np.sqrt(np.sum(told**2) * np.sum(heights**2) + TINY)
-        if sphere.covered > 0.5 and agreement**2 * told.size > 16:  # four standard errors
+        lean = sign_from_lean(heard, sphere)
+        if abs(lean) > 0.99:
+            poles.append((sphere, lean))
+        elif sphere.covered > 0.5 and agreement**2 * told.size > 9:  # three standard errors
             poles.append((sphere, float(np.sign(agreement))))
     return place(heard, estimate, poles)
 
