@@ -69,9 +69,18 @@ def test_hardened_forward_pilots_keep_every_listener_over_gamma(scheme, floor):
     assert near(one_look, plan(report.scenario).nmse_ur)
 
 
-def test_the_floor_holds_for_a_noiseless_ur_with_four_antennas():
+def test_independent_channels_to_lr_hold_even_a_noiseless_ur_with_four_antennas():
     report = hardened(["geometric"], ["lr-moves"], 100, nu=4, noise_ur=1e-6, codewords=0)
     assert report.claims["training"].status == "holds"
+
+
+def test_a_quiet_ur_finds_g_from_the_transmitters_error_while_lr_stands_still():
+    quiet = {"noise_ur": 1e-3, "codewords": 0}
+    report = hardened(["geometric"], ["static"], 30, **quiet)
+    assert report.claims["training"].status == "fails"
+    assert "UR's noise" in report.verdict[-1]
+    steady = hardened(["geometric"], ["static"], 30, noise_tx=1e-4, **quiet)
+    assert steady.claims["training"].status == "holds"
 
 
 def test_the_echo_breaks_the_non_reciprocal_floor_only_once_lr_moves():

@@ -24,7 +24,7 @@ from .reciprocal import line_search
 #: The floor is set this far above gamma, so that a finite measurement stays above gamma too.
 FLOOR_MARGIN = 1.2
 #: And this much higher in the non-reciprocal scheme, where the echo gives part of it away. That
-#: keeps a UR who hears the echo above gamma while LR stands still; no angle does once LR moves.
+#: helps against a UR who hears the echo while LR stands still; no angle does once LR moves.
 ECHO_MARGIN = 3.0
 
 
@@ -48,7 +48,7 @@ def held_rotation(scenario: Scenario) -> complex:
 
 
 def held_warnings(scenario: Scenario) -> list[str]:
-    """Return the known ways under the held AN's floor that this scenario leaves open."""
+    """Return the known ways under the held AN's floor that this scenario's own choices open."""
     s, warnings = scenario, []
     if not (s.hardened and s.artificial_noise):
         return []

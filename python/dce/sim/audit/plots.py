@@ -44,6 +44,9 @@ def _lr(report: Report, figure: str) -> Point:
 
 def _curve(axes: Any, x: list[float], points: list[Point], least: float, **look: Any) -> None:
     values = [max(value, least) or math.nan for value, _ in points]  # NaN stays NaN
+    if all(map(math.isnan, values)):  # nothing to draw, as for the genie's NMSE
+        axes.plot([], [], markerfacecolor="none", **look)
+        return
     # A bar is cut at half the value: it cannot reach zero on a logarithmic axis.
     bars = [[min(2 * error, value / 2) for value, error in points], [2 * e for _, e in points]]
     axes.errorbar(x, values, bars, elinewidth=0.6, markerfacecolor="none", **look)

@@ -3,6 +3,9 @@
 A look is ``Y = G + A P G``, where ``A = T - I`` is a multiple of a unitary matrix. With
 ``W = A G / 2``, the looks lie on a sphere of radius |W| around ``M = G + W``, and ``W^H (Y - M)``
 is Hermitian. That gives M, and W up to its sign: G is one of two poles.
+
+While LR stands still, the transmitter's estimation error moves the looks over a small patch of the
+same sphere. A UR with little noise can fit that too.
 """
 
 from __future__ import annotations
@@ -37,10 +40,10 @@ def _fit(heard: Observation, frames: slice, subcarriers: slice) -> Sphere | None
     block = stacked(looks(heard)[:, :, frames, subcarriers])
     points = block.reshape(-1, *block.shape[2:])
     offsets = points - points.mean(axis=0)
-    if len(points) < _LEAST_LOOKS or power(offsets).mean() < 3 * noise:
+    if len(points) < _LEAST_LOOKS or power(offsets).mean() < 1.5 * noise:
         return None
     values, vectors = np.linalg.eigh(normal_matrix(offsets))
-    if values[1] < max(1.3 * values[0], 1e-9 * values[-1]):  # no one axis stands out
+    if values[1] < max(1.1 * values[0], 1e-9 * values[-1]):  # no one axis stands out
         return None
     squares = dagger(offsets) @ offsets
     shift = solve_hermitian(offsets, (squares - squares.mean(axis=0)) / 2, s.nt * noise)
@@ -88,12 +91,38 @@ def place(heard: Observation, start: Grid, poles: list[tuple[Sphere, float]]) ->
     return smooth(heard, estimate)
 
 
-def sign_from_lean(heard: Observation, sphere: Sphere) -> float:
+def _odds_from_lean(heard: Observation, sphere: Sphere) -> float:
     """The looks' mean height is 2 rho - 1 on W, which tells W from -W unless Nt = 2 NL."""
     s = heard.scenario
     one_look = 4 * s.null_share * (1 - s.null_share) / (s.nt + 1) / min(s.nt, s.nu_joint)
     doubt = one_look * (1 / sphere.heights.size + (1 - sphere.covered) ** 2)
-    return float(np.tanh((2 * s.null_share - 1) * sphere.heights.mean() / doubt))
+    return float((2 * s.null_share - 1) * sphere.heights.mean() / doubt)
+
+
+def _odds_from_wobble(heard: Observation, sphere: Sphere) -> float:
+    """Tx's error moves the null most along the weak modes of a still LR's channel.
+
+    So the looks' scatter is round in the span of ``Y - G``, and not in that from the other pole.
+    """
+    s = heard.scenario
+    if sphere.covered > 0.5 or s.nt != 2 * s.nl_total or s.nu_joint < s.null_size:
+        return 0.0
+    block = stacked(looks(heard)[:, :, sphere.frames, sphere.subcarriers])
+    mean = block.mean(axis=(0, 1))
+    scatter = ((block - mean) @ dagger(block - mean)).sum(axis=(0, 1))
+
+    def unevenness(pole: Array) -> float:
+        span = np.linalg.svd(mean - pole)[0][:, : s.null_size]
+        values = np.maximum(np.linalg.eigvalsh(dagger(span) @ scatter @ span), TINY)
+        return float(np.log(values.mean()) - np.log(values).mean())
+
+    other, own = unevenness(sphere.centre + sphere.axis), unevenness(sphere.centre - sphere.axis)
+    return (other - own) * sphere.heights.size * s.null_size / 2
+
+
+def likely_sign(heard: Observation, sphere: Sphere) -> float:
+    """Return the expected sign, from -1 to 1, that makes the sphere's axis W."""
+    return float(np.tanh(_odds_from_lean(heard, sphere) + _odds_from_wobble(heard, sphere)))
 
 
 @shared
@@ -102,5 +131,5 @@ def geometric_estimate(heard: Observation) -> Grid:
     s = heard.scenario
     if s.nt == 2 * s.nl_total and 0 < s.hold_frames < still_span(heard):
         return pooled_estimate(heard)  # averaging over secrets beats any one centre
-    poles = [(sphere, sign_from_lean(heard, sphere)) for sphere in spheres(heard)]
+    poles = [(sphere, likely_sign(heard, sphere)) for sphere in spheres(heard)]
     return place(heard, pooled_estimate(heard), poles)

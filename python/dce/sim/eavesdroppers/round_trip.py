@@ -15,7 +15,7 @@ from ...core.linalg import Array, power
 from ...core.lmmse import plain_estimator, ur_estimator
 from ...core.pilots import public_pilot
 from ...core.planning import plan
-from .geometry import geometric_estimate, place, sign_from_lean, spheres
+from .geometry import geometric_estimate, likely_sign, place, spheres
 from .hermitian import hermitian_part, solve_hermitian
 from .interface import shared
 from .observation import Grid, Observation, dagger, flatten, stacked
@@ -173,7 +173,7 @@ def _against_held(heard: Observation, leak: Leak) -> Grid:
         told = jammed[sphere.frames, sphere.subcarriers]
         told, heights = told - told.mean(), sphere.heights - sphere.heights.mean()
         agreement = np.sum(told * heights) / np.sqrt(np.sum(told**2) * np.sum(heights**2) + TINY)
-        lean = sign_from_lean(heard, sphere)
+        lean = likely_sign(heard, sphere)
         if abs(lean) > 0.99:
             poles.append((sphere, lean))
         elif sphere.covered > 0.5 and agreement**2 * told.size > 9:  # three standard errors
