@@ -169,8 +169,11 @@ def test_sweep_values(text, values):
 
 @pytest.mark.parametrize(
     "text",
-    "gamma gama=1 gamma= nt=4:8:0 nt=8:4 nt=4:8:1.5 nt=4:8:x1 nt=4:99 nt=1:2:3:4 scheme=a:b"
-    " p-ave-db=0:1:1e-9 p-ave-db=0:9:x2 p-ave-db=nan:1 p-ave-db=0:1:inf pilot-rank=1:auto".split(),
+    [
+        *("gamma", "gama=1", "gamma=", "scheme=a:b", "pilot-rank=1:auto"),
+        *("nt=4:8:0", "nt=8:4", "nt=4:8:1.5", "nt=4:8:x1", "nt=4:99", "nt=1:2:3:4"),
+        *("p-ave-db=0:1:1e-9", "p-ave-db=0:9:x2", "p-ave-db=nan:1", "p-ave-db=0:1:inf"),
+    ],
 )
 def test_bad_sweeps_are_refused(text):
     with pytest.raises(InputError, match="--sweep"):

@@ -26,7 +26,7 @@ class Sampling(Settings):
         None, "End a point early once LR has this many symbol errors.", int, low=1, high=10**12
     )
     data: bool = option(True, "Simulate the data phase too.")
-    baselines: str = option("none", "Compare with: all, or some of perfect,plain,feedback.")
+    baselines: str = option("none", "Takes all, or a list of perfect,plain,feedback.")
     retrainings: int = option(
         5, "Stages of feedback and retraining in the feedback baseline.", low=1, high=20
     )

@@ -108,7 +108,7 @@ def _connect(address: str) -> Any:
 
 
 def _brief(error: BaseException) -> str:
-    return (str(error).strip() or type(error).__name__).splitlines()[0]
+    return (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")
 
 
 @contextmanager
@@ -141,7 +141,7 @@ def _cluster(address: str) -> Iterator[Workers]:
         return 4 * threads
 
     client = _connect(address)
-    log = logging.getLogger("distributed")
+    log = logging.getLogger("distributed.client")
     level = log.level
     log.setLevel(logging.CRITICAL)  # it would print a traceback for what RunError says in a line
     try:
