@@ -1,0 +1,67 @@
+id: dce_scorer
+
+label: Scorer
+
+category: '[DCE]/Results'
+
+flags: [python]
+
+parameters:
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: scenario
+  hide: part
+- id: reference
+  label: Reference
+  dtype: enum
+  default: '''air'''
+  options: ['''air''', '''sounding''']
+  option_labels: [Emulated air, Sounding (radios)]
+- id: frames
+  label: Frames
+  dtype: int
+  default: '0'
+- id: verbose
+  label: Print at the end
+  dtype: bool
+  default: 'True'
+  hide: part
+
+inputs:
+- domain: message
+  id: in
+
+outputs:
+- domain: message
+  id: metrics
+  optional: true
+
+asserts:
+- ${ type(scenario).__name__ == 'Scenario' }
+- ${ frames >= 0 }
+
+templates:
+  imports: from gnuradio import dce
+  make: dce.scorer(${scenario}, ${reference}, ${frames}, ${verbose})
+  callbacks:
+  - set_scenario(${scenario})
+
+documentation: |
+  Measures NMSE and SER for each frame at LR and UR. On the OFDM link it first removes one
+  common phase and delay a frame, equally for both.
+
+  Inputs:
+      in: Estimates, symbols, reports, and the truth or the sounded reference.
+
+  Outputs:
+      metrics: The figures of each frame and receiver, and the reports.
+
+  Parameters:
+      Scenario: The ID of the DCE Scenario block.
+      Reference: Where the true channels come from. On radios with sounding off, only SER and
+          AN leakage are measured.
+      Frames: End the flowgraph after this many; 0 never ends it.
+      Print at the end: Print the means as one line of JSON.
+
+file_format: 1
