@@ -15,7 +15,7 @@ from ..core.errors import InputError, RunError
 #: Each is the `command` of the module of that name, imported when it is asked for.
 COMMANDS = (
     "quickstart", "plan", "simulate", "figures", "audit", "loopback", "run", "calibrate", "replay",
-    "watch", "keys", "bench",
+    "watch", "keys", "doctor", "install-blocks", "bench",
 )  # fmt: skip
 
 

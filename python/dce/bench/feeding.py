@@ -1,0 +1,137 @@
+"""Feeding a role's real flowgraph from memory, and timing it in CPU seconds."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from ..blocks.station import Station
+from ..core.errors import RunError
+from ..core.linalg import Array
+from ..core.randomness import Randomness
+from ..core.scenario import Scenario
+from ..phy.waveform import Waveform, antennas
+from ..roles.graphs import Role
+from ..roles.links import Link, sample_link
+from ..roles.setup import RunOptions, Setup
+from ..sim.ofdm_link import OfdmLink
+from ..sim.propagation import Impairments
+
+_LARGE_BUFFER = 1 << 17
+
+
+def record(
+    scenario: Scenario, waveform: Waveform, frames: int, nodes: Sequence[str]
+) -> dict[str, Array]:
+    """Return what each node hears, (antennas, time), in a run with no calibration frames."""
+    link = OfdmLink(
+        replace(scenario, seed=1),
+        replace(waveform, calibration=False),
+        Impairments(cfo_hz=waveform.sample_rate / 1000),
+    )
+    link.streams = {node: [] for node in nodes}
+    for _ in link.frames(frames + 1):
+        pass
+    return {
+        node: np.concatenate(parts, axis=1)[:, : frames * link.period]
+        for node, parts in link.streams.items()
+    }
+
+
+class Memory(gr.hier_block2):
+    """Stock vector sources, one a channel, that can play again."""
+
+    def __init__(self, stream: Array) -> None:
+        super().__init__(
+            "memory", gr.io_signature(0, 0, 0), gr.io_signature(len(stream), len(stream), 8)
+        )
+        self.channels, self.count = stream.shape
+        self._sources = [blocks.vector_source_c(channel.tolist()) for channel in stream]
+        for index, source in enumerate(self._sources):
+            source.set_min_output_buffer(0, _LARGE_BUFFER)
+            self.connect(source, (self, index))
+
+    def rewind(self) -> None:
+        for source in self._sources:
+            source.rewind()
+            source.set_max_output_buffer(0, -1)  # a run sets it, and the next would shrink to it
+
+
+class _Copy(gr.sync_block):
+    """The baseline: a Python block that only copies."""
+
+    def __init__(self, channels: int) -> None:
+        super().__init__("copy", [np.complex64] * channels, [np.complex64] * channels)
+        for index in range(channels):
+            self.set_min_output_buffer(index, _LARGE_BUFFER)
+
+    def work(self, input_items: Sequence[Array], output_items: Sequence[Array]) -> int:
+        for source, target in zip(input_items, output_items, strict=True):
+            target[:] = source
+        return len(output_items[0])
+
+
+def _cpu_seconds(top: gr.top_block, memory: Memory) -> float:
+    memory.rewind()
+    start = time.process_time()
+    top.run()
+    spent = time.process_time() - start
+    top.disconnect_all()
+    return spent
+
+
+def copy_seconds(memory: Memory) -> float:
+    """Return the CPU time of the whole process for copying the stream once."""
+    top, copy, sink = gr.top_block(), _Copy(memory.channels), blocks.null_sink(8)
+    for index in range(memory.channels):
+        top.connect((memory, index), (copy, index))
+        top.connect((copy, index), (sink, index))
+    return _cpu_seconds(top, memory)
+
+
+def fed_role(scenario: Scenario, waveform: Waveform, node: str, source: Any, sink: Any) -> Role:
+    """Return a role between `source` and `sink`. Its secrets come from the operating system."""
+
+    def link(top: gr.top_block, setup: Setup, name: str) -> Link:
+        attached = sample_link(top, setup, name, source, sink if name != "ur" else None)
+        if attached.send is not None:
+            attached.send[0].station = Station()  # memory runs ahead of time, which is not lateness
+        return attached
+
+    setup = Setup(
+        replace(scenario, seed=None), RunOptions(link="ofdm"), replace(waveform, calibration=False)
+    )
+    return Role(setup, node, link)
+
+
+def role_seconds(
+    scenario: Scenario, waveform: Waveform, node: str, memory: Memory, frames: int
+) -> float:
+    """Return the CPU time of the whole process for running a role over the stream once."""
+    role = fed_role(scenario, waveform, node, memory, blocks.null_sink(8))
+    spent = _cpu_seconds(role, memory)
+    counters = role.status()["counters"]
+    if counters.get("sent" if node == "tx" else "estimates", 0) < 0.8 * frames:
+        raise RunError(f"{node} did not finish its {frames} frames: {counters}")
+    return spent
+
+
+def host_costs(
+    scenario: Scenario, waveform: Waveform, nodes: Sequence[str]
+) -> dict[str, tuple[float, float]]:
+    """Return each role's CPU seconds for a frame, and for a sample in which nothing happens."""
+    lead, frames = 2 * waveform.quiet / waveform.sample_rate, 5
+    dense = replace(waveform, lead_time=lead, max_lead_time=None, frame_period=None)
+    costs = {}
+    for node, stream in record(scenario, dense, frames, nodes).items():
+        busy = Memory(stream)
+        idle = Memory(Randomness(1).normal((antennas(scenario, node), 1 << 19), 1e-4))
+        a_frame = min(role_seconds(scenario, dense, node, busy, frames) for _ in range(2)) / frames
+        sparse = replace(dense, frame_period=min(100, (1 << 22) / waveform.sample_rate))
+        costs[node] = a_frame, role_seconds(scenario, sparse, node, idle, 0) / idle.count
+    return costs

@@ -1,0 +1,198 @@
+"""The checks of `gr_dce doctor`. Each fault comes with its fix."""
+
+from __future__ import annotations
+
+import importlib.metadata
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..core.errors import InputError
+from ..core.scenario import Scenario
+from ..phy.waveform import Waveform, frame_samples
+from ..roles.testbed import read_testbed
+from .install_blocks import PACKAGE, grc_config, own_definitions
+from .options import Given
+from .running import build_setup
+
+_EXTRAS = (
+    ("sigmf", "reading recordings", "pip install sigmf"),
+    ("distributed", "sweeps on a Dask cluster", "pip install distributed"),
+    (
+        "PyQt5.QtWidgets, pyqtgraph",
+        "the live window",
+        "apt install python3-pyqt5 python3-pyqtgraph",
+    ),
+    ("gnuradio.uhd", "USRPs", "install a GNU Radio that has gr-uhd"),
+)
+# Above this share of a core, a role has no room left to catch up after a hiccup.
+_MOST_LOAD = 0.5
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`state` is "ok", "warning", "fault", or "invalid" for a user's file."""
+
+    check: str
+    state: str
+    detail: str
+    fix: str = ""
+
+
+def _attempt(code: str, python: str = sys.executable) -> tuple[bool, str]:
+    """Run `code` apart, since a wrong NumPy can crash the import. Returns its last line."""
+    try:
+        done = subprocess.run(
+            [python, "-c", code], capture_output=True, text=True, timeout=120, cwd="/"
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return False, str(error)
+    lines = (done.stderr if done.returncode else done.stdout).strip().splitlines()
+    if done.returncode and "NumPy 1" in done.stderr:
+        return False, "it was built for NumPy 1"
+    return done.returncode == 0, lines[-1] if lines else ""
+
+
+def check_gnuradio() -> Iterator[Finding]:
+    """The interpreter, GNU Radio and NumPy."""
+    import numpy
+
+    yield Finding("Python", "ok", f"{sys.version.split()[0]} at {sys.executable}")
+    if any(True for _ in importlib.metadata.distributions(name="pmt")):
+        yield Finding("pmt", "fault", "PyPI's unrelated pmt hides GNU Radio's", "pip uninstall pmt")
+    works, said = _attempt(
+        "from gnuradio import gr, blocks; blocks.vector_source_c([0j]); print(gr.version())"
+    )
+    if works:
+        right = said.lstrip("v").startswith("3.10")
+        yield Finding(
+            "GNU Radio", "ok" if right else "fault", said, "" if right else "install GNU Radio 3.10"
+        )
+        yield Finding("NumPy", "ok", numpy.__version__)
+    elif "numpy" in said.lower():
+        fix = "pip uninstall numpy, so that the system's is used again"
+        yield Finding("NumPy", "fault", f"{numpy.__version__} breaks GNU Radio: {said}", fix)
+    else:
+        others = filter(None, ("/usr/bin/python3", shutil.which("python3")))
+        other = next(
+            (python for python in others if _attempt("import gnuradio.gr", python)[0]), None
+        )
+        fix = f"install gr-dce in a venv from `{other} -m venv --system-site-packages`"
+        yield Finding(
+            "GNU Radio",
+            "fault",
+            f"does not import here: {said}",
+            fix if other else "apt install gnuradio",
+        )
+
+
+def check_grc() -> Iterator[Finding]:
+    """Whether GRC finds our definitions, and whether its Python imports our module."""
+    paths, name = grc_config().block_paths, "dce_scenario.block.yml"
+    seen = [found.parent for path in paths for found in Path(path).rglob(name)]
+    ours = own_definitions()
+    fix = "gr_dce install-blocks"
+    if not ours:  # installed by CMake
+        shared = (parent / "share/gnuradio/grc/blocks" for parent in PACKAGE.parents)
+        folder = next((f for f in shared if (f / name).exists()), "the folder of the blocks")
+        fix = f"add {folder} to GRC_BLOCKS_PATH"
+    if not seen:
+        yield Finding("GRC blocks", "fault", f"not in any of {', '.join(paths)}", fix)
+    elif any(
+        not (f := seen[0] / d.name).exists() or f.read_bytes() != d.read_bytes() for d in ours
+    ):
+        yield Finding("GRC blocks", "fault", f"those in {seen[0]} are of another version", fix)
+    else:
+        yield Finding("GRC blocks", "ok", str(seen[0]))
+    if (grcc := shutil.which("grcc")) is None:
+        yield Finding(
+            "GRC's Python", "warning", "grcc is not on PATH", "install GNU Radio Companion"
+        )
+        return
+    with open(grcc, errors="replace") as script:
+        python = script.readline().removeprefix("#!").split()[-1]
+    works, said = _attempt(
+        "from gnuradio import dce; dce.zmq_burst_sink; dce.burst_receiver", python
+    )
+    if not ours or "dce" not in said:
+        fix = (
+            f"add {PACKAGE.parents[1]} to PYTHONPATH"
+            if "dce" in said
+            else "install that package with apt"
+        )
+    yield (
+        Finding("GRC's Python", "ok", python)
+        if works
+        else Finding("GRC's Python", "fault", f"{python}: {said}", fix)
+    )
+
+
+def check_extras() -> Iterator[Finding]:
+    for modules, purpose, fix in _EXTRAS:
+        if _attempt(f"import {modules}")[0]:
+            yield Finding(purpose, "ok", modules)
+        else:
+            yield Finding(purpose, "warning", f"{modules} is missing", fix)
+
+
+def check_testbed(path: str, can_run: bool) -> Iterator[Finding]:
+    """A testbed file's validity, and whether this host could keep up with each of its roles."""
+    try:
+        testbed = read_testbed(path)
+        given = Given(testbed.settings)
+        scenario, waveform = given.build(Scenario, profile="hardened"), given.build(Waveform)
+        frame_samples(scenario, waveform)
+        if not testbed.radios:
+            raise InputError(f"{path}: it has no [tx], [lr] or [ur] table")
+    except InputError as error:
+        yield Finding("testbed", "invalid", str(error), f"edit {path}")
+        return
+    for node in testbed.radios:
+        try:
+            build_setup(Given({}), path, node)
+            yield Finding(f"testbed [{node}]", "ok", "valid")
+        except InputError as error:
+            yield Finding(f"testbed [{node}]", "invalid", str(error), f"edit {path}")
+    if can_run:
+        yield from _check_speed(scenario, waveform, list(testbed.radios))
+
+
+def _check_speed(scenario: Scenario, waveform: Waveform, nodes: list[str]) -> Iterator[Finding]:
+    from ..bench.feeding import host_costs
+    from ..roles.process import logs_to_stderr
+
+    period = frame_samples(scenario, waveform)
+    with logs_to_stderr():
+        costs = host_costs(scenario, waveform, nodes)
+    for node, (a_frame, a_sample) in costs.items():
+        load = (a_frame + a_sample * period) * waveform.sample_rate / period
+        detail = f"{load:.0%} of a core, {a_frame * 1e3:.1f} ms a frame"
+        if load > _MOST_LOAD:
+            yield Finding(
+                f"speed [{node}]",
+                "warning",
+                f"too slow here: {detail}",
+                "lower sample_rate, or raise frame_period",
+            )
+        elif node == "tx" and 2 * a_frame > waveform.longest_lead:
+            fix = f"raise lead_time to {2e3 * a_frame:.0f} ms or more"
+            yield Finding(f"speed [{node}]", "warning", f"bursts would be late here: {detail}", fix)
+        else:
+            yield Finding(f"speed [{node}]", "ok", detail)
+
+
+def check_radios(args: list[str]) -> Iterator[Finding]:
+    """Ask UHD for each of `args`. This broadcasts on the network."""
+    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "error")
+    from gnuradio import uhd
+
+    for hint in args:
+        if found := uhd.find_devices(hint):
+            yield from (Finding("radio", "ok", device.to_string()) for device in found)
+        else:
+            fix = "check power, cable and address, and run uhd_images_downloader"
+            yield Finding("radio", "fault", f"none answers to {hint!r}", fix)
