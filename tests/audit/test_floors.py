@@ -74,13 +74,14 @@ def test_independent_channels_to_lr_hold_even_a_noiseless_ur_with_four_antennas(
     assert report.claims["training"].status == "holds"
 
 
-def test_a_quiet_ur_finds_g_from_the_transmitters_error_while_lr_stands_still():
-    quiet = {"noise_ur": 1e-3, "codewords": 0}
-    report = hardened(["geometric"], ["static"], 30, **quiet)
-    assert report.claims["training"].status == "fails"
-    assert "UR's noise" in report.verdict[-1]
-    steady = hardened(["geometric"], ["static"], 30, noise_tx=1e-4, **quiet)
-    assert steady.claims["training"].status == "holds"
+def test_dither_holds_a_quiet_ur_who_would_find_g_from_the_transmitters_error(monkeypatch):
+    def status(noise_ur):
+        report = hardened(["geometric"], ["static"], 30, noise_ur=noise_ur, codewords=0)
+        return report.claims["training"].status
+
+    assert status(1e-9) == "holds"
+    monkeypatch.setattr("gnuradio.dce.core.planning.hardened.DITHER", 0.0)
+    assert status(1.1e-3) == "fails"  # a scenario of its own, because plans are cached
 
 
 def test_the_echo_breaks_the_non_reciprocal_floor_only_once_lr_moves():

@@ -16,6 +16,12 @@ SUITES = {
     "training": "Training trials a second on one thread, against other ways to write them.",
     "workers": "Trials a second with one worker process and with more.",
     "memory": "Peak memory and speed of small and large scenarios, at ten times the trials too.",
+    "roles": "Each OFDM role's samples a CPU second, against a block that only copies.",
+    "turnaround": "The transmitter's turnaround, against a stock ZMQ round trip.",
+    "scaling": "The roles' cost for 2 to 16 antennas and 64 to 1024 subcarriers.",
+    "noise": "False detections in 1e8 samples of noise.",
+    "room": "The OFDM link's gap against carrier offset, Doppler and delay spread.",
+    "soak": "100,000 flat and 10,000 OFDM frames: accounting and memory.",
 }
 #: What `gr_dce bench` runs when no suite is named.
 DEFAULT_SUITES = ("training", "workers", "memory")
@@ -27,6 +33,9 @@ class BenchSettings(Settings):
 
     seconds: float = option(
         2.0, "Rough time to spend on each measurement.", low=0.01, high=86400, unit="s"
+    )
+    size: float = option(
+        1.0, "Share of the frames or samples that the link's suites run.", low=1e-6, high=1000
     )
     sionna_python: str | None = option(
         None, "A Python that has Sionna, to time it too (training).", str

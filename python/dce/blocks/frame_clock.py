@@ -66,6 +66,7 @@ class frame_clock(Block):
             self._run = int(chance.words(1)[0] >> 16)
         frame, self._next = self._next, (self._next + 1) % FRAME_NUMBERS
         self._deadlines[frame] = deadline
+        self.count("frames_begun")
         self.publish("start", Burst(frame, "start", tick.samples, tick.info | {"run": self._run}))
 
     def _expire(self, now: float) -> None:

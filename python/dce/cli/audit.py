@@ -5,8 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
@@ -14,14 +13,20 @@ import click
 from ..core.errors import InputError
 from ..core.planning import plan
 from ..core.scenario import Scenario
+from ..phy.waveform import Waveform
+from ..recording.replay import Recording
 from ..sim.audit import AuditSettings, Report, audit
 from ..sim.audit.conditions import conditions
+from ..sim.audit.ofdm import CONDITIONS, TRIALS, audit_ofdm
+from ..sim.audit.recorded import audit_recording
 from ..sim.audit.renewal import RENEWAL_TRIALS, measure_renewal
 from ..sim.audit.sweeps import SWEEP_TRIALS, sweep, sweep_points
 from ..sim.eavesdroppers import Eavesdropper, built_in, load_eavesdropper
+from ..sim.propagation import Impairments
 from .options import Given, json_option, settings_options
 from .output import note, print_json, print_table, progress_bar
 from .plan import describe
+from .replay import format_option
 
 _PLOT_NAMES = {"p_ave_db": "audit-power.png", "nu": "audit-nu.png"}
 
@@ -41,14 +46,6 @@ def print_report(report: Report) -> None:
     click.echo("\n".join(report.verdict))
 
 
-@contextmanager
-def _progress(title: str, total: int | None) -> Iterator[Callable[..., None]]:
-    """A bar that starts with the first finished trial, so that a refusal stays one line."""
-    with ExitStack() as stack:
-        bar = functools.cache(lambda: stack.enter_context(progress_bar(title, total)))
-        yield lambda *state: bar()(*state)
-
-
 def _folder(out: str) -> Path:
     try:
         Path(out).mkdir(parents=True, exist_ok=True)
@@ -61,7 +58,7 @@ def _folder(out: str) -> Path:
 
 def _renewal(scenario: Scenario, settings: AuditSettings, out: str | None, as_json: bool) -> None:
     folder = None if out is None else _folder(out)
-    with _progress("renewal", settings.trials or RENEWAL_TRIALS) as update:
+    with progress_bar("renewal", settings.trials or RENEWAL_TRIALS) as update:
         result = measure_renewal(scenario, settings, update)
     files = []
     if folder is not None:
@@ -89,7 +86,7 @@ def _sweeps(
 
     each = len(conditions(settings)) * (settings.trials or SWEEP_TRIALS)
     done, files, figures = itertools.count(1), [], {}
-    with _progress("plots", each * sum(map(len, points.values()))) as update:
+    with progress_bar("plots", each * sum(map(len, points.values()))) as update:
         for against, along in points.items():
             reports = sweep(along, listeners, settings, lambda _, name: update(next(done), name))
             swept = f", NU {scenario.nu}" if against == "nu" else f", {scenario.p_ave_db:g} dB"
@@ -100,9 +97,45 @@ def _sweeps(
     return {"files": files, "sweeps": figures}
 
 
+def _on_samples(
+    given: Given, path: str | None, raw_format: str | None, listeners: Sequence[Eavesdropper]
+) -> tuple[Report, str]:
+    """Audit a recording or, with no `path`, the emulated OFDM link. Also return the link."""
+    settings = given.build(AuditSettings)
+    if path is not None:
+        warn = functools.cache(lambda text: note(text, "warning"))
+        recording = Recording(path, warn, given.values, raw_format)
+        with progress_bar("audit", settings.trials) as update:
+            return audit_recording(recording, listeners, settings, update), recording.link
+    scenario = given.build(Scenario, profile="hardened")
+    if scenario.lrs > 1 or scenario.urs > 1:
+        raise InputError("--lrs and --urs must be 1 on the OFDM link; raise --nu to pool antennas")
+    # A short calibration: each trial makes its own, and UR gains nothing from a deeper null.
+    waveform = given.build(Waveform, calibration_frames=4)
+    with progress_bar("audit", len(CONDITIONS) * (settings.trials or TRIALS)) as update:
+        impairments = given.build(Impairments)
+        return audit_ofdm(scenario, waveform, impairments, listeners, settings, update), "ofdm"
+
+
+def _on_flat_link(
+    scenario: Scenario, settings: AuditSettings, listeners: Sequence[Eavesdropper]
+) -> Report:
+    total = settings.trials and settings.trials * len(conditions(settings))
+    with progress_bar("audit", total) as update:
+        report = audit(scenario, listeners, settings, progress=update)
+    for text in plan(scenario).notes:
+        note(text)
+    if "selective" not in report.trials:
+        note("with fewer looks than subcarriers, there is no frequency-selective condition")
+    return report
+
+
 @click.command("audit")
-@settings_options(Scenario, AuditSettings)
-@click.option("--link", type=click.Choice(["flat"]), default="flat", help="The link to listen to.")
+@click.argument("recording", required=False, metavar="[DIR]")
+@click.option(
+    "--link", type=click.Choice(["flat", "ofdm"]), help="The link to listen to.  [default: flat]"
+)
+@settings_options(Scenario, Waveform, Impairments, AuditSettings)
 @click.option(
     "--eavesdropper",
     "own",
@@ -112,27 +145,35 @@ def _sweeps(
 )
 @click.option("--out", metavar="DIR", help="Also plot against power and against NU, into DIR.")
 @click.option("--renewal", is_flag=True, help="Instead, measure how often to renew the held AN.")
+@format_option
 @json_option
 def command(
-    given: Given, link: str, own: tuple[str, ...], out: str | None, renewal: bool, as_json: bool
+    recording: str | None,
+    link: str | None,
+    given: Given,
+    own: tuple[str, ...],
+    out: str | None,
+    renewal: bool,
+    raw_format: str | None,
+    as_json: bool,
 ) -> None:
-    """Run eavesdroppers against a scenario, and say what holds."""
-    settings = given.build(AuditSettings)
+    """Run eavesdroppers against a scenario, or the recording in DIR, and say what holds."""
+    settings, link = given.build(AuditSettings), link or given.values.get("link", "flat")
+    on_samples = recording is not None or link == "ofdm"
+    if on_samples and (renewal or out is not None):
+        raise InputError("--out and --renewal are for the flat link's model, not for samples")
     if renewal:
         if own:
             raise InputError("--renewal runs its own two attacks; leave out --eavesdropper")
         _renewal(given.build(Scenario, profile="hardened"), settings, out, as_json)
         return
-    scenario = given.build(Scenario)
-    listeners = [*built_in(), *map(load_eavesdropper, own)]
-    plots = None if out is None else (sweep_points(scenario, settings), _folder(out))
-    total = settings.trials and settings.trials * len(conditions(settings))
-    with _progress("audit", total) as update:
-        report = audit(scenario, listeners, settings, progress=update)
-    for text in plan(scenario).notes:
-        note(text)
-    if "selective" not in report.trials:
-        note("with fewer looks than subcarriers, there is no frequency-selective condition")
+    listeners, plots = [*built_in(), *map(load_eavesdropper, own)], None
+    if on_samples:
+        report, link = _on_samples(given, recording, raw_format, listeners)
+    else:
+        scenario = given.build(Scenario)
+        plots = None if out is None else (sweep_points(scenario, settings), _folder(out))
+        report = _on_flat_link(scenario, settings, listeners)
     if not as_json:
         print_report(report)
     added = {} if plots is None else _sweeps(scenario, plots[0], listeners, settings, plots[1])

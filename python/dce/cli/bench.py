@@ -35,6 +35,7 @@ def _machine() -> dict[str, Any]:
 @click.option(
     "--seconds", metavar="S", help=f"{_OPTIONS['seconds'].help}  [default: {BenchSettings.seconds}]"
 )
+@click.option("--size", metavar="X", help=f"{_OPTIONS['size'].help}  [default: 1]")
 @click.option("--sionna-python", metavar="PATH", help=_OPTIONS["sionna_python"].help)
 @json_option
 def command(suites: tuple[str, ...], as_json: bool, **stated: Any) -> None:

@@ -44,6 +44,9 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]
     for row in rows:
         table.add_row(*(Text(cell(value)) for value in row))
     console = Console()
+    console.width = max(
+        console.width, console.measure(table, options=console.options.update_width(400)).maximum
+    )
     console.print(Text(title, style="bold"))
     console.print(table)
 
@@ -66,6 +69,9 @@ def progress_bar(title: str, total: int | None) -> Iterator[Callable[..., None]]
     )
 
     console = Console(stderr=True)
+    if not console.is_terminal:
+        yield lambda done, status="": None
+        return
     with Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(bar_width=20),
@@ -75,7 +81,6 @@ def progress_bar(title: str, total: int | None) -> Iterator[Callable[..., None]]
         console=console,
         transient=True,
         redirect_stdout=False,
-        disable=not console.is_terminal,
     ) as bar:
         task = bar.add_task(title, total=total, status="")
         yield lambda done, status="": bar.update(task, completed=done, status=status)

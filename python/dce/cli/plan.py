@@ -59,6 +59,8 @@ def command(given: Given, as_json: bool) -> None:
         ("NMSE at UR, one look", result.nmse_ur),
     ]
     if s.hardened:
-        figures.append(("NMSE at UR, averaging for ever", result.as_dict()["nmse_ur_floor"]))
+        figures.append(
+            ("NMSE at UR, averaging forward pilots for ever", result.as_dict()["nmse_ur_floor"])
+        )
         figures.append(("AN's share of the data's power", a.data_an_share))
     print_table("Prediction", ("Figure", "Value"), figures)

@@ -36,6 +36,7 @@ _ROUTINE = {
     "locks",
     "packets",
     "bytes",
+    "frames_begun",
     "frames_done",
     "frames_lost",
     "departures",

@@ -11,7 +11,8 @@ class Allocation:
 
     `forward` is the pilot's part of the forward stage and `an_variance` (sigma_a^2) the AN's: the
     stage spends ``forward + (Nt - NL) * slots * an_variance``. The hardened profile also sets
-    `rotation` (t), by which its held AN turns the null space, and `data_an_share`.
+    `rotation` (t), by which its held AN turns the null space, `dither`, which `an_variance`
+    includes, and `data_an_share`.
     """
 
     pilot_rank: int
@@ -22,6 +23,7 @@ class Allocation:
     echo: float = 0.0
     rotation: complex = 1
     data_an_share: float = 0.0
+    dither: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Forward:
     tx_error: float  #: the transmitter's NMSE: what sets the leak into LR
     data_power: float  #: of the codewords, a slot
     data_an_power: float  #: of the AN on the data, a slot
+    dither: float = 0.0  #: fresh noise in all directions, as a share of the pilot's energy
 
     @property
     def protected(self) -> bool:

@@ -53,6 +53,7 @@ def _forward_estimator(
     strength = forward.pilot_energy / nt
     bias = (1 - turn.real) * scenario.null_share * exposed
     error = abs(turn - 1) ** 2 * scenario.null_share * exposed + noise / strength
+    error += forward.dither * variance
     total = variance - 2 * bias + error
     return Estimator((variance - bias) / total / strength, (variance * error - bias**2) / total)
 

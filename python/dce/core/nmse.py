@@ -27,6 +27,7 @@ def forward_levels(scenario: Scenario, allocation: Allocation) -> Forward:
         tx_error=nmse_tx(scenario, allocation),
         data_power=data_power * (1 - allocation.data_an_share),
         data_an_power=data_power * allocation.data_an_share,
+        dither=allocation.dither,
     )
 
 

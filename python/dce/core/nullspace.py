@@ -97,6 +97,9 @@ def protect_pilot(
         raise ValueError("held AN needs its secret reflection")
     else:
         signal = held_noise(pilot, null, reflection, forward.rotation)
+        if forward.dither:
+            shape = (null.nt, null.nt, null.batch)
+            signal += multiply(pilot, secrets.normal(shape, forward.dither / null.nt))
     signal += pilot
     return signal
 

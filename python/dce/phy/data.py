@@ -26,7 +26,7 @@ def append_data(scenario: Scenario, pilot: Burst, labels: Array, payload: bool) 
 
 
 def _leak(
-    receiver: Receiver, pilot: Batch, data: Batch, soft: Array, channel: Batch
+    receiver: Receiver, pilot: Batch, data: Batch, soft: Array, channel: Batch, noise: float
 ) -> float | None:
     """Return the AN that reaches an antenna, for a unit of AN sent, measured with no ground truth.
 
@@ -44,11 +44,11 @@ def _leak(
     if forward.data_an_power > 0:
         rest = data - multiply(code.encode(labels, forward.data_power), fitted)
         heard = float(power(rest).mean()) / (1 - code.columns / len(data))
-        return (heard - s.noise_lr) / forward.data_an_power
+        return (heard - noise) / forward.data_an_power
     if forward.an_variance > 0 and code.columns == s.nt:
         heard = float(power(pilot - multiply(forward_pilot(s, forward), fitted)).mean())
         refit_noise = forward.pilot_energy / len(pilot) * s.nt / (forward.data_power * len(data))
-        return (heard - s.noise_lr * (1 + refit_noise)) / (s.null_size * forward.an_variance)
+        return (heard - noise * (1 + refit_noise)) / (s.null_size * forward.an_variance)
     return None
 
 
@@ -60,7 +60,8 @@ def decode(scenario: Scenario, node: str, heard: Burst, estimate: Burst) -> Burs
     channel = estimate.checked(data.shape[1], scenario.nt)
     soft = receiver.equalise(data, channel)
     info = {"node": node, "payload": bool(heard.info.get("payload"))}
-    if node == "lr" and (leak := _leak(receiver, pilot, data, soft, channel)) is not None:
+    noise = heard.number("thermal") if "thermal" in heard.info else receiver.scenario.noise_lr
+    if node == "lr" and (leak := _leak(receiver, pilot, data, soft, channel, noise)) is not None:
         info["leak"] = leak
     return heard.derive("symbols", soft, **info)
 

@@ -116,7 +116,7 @@ class Demodulator:
         self._peer |= {k: v for k, v in header.info.items() if k.startswith("noise")}
         end = self._anchor + (capture.start + capture.length) / self.rate
         info = header.info | self.facts() | {"time": end, "scale": scale, "epoch": self._epoch}
-        info["duration"] = capture.length / self.rate
+        info |= {"duration": capture.length / self.rate, "thermal": self._levels.exact_noise}
         info |= {"cfo_hz": capture.offset * self.rate / (2 * np.pi), "ppm": capture.drift * 1e6}
         if not info.get("sounding"):
             return Reception(Burst(header.frame, header.stage, samples, info), capture)

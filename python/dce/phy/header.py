@@ -20,8 +20,8 @@ from ..core.wire import PeerMismatch
 VERSION = 1
 _STAGES = tuple(SENDERS)
 _FLAGS = ("data", "sounding", "payload")
-# Version, stage and flags; run; frame; digest; one setting; back-off; rank; rotation; six levels.
-_FIELDS = struct.Struct("<BHIHHBB2e6H")
+# Version, stage and flags; run; frame; digest; one setting; back-off; rank; rotation; levels.
+_FIELDS = struct.Struct("<BHIHHBB2e7H")
 HEADER_BYTES = _FIELDS.size + 4
 #: QPSK points that the header takes at least: each is sent twice, on different subcarriers.
 CODED_POINTS = 2 * 4 * HEADER_BYTES
@@ -37,6 +37,7 @@ _LEVELS = {
         "tx_error",
         "data_power",
         "data_an_power",
+        "dither",
     ),
 }
 #: The settings without whose agreement a burst cannot be understood.
@@ -86,7 +87,7 @@ def pack(header: Header, scenario: Scenario) -> bytes:
         first, info.get("run", 0) & 0xFFFF, header.frame, digest,
         settings[header.frame % len(settings)], header.backoff, int(info.get("pilot_rank", 0)),
         info.get("rotation_real", 1.0), info.get("rotation_imag", 0.0),
-        *levels, *[0] * (6 - len(levels)),
+        *levels, *[0] * (7 - len(levels)),
     )  # fmt: skip
     return body + struct.pack("<I", zlib.crc32(body))
 

@@ -58,11 +58,16 @@ class Levels:
         return math.sqrt(self._nominal / self._variance.value) if self._variance.value else 1.0
 
     @property
+    def exact_noise(self) -> float:
+        """The noise variance in the scenario's units, as it is measured."""
+        return self._noise.value * self.scale**2
+
+    @property
     def noise(self) -> float | None:
-        """The noise variance in the scenario's units, once a pilot has been heard."""
+        """The same in steps, once a pilot has been heard."""
         if not (self._variance.value and self._noise.value):
             return None
-        level = min(max(10 * math.log10(self._noise.value * self.scale**2), -170), 170)
+        level = min(max(10 * math.log10(self.exact_noise), -170), 170)
         if self._noise_db is None or abs(level - self._noise_db) > _HYSTERESIS_DB:
             self._noise_db = round(level / _STEP_DB) * _STEP_DB
         return float(10 ** (self._noise_db / 10))

@@ -48,7 +48,7 @@ class Radio(Settings):
         needed = ("frequency", "rx_gain") + (("tx_gain",) if node != "ur" else ())
         if unset := [name for name in needed if getattr(self, name) is None]:
             raise InputError(
-                f"{node}: set {' and '.join(unset)}; nothing is sent until you have chosen values"
+                f"{node}: set {', '.join(unset)}; nothing is sent until you have chosen values"
                 " that you may lawfully use"
             )
         if not self.args.strip():

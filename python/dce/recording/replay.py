@@ -166,9 +166,9 @@ class Recording:
             if reception.reference is not None:
                 yield reception.reference
 
-    def _results(self, node: str, frames: _FrameCount) -> Iterator[Burst]:
+    def _results(self, node: str, frames: _FrameCount | None) -> Iterator[Burst]:
         for burst in self.bursts(node):
-            if node == self.nodes[0]:
+            if frames is not None:
                 frames.see(burst, self.scenario.reciprocal and burst.stage == "round_trip")
             if burst.stage == "reference":
                 yield burst
@@ -178,17 +178,18 @@ class Recording:
                 except BurstError as error:
                     self._count("malformed", f"dropped a burst: {error}")
 
-    def score(self) -> dict[str, Any]:
+    def score(self, nodes: Sequence[str] = ()) -> dict[str, Any]:
         """Return the figures of the whole recording, under the keys of a loopback."""
+        nodes = nodes or self.nodes
         board, frames = Scoreboard(self.scenario, self.has_truth), _FrameCount()
         sources = [self.bursts("truth"), self.bursts("sent")]
-        sources += [self._results(node, frames) for node in self.nodes]
+        sources += [self._results(node, frames if node == nodes[0] else None) for node in nodes]
         for burst in heapq.merge(*sources, key=lambda burst: burst.frame):
-            if burst.stage == "truth" and "lr" in self.nodes:
+            if burst.stage == "truth" and "lr" in nodes:
                 frames.see(burst, False)
             board.add(burst)
         board.flush()
-        done = board.done[self.nodes[0]]
+        done = board.done[nodes[0]]
         if not done:
             raise InputError(
                 "no whole frame was found; check the format, the scenario and the waveform"

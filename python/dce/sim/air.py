@@ -64,9 +64,10 @@ class Air:
         self._noise_blocks: dict[str, tuple[int, Array]] = {}
         self._bursts = dict.fromkeys(NODES, 0)
 
-    def _draw(self, nature: Randomness) -> None:
-        for path in self._paths.values():
-            path.draw(nature)
+    def _draw(self, nature: Randomness, only_lr: bool = False) -> None:
+        for ends, path in self._paths.items():
+            if "lr" in ends or not only_lr:
+                path.draw(nature)
 
     def _gain(self, sender: str, receiver: str) -> float:
         """From the sender's converter to the receiver's, for a unit channel."""
@@ -96,9 +97,9 @@ class Air:
         """Radiate samples (antennas, time) from `index`. A forward burst returns its truth."""
         samples = self._convert(np.nan_to_num(np.array(samples, np.complex64, order="C")))
         header, settings = self._header(samples), self._impairments
-        block_fading = settings.fading == "block" and not settings.doppler_hz
-        if header and header.stage == "reverse" and block_fading:
-            self._draw(Randomness(self._seed, "paths", header.frame))
+        moving = settings.fading != "static" and not settings.doppler_hz
+        if header and header.stage == "reverse" and moving:
+            self._draw(Randomness(self._seed, "paths", header.frame), settings.fading == "lr-moves")
         self._bursts[node] += 1
         nature = Randomness(self._seed, "oscillators", node, self._bursts[node])
         emission = Emission(samples, self.radios[node], index, settings.taps, nature)

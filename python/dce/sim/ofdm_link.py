@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -54,7 +54,7 @@ class OfdmLink:
         self.air = Air(scenario, waveform, impairments)
         self.counters: Counter[str] = Counter()
         self.streams: dict[str, list[Array]] = {}
-        self._period = frame_samples(scenario, waveform)
+        self.period = frame_samples(scenario, waveform)
         self._modulators = {node: Modulator(scenario, waveform, node) for node in ("tx", "lr")}
         self._receivers, self._read = {}, {}
         for node in NODES:
@@ -115,7 +115,7 @@ class OfdmLink:
         """Run until `count` frames are done or lost. Calibration frames come on top."""
         w, calibrating = self._waveform, 0
         while count:
-            time = (self.air.radios["lr"].index_at(0) + self._number * self._period) / w.sample_rate
+            time = (self.air.radios["lr"].index_at(0) + self._number * self.period) / w.sample_rate
             facts = self._receivers["lr"].facts() | {"time": time}
             frame = Frame()
             try:
@@ -134,12 +134,19 @@ class OfdmLink:
 
     def measure(self, count: int) -> dict[str, Any]:
         """Run `count` frames and return the scorer's summary."""
-        board = Scoreboard(self.scenario)
-        for frame in self.frames(count):
-            bursts = [burst for burst in (frame.truth, frame.null) if burst is not None]
-            for node in ("lr", "ur"):
-                if (node, "forward") in frame.heard:
-                    bursts += results_of(self.scenario, node, frame.heard[node, "forward"].burst)
-            for burst in bursts:
-                board.add(burst)
-        return board.summary()
+        return scores_of(self.scenario, self.frames(count))
+
+
+def scores_of(
+    scenario: Scenario, frames: Iterable[Frame], nodes: tuple[str, ...] = ("lr", "ur")
+) -> dict[str, Any]:
+    """Estimate and detect at `nodes`, and return the scorer's summary."""
+    board = Scoreboard(scenario)
+    for frame in frames:
+        bursts = [burst for burst in (frame.truth, frame.null) if burst is not None]
+        for node in nodes:
+            if (node, "forward") in frame.heard:
+                bursts += results_of(scenario, node, frame.heard[node, "forward"].burst)
+        for burst in bursts:
+            board.add(burst)
+    return board.summary()

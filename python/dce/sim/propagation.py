@@ -28,11 +28,11 @@ class Impairments(Settings):
     taps: int = option(4, "Equal paths, a sample apart.", low=1, high=128)
     fading: str = option(
         "block",
-        "A new channel each frame, one for good, or Doppler.",
-        words=("block", "static", "doppler"),
+        "New channels each frame, none, or new ones to LR only.",
+        words=("block", "static", "lr-moves"),
     )
     doppler_hz: float = option(
-        0.0, "Largest Doppler shift; implies that fading.", low=0, high=1e4, unit="Hz"
+        0.0, "Largest Doppler shift; if set, it replaces fading.", low=0, high=1e4, unit="Hz"
     )
     path_loss_db: float = option(0.0, "Loss that no role is told of.", low=-40, high=60, unit="dB")
     cfo_hz: float = option(

@@ -132,7 +132,7 @@ class LiveWindow(QtWidgets.QWidget):
             counts = [
                 f"{name[3:].replace('_', ' ')} {count}"
                 for name, count in sorted(history.counters.items())
-                if name.startswith(node) and name != "lr_frames_done"
+                if name.startswith(node) and name not in ("lr_frames_begun", "lr_frames_done")
             ]
             parts += [f"{node.upper()}: {', '.join(counts)}"] if counts else []
         return "   |   ".join(filter(None, [*parts, *plan(s).warnings, self._complaint]))

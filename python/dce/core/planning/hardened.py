@@ -12,6 +12,7 @@ from ..allocation import Allocation
 from ..errors import InputError
 from ..linalg import adjoint, multiply, solve_positive
 from ..lmmse import uplink_estimator
+from ..nmse import nmse_tx
 from ..nullspace import NullSpace
 from ..ostbc import SpaceTimeCode, code_for
 from ..qam import symbol_error_rate
@@ -26,6 +27,10 @@ FLOOR_MARGIN = 1.2
 #: And this much higher in the non-reciprocal scheme, where the echo gives part of it away. That
 #: helps against a UR who hears the echo while LR stands still; no angle does once LR moves.
 ECHO_MARGIN = 3.0
+#: The transmitter's estimation error shakes the null from frame to frame, in a way that shows a
+#: quiet UR which side of it is LR's. Dither in all directions, of this share of that shaking's
+#: scale, hides it as thermal noise would, wherever she stands.
+DITHER = 0.15
 
 
 def held_floor(scenario: Scenario) -> float:
@@ -115,7 +120,7 @@ def allocate_hardened(scenario: Scenario) -> Allocation:
     s, turn, share = scenario, held_rotation(scenario), data_an_share(scenario)
     rho = s.null_share
     cost = 1 - rho + rho * abs(turn) ** 2  # the stage's energy for a unit of pilot
-    leak = rho * abs(turn - 1) ** 2 + (share / (1 - share) if s.codewords else 0.0)
+    leak = (rho + DITHER) * abs(turn - 1) ** 2 + (share / (1 - share) if s.codewords else 0.0)
     thermal = s.nt * s.noise_lr * cost
     round_trip = echo = 0.0
     if s.reciprocal:
@@ -132,16 +137,19 @@ def allocate_hardened(scenario: Scenario) -> Allocation:
         stage = left_by(reverse)
     else:
         round_trip, echo, reverse, stage = _split_round_trip(s, leak, thermal)
-    pilot = stage / cost
+    error = nmse_tx(s, Allocation(s.nt, 0.0, 0.0, reverse, round_trip, echo))
+    dither = DITHER * abs(turn - 1) ** 2 * error / s.var_hd
+    pilot = stage / (cost + dither)
     return Allocation(
         pilot_rank=s.nt,
         forward=pilot * (1 - rho + rho * turn.real**2),
-        an_variance=pilot * turn.imag**2 / (s.nt * s.forward_slots),
+        an_variance=pilot * (rho * turn.imag**2 + dither) / (s.null_size * s.forward_slots),
         reverse=reverse,
         round_trip=round_trip,
         echo=echo,
         rotation=turn,
         data_an_share=share,
+        dither=dither,
     )
 
 

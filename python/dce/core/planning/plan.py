@@ -11,7 +11,7 @@ from ..lmmse import lower_bound
 from ..nmse import forward_levels, nmse_lr, nmse_ur
 from ..scenario import Scenario
 from .condensation import allocate_non_reciprocal
-from .hardened import allocate_hardened, held_floor
+from .hardened import allocate_hardened, held_floor, held_warnings
 from .reciprocal import allocate_reciprocal
 
 
@@ -82,7 +82,7 @@ def _warnings(s: Scenario) -> tuple[str, ...]:
             f"NU = {s.nu_joint} exceeds Nt - NL = {s.null_size}: UR can whiten the AN away, and"
             " the protection fails."
         )
-    return tuple(warnings)
+    return (*warnings, *held_warnings(s))
 
 
 @lru_cache(maxsize=256)
@@ -96,7 +96,7 @@ def plan(scenario: Scenario) -> Plan:
     if not scenario.artificial_noise:
         pilot = forward_levels(scenario, allocation).pilot_energy
         allocation = replace(
-            allocation, forward=pilot, an_variance=0.0, rotation=1, data_an_share=0.0
+            allocation, forward=pilot, an_variance=0.0, rotation=1, data_an_share=0.0, dither=0.0
         )
     forward = forward_levels(scenario, allocation)
     return Plan(

@@ -103,9 +103,4 @@ def summary(s: Scenario, claims: Mapping[str, Claim]) -> list[str]:
         return [*lines, "The paper profile is built for one LMMSE look; try --profile hardened."]
     if claims["data"].status == "fails" and s.nu_joint > s.null_size:
         lines.append(f"NU = {s.nu_joint} exceeds Nt - NL = {s.null_size}: UR whitens the AN away.")
-    if s.nt == 2 * s.nl_total and s.nl_total > 1:
-        lines.append(
-            "The NMSE floor depends on UR's noise: with much less than the transmitter has, she"
-            " gets under it while LR stands still (see --noise-ur)."
-        )
     return [*lines, *held_warnings(s)]

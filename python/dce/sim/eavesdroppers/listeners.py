@@ -19,6 +19,7 @@ from .pooling import (
     still_span,
     whiten_rows,
 )
+from .preamble import Preamble
 from .round_trip import training_estimate
 
 
@@ -171,6 +172,7 @@ def built_in() -> list[Eavesdropper]:
         Covariance(),
         Geometric(),
         Echo(),
+        Preamble(),
         DecisionDirected(),
         Blind(),
         Whitening(),

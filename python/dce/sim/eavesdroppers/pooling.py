@@ -22,8 +22,8 @@ def strength(heard: Observation) -> float:
 
 
 def look_noise(heard: Observation) -> float:
-    """Return the variance of the thermal noise in a look."""
-    return heard.scenario.noise_ur / strength(heard)
+    """Return the variance of the thermal noise, and of the dither, in a look."""
+    return heard.scenario.noise_ur / strength(heard) + heard.forward.dither * heard.scenario.var_g
 
 
 @shared

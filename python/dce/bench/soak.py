@@ -1,0 +1,63 @@
+"""Long loopback runs: is every frame accounted for, and does memory stay flat?"""
+
+from __future__ import annotations
+
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+from ..core.scenario import Scenario
+from ..roles.loopback import Loopback, private_address
+from ..roles.setup import RunOptions, Setup
+from ..roles.supervisor import Supervisor
+from ..sim.propagation import Impairments
+from . import BenchSettings, Report
+
+
+def _megabytes(supervisor: Supervisor) -> dict[str, float]:
+    pages = {
+        role: int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+        for role, pid in supervisor.pids().items()
+    }
+    return {role: count * os.sysconf("SC_PAGE_SIZE") / 1e6 for role, count in pages.items()}
+
+
+def _soak(link: str, frames: int) -> list[dict[str, Any]]:
+    scenario = Scenario(profile="hardened" if link == "ofdm" else "paper")
+    impairments = Impairments(cfo_hz=2000, clock_ppm=2, rf_mismatch=True)
+    early: dict[str, float] = {}
+    with private_address() as address, Supervisor() as supervisor:
+        setup = Setup(
+            scenario, RunOptions(link=link, frames=frames), impairments=impairments, address=address
+        )
+        loopback = Loopback(setup, supervisor)
+        while not loopback.poll():
+            if not early and loopback.result()["frames"] >= frames / 10:
+                early = _megabytes(supervisor)
+            time.sleep(0.2)
+        late = _megabytes(supervisor)
+        supervisor.stop()
+        result = loopback.result()
+    lost = result["counters"]["lr"]["frames_lost"]
+    shared = {
+        "link": link,
+        "frames": frames,
+        "lost": lost,
+        "unaccounted": frames - lost - result["frames_lr"],
+    }
+    return [
+        shared | {"role": role, "MB_after_a_tenth": before, "MB_at_end": late[role],
+                  "growth_percent": 100 * (late[role] / before - 1)}
+        for role, before in (early or late).items()
+    ]  # fmt: skip
+
+
+def run(settings: BenchSettings) -> Report:
+    sizes = {"flat": 100_000, "ofdm": 10_000}
+    rows = [
+        row
+        for link, full in sizes.items()
+        for row in _soak(link, max(2, round(full * settings.size)))
+    ]
+    return Report("Four processes, resident memory", rows)

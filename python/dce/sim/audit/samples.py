@@ -1,0 +1,153 @@
+"""Observations from the bursts that UR's receiver found, on a link or in a recording."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.burst import Burst, forward_of
+from ...core.linalg import Array
+from ...core.ostbc import code_for
+from ...core.payload import known_labels
+from ...core.planning import plan
+from ...core.scenario import Scenario
+from ...core.smoothing import smoother_for
+from ...phy import header as headers
+from ...phy.alignment import align
+from ...phy.data import label_shape
+from ...phy.grid import grid_of
+from ...phy.ofdm import ofdm_for
+from ...phy.scoring import true_channel
+from ...phy.sync import Capture
+from ...phy.training import forward_samples
+from ...phy.waveform import LONG_SYMBOLS, Waveform, top_power
+from ..eavesdroppers import Observation, looks
+from ..eavesdroppers.observation import Grid
+from .scoring import Align, Truth
+
+_DATA_LOOKS = 16
+
+
+@dataclass
+class Overheard:
+    """One frame at UR: her bursts by stage, and what the scorer knows."""
+
+    bursts: dict[str, Burst] = field(default_factory=dict)
+    capture: Capture | None = None  #: of the forward burst, on the OFDM link
+    truth: Burst | None = None
+
+
+def aligner(waveform: Waveform) -> Align:
+    """Return the scorer's removal of one phase and delay a frame."""
+    bins = ofdm_for(waveform).bins[: waveform.used]
+
+    def each_frame(estimate: Grid, channel: Grid) -> Grid:
+        pairs = zip(np.moveaxis(estimate, 2, 0), np.moveaxis(channel, 2, 0), strict=True)
+        return np.stack([align(e, c, bins, waveform.fft_size) for e, c in pairs], axis=2)
+
+    return each_frame
+
+
+def _sync_response(scenario: Scenario, waveform: Waveform, capture: Capture) -> Array:
+    """Return b G, (nu, subcarriers), from the long field, the decoded header and the tones."""
+    w, bins = waveform, ofdm_for(waveform).bins
+    count = w.head_symbols - LONG_SYMBOLS
+    points = headers.to_points(headers.pack(capture.header, scenario), count * w.used)
+    known = np.concatenate([np.ones((LONG_SYMBOLS, w.used)), points.reshape(count, w.used)])
+    head = (capture.rows[: w.head_symbols, :, : w.used] * known.conj()[:, None]).mean(axis=0)
+    response = np.concatenate([head, capture.rows[:, :, w.used :].mean(axis=0)], axis=1)
+    order = np.argsort(bins)
+    smoother = smoother_for(tuple(bins[order].tolist()), w.fft_size, w.prefix_size)
+    response[:, order] = smoother(response[None, :, order].astype(np.complex64))[0]
+    return response[:, : w.used] / (capture.header.gain * math.sqrt(top_power(scenario, "tx")))
+
+
+def observe(
+    scenario: Scenario, waveform: Waveform, frames: Sequence[Overheard]
+) -> tuple[Observation, Truth]:
+    """Return consecutive frames, each with a forward burst, as one observation.
+
+    The plan may drift with the measured levels, so each is scaled to the first frame's energies.
+    """
+    s, first, last = scenario, frames[0].bursts["forward"], frames[-1].bursts["forward"]
+    has_truth = all(frame.truth is not None for frame in frames)
+    # From the converter's units to the scenario's: exact if the air tells, else her own measure.
+    unit = last.info.get("scale", 1.0)
+    if has_truth and "scale" in last.info:
+        unit = 1 / frames[0].truth.number("gain_ur", 1e-30)  # type: ignore[union-attr]
+
+    def stack(
+        stage: str, energy: str | None, part: Any = slice(None), count: int | None = None
+    ) -> Grid | None:
+        bursts = [frame.bursts.get(stage) for frame in frames[:count]]
+        found = [burst for burst in bursts if burst is not None and len(burst.samples[part])]
+        if len(found) < len(bursts):
+            return None
+        levels = [max(burst.number(energy), 1e-30) if energy else 1.0 for burst in found]
+        factors = [
+            math.sqrt(levels[0] / level) * unit / b.info.get("scale", 1.0)
+            for level, b in zip(levels, found, strict=True)
+        ]
+        return np.stack([b.samples[part] * f for b, f in zip(found, factors, strict=True)], axis=2)
+
+    for frame in frames:
+        forward_samples(s, frame.bursts["forward"], s.nu)
+    with_data = min(len(frames), -(-_DATA_LOOKS // first.batch))
+    pilot = stack("forward", "pilot_energy", slice(s.forward_slots))
+    data = stack("forward", "data_power", slice(s.forward_slots, None), with_data)
+    extra: dict[str, Any] = {}
+    if not s.reciprocal:
+        extra = {
+            n: stack(n, None if n == "echo" else "energy")
+            for n in ("reverse", "round_trip", "echo")
+        }
+        energies = {
+            n: frames[0].bursts[n].number("energy")
+            for n in ("reverse", "round_trip")
+            if extra[n] is not None
+        }
+        extra["allocation"] = replace(plan(s).allocation, **energies)  # type: ignore[arg-type]
+    if (grid := grid_of(first)) is not None:
+        sync = np.stack(
+            [_sync_response(s, waveform, f.capture) for f in frames if f.capture], axis=1
+        )
+        extra |= {"bins": tuple(grid[0]), "fft_size": grid[1], "prefix": grid[2], "coherent": False}
+        extra["extras"] = {"sync": sync * unit, "pilot_as_received": pilot}
+        if "noise_ur" in last.info:
+            noise = last.number("noise_ur") * (unit / last.number("scale", 1e-30)) ** 2
+            s = replace(s, noise_ur=min(max(noise, 1e-18), 1e18))
+    assert pilot is not None
+    heard = Observation(s, forward_of(first, s), pilot, data, **extra)
+
+    labels = channel = None
+    sent = [frame.bursts["forward"] for frame in frames[:with_data]]
+    if data is not None and not any(burst.info.get("payload") for burst in sent):
+        shape, bits = label_shape(s, first.batch), code_for(s).bits
+        labels = np.stack([known_labels(burst.frame, shape, bits) for burst in sent], axis=2)
+    if not has_truth:
+        channel = stack("reference", None)
+    else:
+        channel = np.stack([true_channel(f.truth, s, "ur") for f in frames if f.truth], axis=2)
+        if grid is not None:
+            channel = _as_she_hears_it(heard, channel, labels, aligner(waveform))
+    return heard, Truth(labels, channel)
+
+
+def _as_she_hears_it(heard: Observation, channel: Grid, labels: Array | None, turn: Align) -> Grid:
+    """Give the true channel each frame's phase and delay, as a genie who detects needs it."""
+    reference = looks(heard).copy()
+    if labels is not None and heard.data is not None:
+        code = code_for(heard.scenario)
+        for frame in range(labels.shape[2]):
+            reference[:, :, frame] = code.refit(
+                heard.data[:, :, frame],
+                labels[:, :, frame],
+                reference[:, :, frame],
+                heard.forward.data_power,
+                0.0,
+            )
+    return turn(channel, reference)
