@@ -9,7 +9,7 @@ from gnuradio.dce.core.echo import downlink_estimate, echo_gain
 from gnuradio.dce.core.lmmse import plain_estimator
 from gnuradio.dce.core.nullspace import NullSpace, draw_reflection, protect_pilot
 from gnuradio.dce.core.pilots import public_pilot, round_trip_pilot
-from gnuradio.dce.core.randomness import Randomness
+from gnuradio.dce.core.randomness import Randomness, Reserve
 from gnuradio.dce.core.reception import Receiver, forward_pilot
 from gnuradio.dce.core.smoothing import delay_phases, smoother_for, subcarrier_bins
 from gnuradio.dce.sim.learning import learn_downlink
@@ -25,6 +25,15 @@ def test_gaussians_are_circular_and_normal(seed):
     for part in (values.real, values.imag):
         assert stats.kstest(part, "norm").pvalue > 1e-7
     assert abs(np.mean(values**2)) < 0.06
+
+
+def test_gaussians_drawn_ahead_are_used_once():
+    reserve, drawn = Reserve(), []
+    for _ in range(3):
+        drawn += [reserve.normal((size,), 4.0) for size in (20_000, 5)]
+        reserve.refill()
+    assert len(np.unique(np.concatenate(drawn))) == 3 * 20_005
+    assert stats.kstest(drawn[2].real / np.sqrt(2), "norm").pvalue > 1e-7
 
 
 def test_seeds_repeat_labels_differ_and_secrets_never_repeat():

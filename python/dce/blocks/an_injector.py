@@ -25,6 +25,9 @@ class an_injector(Block):
         self.listen("estimate", partial(self._on_part, "estimate"), "uplink", "downlink")
         self.offer("out")
 
+    def prepare(self) -> None:
+        self._protector.reserve.refill()
+
     def _on_part(self, part: str, burst: Burst) -> None:
         if frame := self._join.add(part, burst):
             self.publish("out", self._protector.protect(self.scenario, *frame))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,20 @@ from .pdu import from_pdu, to_pdu
 
 _STREAM_BUFFER = 1 << 17
 _QUIET_SECONDS = 10.0
+_IN_INBOX = pmt.intern("dce_burst_in_inbox")
 
 
 def choice(name: str, value: str, *words: str) -> str:
     """Return the one of `words` that `value` spells."""
     return str(Option("", str, words=words).convert(name, value))
+
+
+@dataclass(frozen=True)
+class _Route:
+    """The DCE blocks that listen to an output and, if no others do, their inboxes."""
+
+    blocks: list[Block]
+    inboxes: list[deque[Burst]] | None
 
 
 class Block(gr.basic_block):
@@ -55,7 +65,8 @@ class Block(gr.basic_block):
         #: Bursts that this block has taken and cannot pass on yet.
         self.held = 0
         self._ports: dict[str, Any] = {}
-        self._subscribers: dict[str, list[Block | None]] = {}
+        self._inboxes: dict[str, deque[Burst]] = {}
+        self._routes: dict[str, _Route] = {}
         self._said: dict[str, float] = {}
         self._threads: list[threading.Thread] = []
         self._reported = 0.0
@@ -89,9 +100,10 @@ class Block(gr.basic_block):
 
     def listen(self, port: str, handler: Callable[[Burst], None], *stages: str) -> None:
         """Add an input for bursts. Those of other `stages`, if any are named, pass it by."""
+        inbox = self._inboxes[port] = deque()
 
         def unpack(message: Any) -> None:
-            burst = from_pdu(message)
+            burst = inbox.popleft() if pmt.eq(message, _IN_INBOX) else from_pdu(message)
             if not stages or burst.stage in stages:
                 handler(burst)
 
@@ -103,14 +115,16 @@ class Block(gr.basic_block):
             self._ports[port] = pmt.intern(port)
             self.message_port_register_out(self._ports[port])
 
-    def subscribers(self, port: str) -> list[Block | None]:
-        """Return the blocks that listen to an output; None stands for one that is not ours."""
-        if port not in self._subscribers:
+    def _route(self, port: str) -> _Route:
+        if port not in self._routes:
             ours = {block.alias(): block for block in runtime.BLOCKS}
-            targets = self.message_subscribers(self._ports[port])
-            aliases = [pmt.car(pmt.nth(n, targets)) for n in range(pmt.length(targets))]
-            self._subscribers[port] = [ours.get(pmt.symbol_to_string(name)) for name in aliases]
-        return self._subscribers[port]
+            listed = self.message_subscribers(self._ports[port])
+            pairs = [pmt.nth(n, listed) for n in range(pmt.length(listed))]
+            ends = [(ours.get(str(pmt.car(pair))), str(pmt.cdr(pair))) for pair in pairs]
+            inboxes = [b._inboxes[name] for b, name in ends if b and name in b._inboxes]
+            blocks = [block for block, _ in ends if block]
+            self._routes[port] = _Route(blocks, inboxes if len(inboxes) == len(ends) else None)
+        return self._routes[port]
 
     def downstream(self) -> set[Block]:
         """Return the DCE blocks that this one's messages can reach."""
@@ -118,7 +132,7 @@ class Block(gr.basic_block):
         frontier = [self]
         while frontier:
             block = frontier.pop()
-            fresh = {b for port in block._ports for b in block.subscribers(port) if b} - found
+            fresh = {b for port in block._ports for b in block._route(port).blocks} - found
             found |= fresh
             frontier += fresh
         return found
@@ -134,14 +148,19 @@ class Block(gr.basic_block):
 
     def publish_raw(self, port: str, message: Any) -> None:
         with runtime.PROGRESS:
-            for block in self.subscribers(port):
-                if block is not None:
-                    block.backlog += 1
-        self.message_port_pub(self._ports[port], message)
+            for block in self._route(port).blocks:
+                block.backlog += 1
+        self.gateway.message_port_pub(self._ports[port], message)
 
     def publish(self, port: str, burst: Burst) -> None:
-        if self.subscribers(port):
+        """Publish a burst as a PDU or, if only DCE blocks listen, with no conversion at all."""
+        route = self._route(port)
+        if route.inboxes is None:
             self.publish_raw(port, to_pdu(burst))
+        elif route.inboxes:
+            for inbox in route.inboxes:
+                inbox.append(burst)
+            self.publish_raw(port, _IN_INBOX)
 
     # Counting
 
@@ -187,12 +206,15 @@ class Block(gr.basic_block):
     def end(self) -> None:
         """Called when the flowgraph stops."""
 
+    def prepare(self) -> None:
+        """Called, from the burst receiver's thread, while this block is idle between frames."""
+
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         """Do a stream block's work: consume what it used, and return how much it produced."""
         raise NotImplementedError
 
     def start(self) -> bool:
-        self._subscribers = {}
+        self._routes = {}
         self.running = True
         self._stopped.clear()
         self.guard(self.begin)

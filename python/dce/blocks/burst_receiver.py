@@ -35,7 +35,7 @@ class burst_receiver(StreamBlock):
         self._no_symbols = np.zeros((0, 0, waveform.used), np.complex64)
         grid = Burst(0, "tick", self._no_symbols, self._demodulator.facts())
         smoothed(np.ones((1, 1, waveform.used), np.complex64), grid)  # builds its tables now
-        self._anchored = False
+        self._anchored = self._answered = False
         self._next_tick: int | None = None
         #: Samples that have been dealt with, and the radio's time after them.
         self.consumed, self.now = 0, -math.inf
@@ -80,6 +80,7 @@ class burst_receiver(StreamBlock):
             if reception.reference is not None:
                 self.publish("reference", reception.reference)
             self.count("locks")
+            self._answered = True
             self.report(self.node, urgent=False)
         self.now = demodulator.now
         while self.node == "lr" and self._next_tick * frame_time <= self.now:
@@ -87,10 +88,19 @@ class burst_receiver(StreamBlock):
             self.publish("tick", Burst(0, "tick", self._no_symbols, facts))
             self._next_tick += 1
 
+    def _use_spare_time(self) -> None:
+        """Once the last answer is out, let the blocks behind get the next one ready."""
+        sender = self.station.transmitter
+        if self._answered and sender in self.fed and sender.idle and self._caught_up():
+            self._answered = False
+            for block in self.fed:
+                block.prepare()
+
     def _caught_up(self) -> bool:
         return not any(block.backlog for block in self.fed if block.running)
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        self._use_spare_time()
         count, first, done = min(map(len, inputs)), self.nitems_read(0), 0
         tags = self.get_tags_in_window(0, 0, count)
         for tag in sorted(tags, key=lambda tag: (tag.offset, not pmt.eq(tag.key, RX_RATE))):

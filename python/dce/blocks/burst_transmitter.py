@@ -53,6 +53,13 @@ class burst_transmitter(StreamBlock):
         if self.waveform.sounding and self.node == "tx":
             runtime.log("warning: sounding is on: every frame gives UR her channel in the clear")
 
+    @property
+    def idle(self) -> bool:
+        return not self._queue
+
+    def prepare(self) -> None:
+        self._modulator.prepare()
+
     def _late(self) -> None:
         grown = min(self.lead_time * _LEAD_GROWTH, self.waveform.longest_lead)
         advice = "raise lead_time, or let it grow with max_lead_time"

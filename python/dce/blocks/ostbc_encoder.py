@@ -7,11 +7,12 @@ from typing import Any
 import pmt
 
 from ..core import qam
-from ..core.burst import MAX_BURST_BYTES, Burst, BurstError
+from ..core.burst import FRAME_NUMBERS, MAX_BURST_BYTES, Burst, BurstError
+from ..core.linalg import Array
 from ..core.ostbc import code_for
-from ..core.payload import Packets, known_labels
+from ..core.payload import Packets
 from ..core.scenario import Scenario
-from ..phy.data import append_data, label_shape
+from ..phy.data import append_data, known_codewords, label_shape
 from .base import Block
 
 
@@ -27,6 +28,7 @@ class ostbc_encoder(Block):
         self._message = message.encode() if isinstance(message, str) else bytes(message)
         self._queue = bytearray()
         self._offset = 0
+        self._last: Burst | None = None
         self.listen("in", self._on_pilot, "pilot")
         self.listen_raw("bytes", self._on_bytes)
         self.offer("out", "sent")
@@ -40,18 +42,26 @@ class ostbc_encoder(Block):
         else:
             self._queue += bytes(pmt.u8vector_elements(pmt.cdr(pdu)))
 
+    def _payload(self, pilot: Burst) -> Array:
+        bits = code_for(self.scenario).bits
+        packets = Packets(label_shape(self.scenario, pilot.batch), bits)
+        piece = bytes(self._queue[: packets.capacity])
+        del self._queue[: len(piece)]
+        labels = packets.pack(pilot.frame, self._offset, piece)
+        self._offset += len(piece)
+        self.publish("sent", pilot.derive("sent", qam.modulate(labels, bits)))
+        return labels
+
     def _on_pilot(self, pilot: Burst) -> None:
-        s, bits = self.scenario, code_for(self.scenario).bits
-        shape = label_shape(s, pilot.batch)
         if self._message and not self._queue:
             self._queue, self._offset = bytearray(self._message), 0
-        if payload := bool(self._queue):
-            packets = Packets(shape, bits)
-            piece = bytes(self._queue[: packets.capacity])
-            del self._queue[: len(piece)]
-            labels = packets.pack(pilot.frame, self._offset, piece)
-            self._offset += len(piece)
-            self.publish("sent", pilot.derive("sent", qam.modulate(labels, bits)))
-        else:
-            labels = known_labels(pilot.frame, shape, bits)
-        self.publish("out", append_data(s, pilot, labels, payload) if s.codewords else pilot)
+        labels = self._payload(pilot) if self._queue else None
+        if self.scenario.codewords:
+            pilot = append_data(self.scenario, pilot, labels)
+            self._last = pilot if labels is None else None
+        self.publish("out", pilot)
+
+    def prepare(self) -> None:
+        if (last := self._last) is not None:
+            shape, frame = label_shape(self.scenario, last.batch), (last.frame + 1) % FRAME_NUMBERS
+            known_codewords(code_for(self.scenario), shape, frame, last.number("data_power"))

@@ -13,8 +13,8 @@ Batch = NDArray[Any]
 #: Any other array.
 Array = NDArray[Any]
 
-# Above this many multiplications a matrix, BLAS beats elementwise loops over the batch.
-_BLAS_SIZE = 1024
+# Above this many multiplications a matrix, or terms a sum, BLAS beats loops over the batch.
+_BLAS_SIZE, _BLAS_INNER = 1024, 16
 # A column that shrinks to this share of the matrix's energy lay in the span of the others.
 _DEPENDENT = 1e-10
 
@@ -39,7 +39,7 @@ def multiply(left: Batch, right: Batch) -> Batch:
         return (left[:, :, 0] @ right.reshape(inner, -1)).reshape(rows, *right.shape[1:])
     if right.shape[2] == 1:
         return np.matmul(right[:, :, 0].T, left)
-    if rows * inner * right.shape[1] > _BLAS_SIZE:
+    if inner > _BLAS_INNER or (inner > 2 and rows * inner * right.shape[1] > _BLAS_SIZE):
         stacks = (np.ascontiguousarray(side.transpose(2, 0, 1)) for side in (left, right))
         return np.ascontiguousarray(np.matmul(*stacks).transpose(1, 2, 0))
     result = np.multiply(left[:, 0, None], right[0], order="C")

@@ -28,6 +28,13 @@ class NullSpace:
         """They spare NL of every Nt random numbers, which pays for few antennas only."""
         return reflectors(self._estimate) if self.nt <= 4 else None
 
+    @cached_property
+    def _null_rows(self) -> Batch:
+        """K^H, where there are reflectors."""
+        assert self._reflectors is not None
+        unit = np.eye(self.nt - self.nl, dtype=self._estimate.dtype)[:, :, None]
+        return into_null_space(unit.repeat(self.batch, axis=2), self._reflectors)
+
     @property
     def basis(self) -> Batch:
         """Orthonormal columns that span each estimate's range, shape (nt, nl, batch)."""
@@ -43,6 +50,8 @@ class NullSpace:
 
         Shapes: signal (slots, nt, batch or 1), result (slots, nt, batch).
         """
+        if self._reflectors is not None:
+            return multiply(multiply(signal, adjoint(self._null_rows)), self._null_rows)
         if len(signal) > 2 * self.nt:  # cheaper to form P once
             return multiply(signal, self.project(np.eye(self.nt, dtype=signal.dtype)[:, :, None]))
         heard = multiply(multiply(signal, self.basis), adjoint(self.basis))
@@ -55,7 +64,9 @@ class NullSpace:
         """
         if self._reflectors is not None:
             mix = secrets.normal((slots, self.nt - self.nl, self.batch), variance)
-            return into_null_space(mix, self._reflectors)
+            if slots <= 2 * self.nt:
+                return into_null_space(mix, self._reflectors)
+            return multiply(mix, self._null_rows)
         noise = self.project(secrets.normal((slots, self.nt, self.batch), variance))
         if self.rank.min() < self.nl:
             noise *= np.sqrt((self.nt - self.nl) / (self.nt - self.rank)).astype(np.float32)

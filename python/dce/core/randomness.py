@@ -11,6 +11,8 @@ import numpy as np
 
 from .linalg import Array, Batch, range_basis
 
+_MAX_RESERVE = 1 << 23
+
 
 class Randomness:
     """A source of random arrays.
@@ -63,6 +65,27 @@ class Randomness:
     def orthonormal(self, rows: int, columns: int, batch: int) -> Batch:
         """Return uniformly (Haar) distributed matrices with orthonormal columns."""
         return range_basis(self.normal((rows, columns, batch)))[0]
+
+
+class Reserve(Randomness):
+    """The operating system's Gaussians, drawn ahead while there is time. Each is used once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._stock, self._used = np.zeros(0, np.complex64), 0
+
+    def refill(self) -> None:
+        """Draw as many as were used since the last refill."""
+        if self._used:
+            self._stock, self._used = super().normal((min(self._used, _MAX_RESERVE),)), 0
+
+    def normal(self, shape: tuple[int, ...], variance: float = 1.0) -> Array:
+        count = math.prod(shape)
+        self._used += count
+        if count > len(self._stock):
+            return super().normal(shape, variance)
+        taken, self._stock = self._stock[:count], self._stock[count:]
+        return (taken.view(np.float32) * math.sqrt(variance)).view(np.complex64).reshape(shape)
 
 
 def seed_or_fresh(seed: int | None) -> int:

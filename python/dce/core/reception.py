@@ -42,13 +42,14 @@ class Receiver:
         """Return the LMMSE estimate (nt, n, batch) from the pilot's slots (slots, n, batch)."""
         return self.estimator(received, forward_pilot(self.scenario, self.forward))
 
-    def equalise(self, received: Batch, estimate: Batch) -> Array:
+    def equalise(self, received: Batch, estimate: Batch, smoothed: bool = False) -> Array:
         """Return soft symbols (codewords, symbols, batch) from the data's slots.
 
         The paper's detector takes `estimate` as true; the hardened one first refits it to its
-        own decisions.
+        own decisions: twice, or once if it is `smoothed` and so nearly right already.
         """
         code, power = code_for(self.scenario), self.forward.data_power
         if self.scenario.hardened:
-            estimate = code.refine(received, estimate, power, self.data_noise / self.estimator.nmse)
+            trust = self.data_noise / self.estimator.nmse
+            estimate = code.refine(received, estimate, power, trust, 1 if smoothed else 2)
         return code.equalise(received, estimate, power)

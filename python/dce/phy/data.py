@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..core import qam
 from ..core.burst import Burst, forward_of
 from ..core.linalg import Array, Batch, multiply, power
-from ..core.ostbc import code_for
+from ..core.ostbc import SpaceTimeCode, code_for
+from ..core.payload import known_labels
 from ..core.reception import Receiver, forward_pilot
 from ..core.scenario import Scenario
 from .training import estimate_forward, receiver_for
@@ -18,9 +21,22 @@ def label_shape(scenario: Scenario, batch: int) -> tuple[int, int, int]:
     return scenario.codewords, code_for(scenario).symbols, batch
 
 
-def append_data(scenario: Scenario, pilot: Burst, labels: Array, payload: bool) -> Burst:
-    """Return the forward pilot followed by the codewords of `labels`."""
-    words = code_for(scenario).encode(labels, forward_of(pilot, scenario).data_power)
+@lru_cache(maxsize=1)
+def known_codewords(
+    code: SpaceTimeCode, shape: tuple[int, int, int], frame: int, level: float
+) -> Batch:
+    """Return a frame's test sequence as it is sent. The last is kept, so it can be made ahead."""
+    return code.encode(known_labels(frame, shape, code.bits), level)
+
+
+def append_data(scenario: Scenario, pilot: Burst, labels: Array | None = None) -> Burst:
+    """Return the forward pilot followed by a payload's `labels`, or else by the test sequence."""
+    code, level = code_for(scenario), forward_of(pilot, scenario).data_power
+    payload = labels is not None
+    if labels is None:
+        words = known_codewords(code, label_shape(scenario, pilot.batch), pilot.frame, level)
+    else:
+        words = code.encode(labels, level)
     samples = np.concatenate([pilot.checked(scenario.nt, scenario.forward_slots), words])
     return Burst(pilot.frame, pilot.stage, samples, pilot.info | {"payload": payload})
 
@@ -58,7 +74,7 @@ def decode(scenario: Scenario, node: str, heard: Burst, estimate: Burst) -> Burs
     if not len(data):
         return None
     channel = estimate.checked(data.shape[1], scenario.nt)
-    soft = receiver.equalise(data, channel)
+    soft = receiver.equalise(data, channel, smoothed="fft_size" in heard.info)
     info = {"node": node, "payload": bool(heard.info.get("payload"))}
     noise = heard.number("thermal") if "thermal" in heard.info else receiver.scenario.noise_lr
     if node == "lr" and (leak := _leak(receiver, pilot, data, soft, channel, noise)) is not None:

@@ -46,6 +46,7 @@ class Modulator:
         self._antennas = antennas(scenario, node)
         self._scale = dac_scale(scenario, waveform, node)
         self._sync = self._scale * math.sqrt(top_power(scenario, node))
+        self._ready: tuple[Array, Array] | None = None
         self._one_sample = phasors(-2 * np.pi * self._ofdm.frequencies)
 
     def _beam(self, secrets: Randomness) -> Array:
@@ -54,6 +55,14 @@ class Modulator:
         if self._antennas == 1:
             return pair * np.full(len(self._one_sample), self._sync, np.float32)
         return (pair[:, :1] + pair[:, 1:] * self._one_sample) * (self._sync * math.sqrt(0.5))
+
+    def _preamble(self, secrets: Randomness) -> tuple[Array, Array]:
+        beam = self._beam(secrets)
+        return beam, self._ofdm.short_field(beam)
+
+    def prepare(self) -> None:
+        """Draw the next burst's beam ahead."""
+        self._ready = self._ready or self._preamble(Randomness())
 
     def _symbols(self, scenario: Scenario, burst: Burst) -> tuple[Array, dict[str, bool]]:
         if SENDERS.get(burst.stage) != self._node:
@@ -75,12 +84,15 @@ class Modulator:
         """Return the samples, (antennas, time), within full scale, and their back-off in steps."""
         w, ofdm, used = self._waveform, self._ofdm, self._waveform.used
         symbols, flags = self._symbols(scenario, burst)
-        beam = self._beam(Randomness(scenario.seed, "beam", burst.stage, burst.frame))
+        ready, self._ready = self._ready, None
+        if ready is None or scenario.seed is not None:
+            ready = self._preamble(Randomness(scenario.seed, "beam", burst.stage, burst.frame))
+        beam, short = ready
         samples = np.empty((self._antennas, w.burst_samples(len(symbols))), np.complex64)
         long_start = w.guard + w.short_field
         body_start = long_start + w.head_symbols * w.symbol
         samples[:, : w.guard] = samples[:, -w.guard :] = 0
-        samples[:, w.guard : long_start] = ofdm.short_field(beam)
+        samples[:, w.guard : long_start] = short
 
         rows = np.empty((len(symbols), self._antennas, used + TRACKING_TONES), np.complex64)
         np.multiply(symbols, self._scale, out=rows[:, :, :used])

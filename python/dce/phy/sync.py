@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -23,6 +24,11 @@ _WINDOW = SHORT_HALVES - 1
 _BEFORE = 2 * _WINDOW + 1  # from the quiet window's first block to the loud one's
 _RISE = 1.3
 _REPETITION = 0.42**2
+# Sums over the pairs of blocks in each of the windows that a rise has tested together.
+_SUMS = np.array(
+    [[0 <= b - w < _WINDOW - 1 for b in range(2 * _WINDOW + 1)] for w in range(_WINDOW + 3)], float
+)
+_ONES = np.ones(_WINDOW)
 _MAX_STEP = 1 << 17
 
 
@@ -75,6 +81,7 @@ class Synchroniser:
         self._count, self._wanted = count, wanted
         self._block = waveform.fft_size // 2
         self._span = 4 * self._block + 2 * waveform.prefix_size  # where the long field may begin
+        self._averager = np.full((self._block, 1), 1 / self._block, np.complex64)
         size = fft.next_fast_len(self._span + len(self._ofdm.long))
         self._filter = fft.fft(self._ofdm.long, size).conj()
         self._buffer = np.zeros((antennas(scenario, node), 4 * _MAX_STEP), np.complex64)
@@ -124,16 +131,15 @@ class Synchroniser:
     def _view(self, start: int, end: int) -> Array:
         return self._buffer[:, start - self._first : end - self._first]
 
-    def _repetition(self, start: int, windows: int) -> tuple[Array, Array]:
-        """For each window from `start`: its correlation a block later, and that as a share."""
-        samples = self._view(start, start + (windows + _WINDOW - 1) * self._block)
+    def _repetition(self, start: int) -> tuple[Array, Array]:
+        """For the windows from `start`: their correlation a block later, and that as a share."""
+        samples = self._view(start, start + (2 * _WINDOW + 1) * self._block)
         blocks = samples.reshape(len(samples), -1, self._block)
-        blocks = blocks - blocks.mean(axis=2, keepdims=True)  # a DC offset repeats too
-        pairs = (blocks[:, 1:] * blocks[:, :-1].conj()).sum(axis=(0, 2), dtype=complex)
-        ones = np.ones(_WINDOW - 1)
-        energy = np.convolve(power(blocks).sum(axis=(0, 2), dtype=float), ones, "valid")
-        correlation = np.convolve(pairs, ones, "valid")
-        return correlation, np.nan_to_num(power(correlation) / (energy[1:] * energy[:-1]))
+        blocks = blocks - blocks @ self._averager  # a DC offset repeats too
+        conjugates = blocks.conj()
+        correlation = _SUMS[:-1, :-1] @ np.einsum("abk,abk->b", blocks[:, 1:], conjugates[:, :-1])
+        energy = _SUMS @ np.einsum("abk,abk->b", blocks, conjugates).real
+        return correlation, np.fmax(power(correlation) / (energy[1:] * energy[:-1]), 0)
 
     def _rises(self, windows: int) -> Array:
         """The windows, counted from the cursor, that are louder than the quiet before them."""
@@ -141,13 +147,13 @@ class Synchroniser:
         parts = self._view(start, self._cursor + (windows + _WINDOW - 1) * self._block)
         parts = parts.view(np.float32).reshape(len(parts), -1, 2 * self._block)
         energy = np.einsum("abk,abk->b", parts, parts)
-        loudness = sum(energy[n : len(energy) - _WINDOW + 1 + n] for n in range(_WINDOW))
-        return np.flatnonzero(loudness[_BEFORE:] > _RISE * loudness[:-_BEFORE])  # type: ignore[index]
+        loudness = np.correlate(energy, _ONES)
+        return np.flatnonzero(loudness[_BEFORE:] > _RISE * loudness[:-_BEFORE])
 
     def _acquire(self) -> bool:
         """Search on from the cursor until a wanted burst is pending, or the samples run out."""
         w, block = self._waveform, self._block
-        lookahead = 2 * _WINDOW * block + self._span + (w.head_symbols + 1) * w.symbol
+        lookahead = (2 * _WINDOW - 1) * block + self._span + w.head_symbols * w.symbol
         windows = (self.position - lookahead - self._cursor) // block
         if windows <= 0:
             return False
@@ -156,14 +162,14 @@ class Synchroniser:
             start = origin + index * block
             if start < self._cursor:
                 continue
-            correlation, share = self._repetition(start, _WINDOW + 1)
-            # The windows that follow a rise are tested together.
-            self._cursor = start + block * (1 if share.max() > _REPETITION else _WINDOW + 1)
-            if share[0] > _REPETITION:
-                best = int(share.argmax())
-                self._cursor = start + (best + 2 * _WINDOW) * block
-                if self._lock(start + best * block, float(np.angle(correlation[best])) / block):
-                    return True
+            correlation, share = self._repetition(start)
+            best = int(share.argmax())
+            if share[best] <= _REPETITION or best == len(share) - 1:  # or it may rise further
+                self._cursor = start + (len(share) - 1) * block
+                continue
+            self._cursor = start + (best + 2 * _WINDOW) * block
+            if self._lock(start + best * block, cmath.phase(correlation[best]) / block):
+                return True
         self._cursor = max(self._cursor, origin + windows * block)
         return False
 
@@ -173,7 +179,7 @@ class Synchroniser:
         samples = samples * phasors(-offset * np.arange(samples.shape[1]))
         matched = fft.ifft(fft.fft(samples, len(self._filter)) * self._filter)
         profile = power(matched[:, : self._span]).sum(axis=0, dtype=float)
-        paths = np.nan_to_num(np.maximum(profile - 0.1 * profile.max(), 0), posinf=0)
+        paths = np.fmax(profile - 0.1 * profile.max(), 0)  # fmax makes NaN 0
         width = self._waveform.prefix_size + 1
         first = int(np.convolve(paths, np.ones(width), "valid").argmax())
         inside = paths[first : first + width] + 1e-300

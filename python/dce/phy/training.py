@@ -15,7 +15,7 @@ from ..core.nullspace import NullSpace, draw_reflection, protect_data, protect_p
 from ..core.ostbc import code_for
 from ..core.pilots import public_pilot, round_trip_pilot
 from ..core.planning import plan
-from ..core.randomness import Randomness
+from ..core.randomness import Randomness, Reserve
 from ..core.reception import Receiver, forward_pilot
 from ..core.scenario import Scenario
 from .grid import smoothed
@@ -150,6 +150,7 @@ class Protector:
     def __init__(self) -> None:
         self._reflection: Batch | None = None
         self._held_for = 0
+        self.reserve = Reserve()
 
     def _held(self, scenario: Scenario, frame: int) -> Batch:
         if self._reflection is None or 0 < scenario.hold_frames <= self._held_for:
@@ -169,10 +170,10 @@ class Protector:
         pilot, data = forward_samples(s, bare, s.nt)
         channel, samples = estimate.checked(s.nl, s.nt), bare.samples
         if forward.protected:
-            null = NullSpace(channel)
-            if not null.rank.any():
+            if not channel.any():
                 raise BurstError("the channel estimate is all zero, so nothing is sent")
-            secrets = Randomness(s.seed, "an", bare.frame)
+            null = NullSpace(channel)
+            secrets = self.reserve if s.seed is None else Randomness(s.seed, "an", bare.frame)
             reflection = self._held(s, bare.frame) if s.hardened else None
             pilot = protect_pilot(pilot, null, forward, secrets, reflection)
             samples = np.concatenate([pilot, protect_data(data, null, forward, secrets)])

@@ -12,12 +12,10 @@ import numpy as np
 from ..core.burst import SENDERS, Burst, BurstError
 from ..core.errors import RunError
 from ..core.linalg import Array
-from ..core.ostbc import code_for
-from ..core.payload import known_labels
 from ..core.scenario import Scenario
 from ..phy import training
 from ..phy.calibration import Calibrator
-from ..phy.data import append_data, label_shape, results_of
+from ..phy.data import append_data, results_of
 from ..phy.demodulator import Demodulator, Reception
 from ..phy.modulator import Modulator
 from ..phy.scoring import Scoreboard
@@ -107,8 +105,7 @@ class OfdmLink:
         frame.null = estimate
         bare = training.make_pilot(s, "forward", estimate)
         if s.codewords:
-            labels = known_labels(bare.frame, label_shape(s, bare.batch), code_for(s).bits)
-            bare = append_data(s, bare, labels, payload=False)
+            bare = append_data(s, bare)
         self._exchange(self._protector.protect(s, bare, estimate), frame)
 
     def frames(self, count: int) -> Iterator[Frame]:

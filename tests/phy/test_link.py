@@ -1,0 +1,103 @@
+"""The OFDM link's figures, with every impairment, on the kernels that the blocks call."""
+
+import math
+
+import numpy as np
+import pytest
+from gnuradio.dce import Impairments, Scenario, Waveform
+from gnuradio.dce.sim.ofdm_link import OfdmLink
+from support.reference import default_row
+
+ROOM = {"cfo_hz": 2000, "clock_ppm": 2, "rf_mismatch": True}
+
+
+def link(scenario=(), waveform=(), **impairments):
+    settings = Scenario(**{"profile": "hardened", "seed": 1} | dict(scenario))
+    return OfdmLink(settings, Waveform(**dict(waveform)), Impairments(**impairments))
+
+
+@pytest.mark.parametrize(
+    ("scheme", "gap", "ser"), [("reciprocal", 20, 3e-3), ("non-reciprocal", 17, 1e-2)]
+)
+def test_the_hardened_link_discriminates_in_a_room(scheme, gap, ser):
+    found = link({"scheme": scheme}, **ROOM).measure(100)
+    assert min(found["frames_lr"], found["frames_ur"]) >= 99
+    assert found["nmse_ur"] >= 0.1 and found["gap_db"] >= gap
+    assert found["ser_lr"] <= ser and found["ser_ur"] >= 0.25
+    # LR takes every other impairment for AN too, so her own measure errs on the low side.
+    assert -2 < found["measured_null_depth_db"] - found["null_depth_db"] < 0.5
+
+
+@pytest.mark.parametrize("scheme", ["reciprocal", "non-reciprocal"])
+def test_with_one_tap_and_the_papers_profile_it_is_the_flat_link(scheme):
+    found = link(
+        {"scheme": scheme, "profile": "paper", "codewords": 0}, {"lead_time": 1e-3}, taps=1
+    ).measure(400)
+    assert abs(10 * math.log10(found["nmse_lr"] / default_row(scheme)["sim_nmse_lr"])) < 0.5
+    assert abs(10 * math.log10(found["nmse_ur"] / 0.1)) < 0.5
+
+
+def test_calibration_restores_the_null_which_collapses_without():
+    def depth(calibration, mismatch):
+        settings = ROOM | {"rf_mismatch": mismatch}
+        return link({"codewords": 0}, {"calibration": calibration}, **settings).measure(80)[
+            "null_depth_db"
+        ]
+
+    assert depth(True, True) > depth(False, False) - 1 > 25
+    assert depth(False, True) < 5
+
+
+def test_a_stale_calibration_is_noticed_and_nothing_is_sent_until_it_is_made_anew():
+    run = link({"codewords": 0}, {"calibration_interval": 5, "calibration_frames": 4}, **ROOM)
+    assert [frame.calibration for frame in run.frames(10)] == [True] * 4 + [False] * 5 + [True] + [
+        False
+    ] * 5
+    assert not run.counters
+    run.air.radios["tx"].power_up()
+    frames = list(run.frames(1))
+    assert [frame.truth is None for frame in frames] == [True] * 4 + [False]
+    assert run.counters == {"stale_calibrations": 1}
+    assert run.measure(20)["null_depth_db"] > 25
+
+
+def test_the_roles_measure_their_noise_and_the_plan_follows():
+    def last_forward(loss):
+        *_, frame = link({"codewords": 0}, {"calibration": False}, path_loss_db=loss).frames(40)
+        return frame.heard["lr", "forward"].burst.info
+
+    near, far = last_forward(0), last_forward(10)
+    for name in ("noise_lr", "noise_tx", "tx_error"):
+        assert 10 * math.log10(far[name] / near[name]) == pytest.approx(10, abs=1.5)
+    assert near["noise_lr"] == pytest.approx(1, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "waveform", "impairments"),
+    [
+        ({"nt": 2, "nl": 1, "nu": 1, "modulation": "qpsk"}, {}, ROOM),
+        ({"nt": 8, "nl": 3, "scheme": "non-reciprocal"}, {"fft_size": 128, "prefix": 12}, ROOM),
+        (
+            {"codewords": 4},
+            {"fft_size": 1024, "lead_time": 0.01},
+            ROOM | {"cfo_hz": 500, "taps": 40},
+        ),
+        ({"codewords": 320}, {}, {"clock_ppm": 20, "cfo_hz": -12000}),
+        ({}, {}, {"phase_noise_hz": 1, "doppler_hz": 0.3, "adc_bits": 10}),
+        ({"var_hd": 1e-10, "var_g": 1e-8, "noise_tx": 1e-10, "noise_lr": 1e-10}, {}, {}),
+    ],
+    ids=["b210", "large", "fft-1024", "long-and-drifting", "unsteady", "tiny"],
+)
+def test_other_links_work(scenario, waveform, impairments):
+    run = link(scenario, {"calibration_frames": 4} | waveform, **impairments)
+    found = run.measure(8)
+    assert found["frames_lr"] == 8 and found["ser_lr"] < 3e-3
+    assert found["nmse_lr"] < 3e-3 * run.scenario.var_hd
+
+
+def test_the_air_shows_each_node_its_own_offsets():
+    (frame,) = link({"codewords": 128}, {"calibration": False}, cfo_hz=1500, clock_ppm=30).frames(1)
+    lr, ur = (frame.heard[node, "forward"].burst.info for node in ("lr", "ur"))
+    assert (lr["cfo_hz"], ur["cfo_hz"]) == pytest.approx((-1500, 1500), abs=60)
+    assert (abs(lr["ppm"]), abs(ur["ppm"])) == pytest.approx((30, 30), abs=2)
+    assert np.sign(lr["ppm"]) == -np.sign(ur["ppm"])
