@@ -132,6 +132,6 @@ def host_costs(
         busy = Memory(stream)
         idle = Memory(Randomness(1).normal((antennas(scenario, node), 1 << 19), 1e-4))
         a_frame = min(role_seconds(scenario, dense, node, busy, frames) for _ in range(2)) / frames
-        sparse = replace(dense, frame_period=min(100, (1 << 22) / waveform.sample_rate))
+        sparse = replace(dense, lead_time=max(lead, min(10, idle.count / waveform.sample_rate)))
         costs[node] = a_frame, role_seconds(scenario, sparse, node, idle, 0) / idle.count
     return costs

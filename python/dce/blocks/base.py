@@ -59,7 +59,7 @@ class Block(gr.basic_block):
         plan(scenario)  # now, not in the first frame's turnaround
         self.scenario = scenario
         self.counters: Counter[str] = Counter()
-        self.running = False
+        self.running = self.finishing = False
         #: Messages that DCE blocks have sent to this one and that it has yet to finish.
         self.backlog = 0
         #: Bursts that this block has taken and cannot pass on yet.
@@ -215,7 +215,7 @@ class Block(gr.basic_block):
 
     def start(self) -> bool:
         self._routes = {}
-        self.running = True
+        self.running, self.finishing = True, False
         self._stopped.clear()
         self.guard(self.begin)
         return True
@@ -235,5 +235,7 @@ class Block(gr.basic_block):
         return [1] * ninputs
 
     def general_work(self, input_items: Sequence[Array], output_items: Sequence[Array]) -> int:
+        if self.finishing:
+            return int(gr.WORK_DONE)
         produced: int | None = self.guard(self.process, input_items, output_items)
         return gr.WORK_DONE if produced is None else produced

@@ -70,4 +70,5 @@ def finish() -> None:
     """Ask every running block to end, so that the flowgraph's `wait` returns."""
     for block in BLOCKS:
         if block.running:
+            block.finishing = True  # a block with stream inputs ignores the message
             block.post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib.metadata
-import os
 import shutil
 import subprocess
 import sys
@@ -187,12 +186,16 @@ def _check_speed(scenario: Scenario, waveform: Waveform, nodes: list[str]) -> It
 
 def check_radios(args: list[str]) -> Iterator[Finding]:
     """Ask UHD for each of `args`. This broadcasts on the network."""
-    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "error")
-    from gnuradio import uhd
-
+    # gr-uhd's `find_devices` raises an AttributeError, in 3.10.5 and in 3.10.12.
+    if (finder := shutil.which("uhd_find_devices")) is None:
+        yield Finding("radio", "fault", "uhd_find_devices is missing", "apt install uhd-host")
+        return
     for hint in args:
-        if found := uhd.find_devices(hint):
-            yield from (Finding("radio", "ok", device.to_string()) for device in found)
+        done = subprocess.run([finder, "--args", hint], capture_output=True, text=True)
+        if found := done.stdout.split("Device Address:")[1:]:
+            for device in found:
+                lines = [line.strip() for line in device.splitlines() if ": " in line]
+                yield Finding("radio", "ok", ", ".join(lines))
         else:
             fix = "check power, cable and address, and run uhd_images_downloader"
             yield Finding("radio", "fault", f"none answers to {hint!r}", fix)

@@ -62,4 +62,8 @@ def main() -> NoReturn:
     except (click.Abort, KeyboardInterrupt):
         click.echo("gr_dce: interrupted", err=True)
         sys.exit(130)
+    except Exception as error:
+        if os.environ.get("GR_DCE_DEBUG"):
+            raise
+        _fail(f"a bug: {type(error).__name__}: {error}; GR_DCE_DEBUG=1 shows where", 1)
     sys.exit(code or 0)

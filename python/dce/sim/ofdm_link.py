@@ -74,7 +74,7 @@ class OfdmLink:
         samples = self._modulators[sender].modulate(self.scenario, burst)[0]
         index = w.samples(burst.number("time") + w.lead_time)
         frame.truth = self.air.transmit(sender, index, samples)
-        until = self.air.radios[sender].time_of(index + samples.shape[1] + w.quiet - 2 * w.guard)
+        until = self.air.radios[sender].time_of(index + samples.shape[1] + w.quiet - w.fft_size)
         for node in NODES:
             start, end = self._read[node], int(self.air.radios[node].index_at(until))
             self._read[node], stream = end, self.air.read(node, start, end)

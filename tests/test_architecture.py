@@ -1,0 +1,81 @@
+"""The shape of the package, and that the manual matches it."""
+
+import ast
+import doctest
+import importlib
+import re
+
+from gnuradio import dce
+from gnuradio.dce.cli.main import COMMANDS, gr_dce
+from support.command import ROOT
+
+PACKAGE = ROOT / "python/dce"
+#: What each layer may import, besides itself.
+BELOW = {
+    "core": set(),
+    "phy": {"core"},
+    "view": {"core"},
+    "recording": {"core", "phy"},
+    "sim": {"core", "phy", "recording"},
+    "blocks": {"core", "phy", "recording", "view"},
+    "roles": {"core", "phy", "recording", "sim", "blocks"},
+    "bench": {"core", "phy", "sim", "blocks", "roles"},
+    "cli": {"core", "phy", "view", "recording", "sim", "blocks", "roles", "bench"},
+}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = "".join(page.read_text() for page in PAGES)
+
+
+def imports_of(path):
+    """Yield the first part of each import: a layer of ours, or a library."""
+    here = path.relative_to(PACKAGE).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = here[: len(here) - node.level + 1] if node.level else ()
+            yield (*base, *(node.module or "").split("."))[0]
+
+
+def test_imports_point_one_way_and_the_lower_layers_need_no_gnu_radio():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == BELOW.keys()
+    for layer, allowed in BELOW.items():
+        for path in (PACKAGE / layer).rglob("*.py"):
+            used = set(imports_of(path))
+            assert used & BELOW.keys() <= allowed | {layer}, path
+            if layer in ("core", "phy", "view", "recording", "sim"):
+                assert not used & {"gnuradio", "pmt"}, path
+
+
+def test_the_examples_in_docstrings_run():
+    paths = [path for path in PACKAGE.rglob("*.py") if ">>> " in path.read_text()]
+    names = [
+        "gnuradio.dce." + ".".join(p.relative_to(PACKAGE).with_suffix("").parts) for p in paths
+    ]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert len(results) >= 3 and not any(result.failed for result in results)
+
+
+def test_every_public_name_exists_and_is_in_the_manual():
+    for name in dce.__all__:
+        assert getattr(dce, name) and f"`{name}" in MANUAL, name
+
+
+def test_the_manual_has_every_command_and_flag():
+    for name in COMMANDS:
+        assert f"`{name}" in (ROOT / "docs/command-line.md").read_text(), name
+        for parameter in gr_dce.get_command(None, name).params:
+            flag = parameter.opts[0]
+            if flag.startswith("--"):
+                assert flag in MANUAL or f"`{parameter.name}`" in MANUAL, (name, flag)
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text()):
+            file = page.parent / target if target else page
+            assert file.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+                assert anchor in slugs, (page.name, anchor)
