@@ -26,7 +26,7 @@ from gnuradio.dce.phy.calibration import Calibration
 from gnuradio.dce.phy.data import results_of
 from gnuradio.dce.recording.replay import Recording
 from gnuradio.dce.roles.testbed import read_testbed
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.reference import DATA
 from support.signals import HARDENED, forward_burst
@@ -166,6 +166,7 @@ def paths_in(value, path=()):
     return [found for key, item in items for found in [(*path, key), *paths_in(item, (*path, key))]]
 
 
+@settings(max_examples=settings().max_examples // 4)  # each case is a whole replay
 @given(
     st.sampled_from(["flat", "ofdm"]),
     st.sampled_from(["lr", "truth"]),

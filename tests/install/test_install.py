@@ -75,14 +75,11 @@ def assert_grc_compiles_and_runs(examples, user):
 
 
 def make_venv(folder, *options):
-    run(SYSTEM_PYTHON, "-m", "venv", "--without-pip", *options, folder)
+    run(SYSTEM_PYTHON, "-m", "venv", *options, folder)
 
 
 def pip(venv, *arguments):
-    """Run this environment's pip inside `venv`, which spares each venv a copy of it."""
-    import pip as package
-
-    return run(venv / "bin/python", Path(package.__file__).parent, *arguments)
+    return run(venv / "bin/pip", *arguments)
 
 
 def numpy_version(venv):
@@ -111,7 +108,7 @@ def test_cmake_installs_tests_and_uninstalls(tmp_path, source, user):
 def test_pip_from_git_leaves_numpy_alone_and_one_command_shows_the_blocks(tmp_path, source, user):
     venv = tmp_path / "venv"
     make_venv(venv, "--system-site-packages")
-    pip(venv, "install", f"gr-dce[sigmf,cluster] @ git+file://{source}")
+    pip(venv, "install", f"gr-dce[sigmf,cluster] @ git+file://localhost{source}")
     gr_dce = venv / "bin/gr_dce"
     assert numpy_version(venv) == numpy.__version__
     assert_the_loopback_runs(gr_dce, user)

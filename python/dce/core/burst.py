@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,11 @@ class Burst:
             )
         return value
 
+    @cached_property
+    def _finite(self) -> bool:
+        """Whether the samples, and their squares, are finite in single precision."""
+        return bool(np.vdot(self.samples, self.samples).real < 1e36)
+
     def checked(self, columns: int, *rows: int) -> Batch:
         """Return the samples, which must be finite, with `columns` and one of the `rows`."""
         shape = self.samples.shape
@@ -100,8 +106,7 @@ class Burst:
                 f"the {self.stage} burst is {shape[0]} x {shape[1]}; the scenario calls for"
                 f" {' or '.join(map(str, dict.fromkeys(rows)))} x {columns}"
             )
-        parts = np.ascontiguousarray(self.samples).view(self.samples.real.dtype)
-        if parts.size and not -1e18 < parts.min() <= parts.max() < 1e18:
+        if not self._finite:
             raise BurstError(f"the {self.stage} burst holds NaN or infinite samples")
         return self.samples
 

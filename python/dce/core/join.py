@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from .burst import Burst, BurstError
 
-_REMEMBERED = 4096
+_REMEMBERED = 1024
 _MAX_WAITING_BYTES = 128 << 20
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from .allocation import Forward
 from .linalg import Array, Batch
@@ -26,7 +27,7 @@ class Receiver:
     forward: Forward
     node: str
 
-    @property
+    @cached_property
     def estimator(self) -> Estimator:
         return (lr_estimator if self.node == "lr" else ur_estimator)(self.scenario, self.forward)
 

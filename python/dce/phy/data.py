@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core import qam
 from ..core.burst import Burst, forward_of
-from ..core.linalg import Array, Batch, multiply, power
+from ..core.linalg import Array, Batch, adjoint, multiply, power, total_power
 from ..core.ostbc import SpaceTimeCode, code_for
 from ..core.payload import known_labels
 from ..core.reception import Receiver, forward_pilot
@@ -41,9 +41,7 @@ def append_data(scenario: Scenario, pilot: Burst, labels: Array | None = None) -
     return Burst(pilot.frame, pilot.stage, samples, pilot.info | {"payload": payload})
 
 
-def _leak(
-    receiver: Receiver, pilot: Batch, data: Batch, soft: Array, channel: Batch, noise: float
-) -> float | None:
+def _leak(receiver: Receiver, pilot: Batch, data: Batch, soft: Array, noise: float) -> float | None:
     """Return the AN that reaches an antenna, for a unit of AN sent, measured with no ground truth.
 
     It is what the decisions leave unexplained, less thermal noise, so it includes every other
@@ -51,17 +49,19 @@ def _leak(
     """
     s, forward = receiver.scenario, receiver.forward
     code = code_for(s)
-    step = -(-data.shape[2] // 8)  # a few subcarriers are enough
-    pilot, data, soft, channel = (part[:, :, ::step] for part in (pilot, data, soft, channel))
-    labels = qam.decide(soft, code.bits)
-    fitted = code.refit(data, labels, channel, forward.data_power, 0.0)
     if len(data) <= code.columns or forward.data_power == 0:
         return None
+    step = -(-data.shape[2] // 8)  # a few subcarriers are enough
+    pilot, data, soft = (part[:, :, ::step] for part in (pilot, data, soft))
+    words = code.arrange(qam.modulate(qam.decide(soft, code.bits), code.bits))
+    # The code is orthogonal, so least squares is one product.
+    projected, energy = multiply(adjoint(words), data), total_power(words) / code.columns
     if forward.data_an_power > 0:
-        rest = data - multiply(code.encode(labels, forward.data_power), fitted)
-        heard = float(power(rest).mean()) / (1 - code.columns / len(data))
+        rest = data - multiply(words, projected / energy)
+        heard = float(np.vdot(rest, rest).real) / rest.size / (1 - code.columns / len(data))
         return (heard - noise) / forward.data_an_power
     if forward.an_variance > 0 and code.columns == s.nt:
+        fitted = projected / (energy * code.amplitude(forward.data_power))
         heard = float(power(pilot - multiply(forward_pilot(s, forward), fitted)).mean())
         refit_noise = forward.pilot_energy / len(pilot) * s.nt / (forward.data_power * len(data))
         return (heard - noise * (1 + refit_noise)) / (s.null_size * forward.an_variance)
@@ -77,7 +77,7 @@ def decode(scenario: Scenario, node: str, heard: Burst, estimate: Burst) -> Burs
     soft = receiver.equalise(data, channel, smoothed="fft_size" in heard.info)
     info = {"node": node, "payload": bool(heard.info.get("payload"))}
     noise = heard.number("thermal") if "thermal" in heard.info else receiver.scenario.noise_lr
-    if node == "lr" and (leak := _leak(receiver, pilot, data, soft, channel, noise)) is not None:
+    if node == "lr" and (leak := _leak(receiver, pilot, data, soft, noise)) is not None:
         info["leak"] = leak
     return heard.derive("symbols", soft, **info)
 

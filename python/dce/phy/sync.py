@@ -22,7 +22,7 @@ from .waveform import LONG_SYMBOLS, SHORT_HALVES, Waveform, antennas, stage_slot
 # wherever that begins must be louder than the quiet before it, and repeat itself.
 _WINDOW = SHORT_HALVES - 1
 _BEFORE = 2 * _WINDOW + 1  # from the quiet window's first block to the loud one's
-_RISE = 1.3
+_RISE = 1.5
 _REPETITION = 0.42**2
 # Sums over the pairs of blocks in each of the windows that a rise has tested together.
 _SUMS = np.array(

@@ -76,10 +76,14 @@ class Supervisor:
 
     def stop(self) -> None:
         """Stop every role, and wait for its last status."""
-        for child, _ in self._children.values():
+        self._stop([role for role in self._children if role != "air"])
+        self._stop(list(self._children))  # the air last, so that nobody talks into the void
+
+    def _stop(self, roles: list[str]) -> None:
+        for role in roles:
             with contextlib.suppress(BrokenPipeError):
-                child.stdin.close()  # type: ignore[union-attr]
-        for child, reader in self._children.values():
+                self._children[role][0].stdin.close()  # type: ignore[union-attr]
+        for child, reader in map(self._children.__getitem__, roles):
             try:
                 child.wait(_STOP_SECONDS)
             except (subprocess.TimeoutExpired, KeyboardInterrupt):
