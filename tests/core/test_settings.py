@@ -58,6 +58,7 @@ def test_units_are_understood():
         TEXT.encode("utf-16-le"),
         TEXT.replace("\n", "\r").encode(),
         TEXT.upper().encode(),
+        TEXT.replace(" = ", " =\xa0").encode(),
         b'Scheme = "Non_Reciprocal"\nNT = "6"\ngamma = " 5e-2 "\np-ave-db = "20 dB"',
     ],
 )
@@ -75,12 +76,13 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, raw):
         (b"p_ave_db = 25 dB", "straight quotes"),
         (b"gamma = nan", "gamma is nan"),
         (b"gamma = [0.1]", "gamma is"),
+        (b"", "is empty"),
         (b"version = 2", "version 2 is newer"),
         (TEXT.encode("cp1252"), "save the file as UTF-8"),
         (b"#" * (2**20 + 1), "limit of 1 MiB"),
         (b"a = " + b"[" * 5000, "nested too deeply"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_bad_file_is_refused_with_its_name_and_the_cause(tmp_path, raw, words):
     (tmp_path / "s.toml").write_bytes(raw)

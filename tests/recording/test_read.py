@@ -102,7 +102,9 @@ def test_raw_file_sink_files_need_their_format(ofdm, tmp_path):
 def test_metadata_as_editors_save_it(flat, encoding):
     expected = score(flat)
     for path in flat.glob("*.sigmf-meta"):
-        text = json.dumps(json.loads(path.read_text()), indent="\t", sort_keys=True)
+        text = json.dumps(
+            json.loads(path.read_text(), parse_int=float), indent="\t", sort_keys=True
+        )
         path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert score(flat) == expected
 

@@ -78,7 +78,9 @@ def read_toml(path: str | Path, version: int) -> dict[str, Any]:
 
     The file's `version` key, 1 if absent, must not exceed `version`; it is left out.
     """
-    text = read_text(path)
+    text = read_text(path).replace("\xa0", " ")  # a no-break space, as pasted from a web page
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
     try:
         table = _tidy_keys(tomllib.loads(text))
         found = Option("", int, low=1).convert("version", table.pop("version", 1))

@@ -91,14 +91,14 @@ class Modulator:
         samples = np.empty((self._antennas, w.burst_samples(len(symbols))), np.complex64)
         long_start = w.guard + w.short_field
         body_start = long_start + w.head_symbols * w.symbol
-        samples[:, : w.guard] = samples[:, -w.guard :] = 0
+        samples[:, :body_start] = samples[:, -w.guard :] = 0
         samples[:, w.guard : long_start] = short
 
         rows = np.empty((len(symbols), self._antennas, used + TRACKING_TONES), np.complex64)
         np.multiply(symbols, self._scale, out=rows[:, :, :used])
         rows[:, :, used:] = beam[:, used:]
         ofdm.modulate(rows, w.head_symbols, samples[:, body_start : -w.guard])
-        rest = max(peak(samples[:, :long_start]), peak(samples[:, body_start:]))
+        rest = peak(samples)
 
         # The header names the back-off and has peaks of its own, so it may take a second go.
         points = np.ones((w.head_symbols, 1, used + TRACKING_TONES), np.complex64)

@@ -28,7 +28,7 @@ def phasors(angles: Array) -> Array:
 
 def peak(samples: Array) -> float:
     """Return the largest magnitude of I or Q."""
-    parts = samples.view(np.float32)
+    parts = np.ascontiguousarray(samples).view(np.float32)
     return float(max(parts.max(), -parts.min()))
 
 

@@ -143,9 +143,10 @@ class Synchroniser:
 
     def _rises(self, windows: int) -> Array:
         """The windows, counted from the cursor, that are louder than the quiet before them."""
-        start = self._cursor - _BEFORE * self._block
-        parts = self._view(start, self._cursor + (windows + _WINDOW - 1) * self._block)
-        parts = parts.view(np.float32).reshape(len(parts), -1, 2 * self._block)
+        start = self._cursor - _BEFORE * self._block - self._first
+        end = start + (_BEFORE + windows + _WINDOW - 1) * self._block
+        parts = self._buffer.view(np.float32)[:, 2 * start : 2 * end]
+        parts = parts.reshape(len(parts), -1, 2 * self._block)
         energy = np.einsum("abk,abk->b", parts, parts)
         loudness = np.correlate(energy, _ONES)
         return np.flatnonzero(loudness[_BEFORE:] > _RISE * loudness[:-_BEFORE])

@@ -19,13 +19,19 @@ class CutMetadata(InputError):
     """The file ends, or stops being JSON, after the pieces that were already given."""
 
 
+def _number(text: str) -> float:
+    """Some tools write whole numbers with a point."""
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+
 class _Reader:
     def __init__(self, file: IO[bytes], name: str) -> None:
         encoding = encoding_of(file.read(4))
         file.seek(0)
         self._file, self._name = io.TextIOWrapper(file, encoding), name
         self._text, self._at, self._line = "", 0, 1
-        self._decoder = json.JSONDecoder()
+        self._decoder = json.JSONDecoder(parse_float=_number)
 
     def _more(self) -> bool:
         try:

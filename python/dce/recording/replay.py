@@ -148,10 +148,9 @@ class Recording:
         receiver = Demodulator(self.scenario, self.waveform, node, self._count, wanted)
         for capture, channels in stream(self._datasets[node]):
             if capture is not None:
-                time = capture.get("dce:time")
-                receiver.anchor(
-                    time if isinstance(time, float) and 0 <= time < 1e12 else receiver.now
-                )
+                time = capture.get("dce:time", -1)
+                known = isinstance(time, (int, float)) and 0 <= time < 1e12
+                receiver.anchor(time if known else receiver.now)
             yield from receiver.feed(channels)
 
     def bursts(self, name: str) -> Iterator[Burst]:
