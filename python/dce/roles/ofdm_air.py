@@ -54,7 +54,7 @@ class ofdm_air(Block):
     ) -> None:
         super().__init__(scenario)
         self._patience = _SILENT_FRAMES * frame_samples(scenario, waveform) if one_run else math.inf
-        self._last_burst = 0
+        self._one_run, self._last_burst = one_run, 0
         self._air = Air(scenario, waveform, impairments or Impairments())
         self._endpoint = Endpoint(zmq.ROUTER, address, bind=True, keys=keys)
         self._settings = link_settings(scenario, waveform)
@@ -91,7 +91,7 @@ class ofdm_air(Block):
     def _tell(self, name: str, burst: Burst) -> None:
         if not self._send(self._nodes[name].identity, burst):
             del self._nodes[name]
-            self.count("departures", f"{name} has left")
+            self.count("departures", "" if self._one_run else f"{name} has left")
 
     def _on_message(self, identity: bytes, message: bytes) -> None:
         try:
