@@ -4,7 +4,7 @@ label: Emulated Air Source
 
 category: '[DCE]/OFDM'
 
-flags: [python]
+flags: [python, throttle]
 
 parameters:
 - id: scenario

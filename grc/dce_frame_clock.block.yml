@@ -4,7 +4,7 @@ label: Frame Clock
 
 category: '[DCE]'
 
-flags: [python]
+flags: [python, throttle]
 
 parameters:
 - id: scenario

@@ -4,7 +4,7 @@ label: ZMQ Burst Source
 
 category: '[DCE]/ZMQ'
 
-flags: [python]
+flags: [python, throttle]
 
 parameters:
 - id: scenario

@@ -95,6 +95,13 @@ def test_other_links_work(scenario, waveform, impairments):
     assert found["nmse_lr"] < 3e-3 * run.scenario.var_hd
 
 
+@pytest.mark.parametrize("scheme", ["reciprocal", "non-reciprocal"])
+def test_a_plan_with_no_an_needs_no_calibration_and_no_estimate(scheme):
+    run = link({"scheme": scheme, "profile": "paper", "gamma": 1e-4}, **ROOM)
+    found = run.measure(6)
+    assert found["frames_lr"] == 6 and abs(found["gap_db"]) < 1
+
+
 def test_the_air_shows_each_node_its_own_offsets():
     (frame,) = link({"codewords": 128}, {"calibration": False}, cfo_hz=1500, clock_ppm=30).frames(1)
     lr, ur = (frame.heard[node, "forward"].burst.info for node in ("lr", "ur"))

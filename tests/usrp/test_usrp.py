@@ -182,7 +182,7 @@ def test_doctor_finds_a_radio_when_asked(tmp_path):
         )
         lab.on_radio("doctor", [*GR_DCE, "doctor", "--testbed", tmp_path / "t.toml", "--radios"])
         lab.exit_code("doctor")
-    assert "ok      radio: type: virtual" in lab.output("doctor")
+    assert re.search("^ok +radio: .*type: virtual", lab.output("doctor"), re.MULTILINE)
 
 
 def test_a_testbed_file_is_rehearsed_with_one_command():

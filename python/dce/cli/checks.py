@@ -194,7 +194,7 @@ def check_radios(args: list[str]) -> Iterator[Finding]:
         done = subprocess.run([finder, "--args", hint], capture_output=True, text=True)
         if found := done.stdout.split("Device Address:")[1:]:
             for device in found:
-                lines = [line.strip() for line in device.splitlines() if ": " in line]
+                lines = [line.strip() for line in device.splitlines() if ": " in line.strip()]
                 yield Finding("radio", "ok", ", ".join(lines))
         else:
             fix = "check power, cable and address, and run uhd_images_downloader"

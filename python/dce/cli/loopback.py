@@ -31,9 +31,13 @@ def run_loopback(setup: Setup, gui: bool = False) -> dict[str, Any]:
             show_window(setup.scenario, [options.tap], options.keys, link.poll, supervisor.retune)
         else:
             with live_status("loopback", options.frames) as show:
-                while not link.poll():
-                    show(link.result())
-                    time.sleep(0.05)
+                try:
+                    while not link.poll():
+                        show(link.result())
+                        time.sleep(0.05)
+                except KeyboardInterrupt:
+                    if options.frames:  # with none set, this is how it ends
+                        raise
         supervisor.stop()
         supervisor.check(stopped=True)
         result = link.result()

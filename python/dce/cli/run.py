@@ -48,7 +48,8 @@ def _behind_a_window(setup: Setup, role: str) -> dict[str, Any]:
             supervisor.check()
             return bool(supervisor.status.get(role, {}).get("finished"))
 
-        show_window(setup.scenario, [options.tap], options.keys, finished, supervisor.retune)
+        retune = supervisor.retune if role in ("tx", "lr") else None  # the others send nothing
+        show_window(setup.scenario, [options.tap], options.keys, finished, retune)
         supervisor.stop()
         supervisor.check(stopped=True)
         return supervisor.status[role]

@@ -72,7 +72,8 @@ class Reserve(Randomness):
 
     def __init__(self) -> None:
         super().__init__()
-        self._stock, self._used = np.zeros(0, np.complex64), 0
+        self._stock: Array = np.zeros(0, np.complex64)
+        self._used = 0
 
     def refill(self) -> None:
         """Draw as many as were used since the last refill."""

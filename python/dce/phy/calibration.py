@@ -117,6 +117,8 @@ class Calibrator:
 
     def answer(self, scenario: Scenario, uplink: Burst) -> Burst:
         """Return the calibrated downlink estimate, or else a round-trip probe to send."""
+        if uplink.number("energy") == 0:  # a plan with no AN has no null to aim
+            return uplink
         frame, stretch = uplink.frame, (uplink.key[0], uplink.info.get("epoch"))
         if self._last and (stretch != self._last[0] or (frame - self._last[1]) % 2**32 > 10):
             self._trusted_for = 0

@@ -134,7 +134,7 @@ class Synchroniser:
     def _repetition(self, start: int) -> tuple[Array, Array]:
         """For the windows from `start`: their correlation a block later, and that as a share."""
         samples = self._view(start, start + (2 * _WINDOW + 1) * self._block)
-        blocks = samples.reshape(len(samples), -1, self._block)
+        blocks: Array = samples.reshape(len(samples), -1, self._block)
         blocks = blocks - blocks @ self._averager  # a DC offset repeats too
         conjugates = blocks.conj()
         correlation = _SUMS[:-1, :-1] @ np.einsum("abk,abk->b", blocks[:, 1:], conjugates[:, :-1])
@@ -159,7 +159,7 @@ class Synchroniser:
         if windows <= 0:
             return False
         origin = self._cursor
-        for index in self._rises(windows).tolist():
+        for index in map(int, self._rises(windows)):
             start = origin + index * block
             if start < self._cursor:
                 continue

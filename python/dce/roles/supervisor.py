@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib.util
 import json
 import subprocess
 import sys
@@ -19,6 +20,8 @@ class Supervisor:
     """A context whose exit stops every role. `status` holds each one's latest."""
 
     def __init__(self) -> None:
+        if importlib.util.find_spec("gnuradio.gr") is None:
+            raise ImportError(f"GNU Radio is not installed for {sys.executable}")
         self.status: dict[str, dict[str, Any]] = {}
         self._children: dict[str, tuple[subprocess.Popen[bytes], threading.Thread]] = {}
 

@@ -111,7 +111,7 @@ class Emission:
     """A burst in the air, cut into overlapping segments whose spectra all receivers share."""
 
     def __init__(self, samples: Array, sender: Radio, index: int, taps: int, nature: Randomness):
-        self._sender, self._index, self._taps = sender, index, taps
+        self._sender, self._index = sender, index
         self._overlap = 2 * _HALF_KERNEL + taps + 8
         self._hop = _SEGMENT - self._overlap
         antennas, length = samples.shape

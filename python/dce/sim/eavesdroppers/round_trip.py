@@ -136,7 +136,7 @@ def _solve(heard: Observation, leak: Leak, basis: Array) -> tuple[Grid, float]:
 
     def fit(*systems: tuple[Array, Array]) -> Array:
         known, parts = (np.concatenate(side, axis=1) for side in zip(*systems, strict=True))
-        step = solve_hermitian(known, parts, ridge).reshape(-1, 1, paths, s.nt * s.nu_joint)
+        step: Array = solve_hermitian(known, parts, ridge).reshape(-1, 1, paths, s.nt * s.nu_joint)
         step = (basis[:, None] @ step).reshape(len(step), *start.shape[1:])
         return start + np.repeat(step, span, axis=0)[: heard.frames]
 
