@@ -26,6 +26,8 @@ def run(count):
     window.refresh()
     return float(window._curves["ur", "nmse"].yData[-1])
 seen = {"with_an": run(20), "status": window.status.text()}
+corner = window.controls["artificial_noise"].rect().bottomRight()
+seen["in_sight"] = top.rect().contains(window.controls["artificial_noise"].mapTo(top, corner))
 goal = frames() + 10
 while frames() < goal: time.sleep(0.01)  # the window is frozen, and the link must go on
 switch = window.controls["artificial_noise"]
@@ -48,7 +50,7 @@ def test_the_controls_act_and_a_frozen_window_does_not_stop_the_link(tmp_path, e
         seen = group.result("user")
     assert seen["without_an"] < 0.01 < 0.04 < seen["with_an"] < 0.2 < seen["high_gamma"]
     assert "Null depth at LR" in seen["status"] and "frames lost 0" in seen["status"]
-    assert "AN is switched off" in seen["warning"] and seen["points"] == 2000
+    assert "AN is switched off" in seen["warning"] and seen["points"] == 2000 and seen["in_sight"]
 
 
 def coloured_pixels(environment, folder):

@@ -17,6 +17,7 @@ from ..core.scenario import Scenario
 from .history import History
 
 _COLOURS = {"lr": "#0072B2", "ur": "#D55E00"}
+_SIZE = QtCore.QSize(980, 700)
 _REFRESH_MS = 200
 _AVERAGED = 16  # frames in each point of a curve
 _SER_FLOOR = 1e-6
@@ -43,7 +44,7 @@ class LiveWindow(QtWidgets.QWidget):
 
         self.scenario, self._history, self._retune = scenario, history, retune
         self.setWindowTitle(f"gr-dce: {scenario.scheme}, {scenario.profile}")
-        self.resize(980, 700)
+        self.resize(_SIZE)
         pyqtgraph.setConfigOptions(foreground="k")
         board = pyqtgraph.GraphicsLayoutWidget()
         board.setBackground("w")
@@ -82,6 +83,12 @@ class LiveWindow(QtWidgets.QWidget):
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(_REFRESH_MS)
+
+    def showEvent(self, event: Any) -> None:
+        """GRC's window scrolls rather than grow, which would hide the controls."""
+        outer = self.window()
+        if outer is not None and outer is not self:
+            outer.resize(outer.size().expandedTo(_SIZE))
 
     def _controls(self) -> QtWidgets.QHBoxLayout:
         row, s = QtWidgets.QHBoxLayout(), self.scenario

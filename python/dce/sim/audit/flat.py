@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...core.channel import Channels, propagate
-from ...core.linalg import Batch, add_identity, adjoint, mean_square, multiply
+from ...core.linalg import Batch, mean_square
 from ...core.nullspace import NullSpace, draw_reflection, protect_data, protect_pilot
 from ...core.ostbc import code_for
 from ...core.planning import Plan
@@ -18,7 +18,7 @@ from ..eavesdroppers.observation import Grid, Observation
 from ..learning import learn_downlink
 from ..trial import draw_labels, error_share
 from .conditions import FFT_SIZE, PREFIX, Condition
-from .scoring import Truth
+from .scoring import Truth, interference
 
 
 class FlatLink:
@@ -102,13 +102,11 @@ class FlatLink:
             at_lr = propagate(sent, channels.downlink[:, :, :count], s.noise_lr, nature)
             wrong = error_share(s, "lr", lr.equalise, at_lr, estimate[:, :, :count], labels)
             to_ur = channels.to_ur[:, :, :count]
-            jammed = null.project(adjoint(to_ur).astype(complex))
-            jamming = multiply(jammed, adjoint(jammed)) * (forward.data_an_power / s.null_size)
             data = self._overhear(sent, to_ur)
             truth = Truth(
                 labels=self._grid(labels),
                 channel=truth.channel,
-                interference=self._grid(add_identity(jamming, s.noise_ur)),
+                interference=self._grid(interference(s, forward.data_an_power, null, to_ur)),
                 lr_nmse=truth.lr_nmse,
                 lr_ser=float(wrong.mean()),
             )

@@ -57,6 +57,7 @@ def audit_ofdm(
                         },
                         frame.heard["ur", "forward"].capture,
                         frame.truth,
+                        frame.null,
                     )
                     for frame in frames
                 ]

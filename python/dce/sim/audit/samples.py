@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.burst import Burst, forward_of
 from ...core.linalg import Array
+from ...core.nullspace import NullSpace
 from ...core.ostbc import code_for
 from ...core.payload import known_labels
 from ...core.planning import plan
@@ -27,7 +28,7 @@ from ...phy.training import forward_samples
 from ...phy.waveform import LONG_SYMBOLS, Waveform, top_power
 from ..eavesdroppers import Observation, looks
 from ..eavesdroppers.observation import Grid
-from .scoring import Align, Truth
+from .scoring import Align, Truth, interference
 
 _DATA_LOOKS = 16
 
@@ -39,6 +40,7 @@ class Overheard:
     bursts: dict[str, Burst] = field(default_factory=dict)
     capture: Capture | None = None  #: of the forward burst, on the OFDM link
     truth: Burst | None = None
+    null: Burst | None = None  #: the estimate that aimed the AN, for the genie
 
 
 def aligner(waveform: Waveform) -> Align:
@@ -134,7 +136,13 @@ def observe(
         channel = np.stack([true_channel(f.truth, s, "ur") for f in frames if f.truth], axis=2)
         if grid is not None:
             channel = _as_she_hears_it(heard, channel, labels, aligner(waveform))
-    return heard, Truth(labels, channel)
+    covariance = None
+    nulls = [NullSpace(frame.null.samples) for frame in frames[:with_data] if frame.null]
+    if channel is not None and len(nulls) == with_data:
+        level = heard.forward.data_an_power
+        each = [interference(s, level, null, channel[:, :, n]) for n, null in enumerate(nulls)]
+        covariance = np.stack(each, axis=2)
+    return heard, Truth(labels, channel, covariance)
 
 
 def _as_she_hears_it(heard: Observation, channel: Grid, labels: Array | None, turn: Align) -> Grid:

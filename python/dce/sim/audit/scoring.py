@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.errors import InputError, RunError
-from ...core.linalg import Array, power
+from ...core.linalg import Array, Batch, add_identity, adjoint, multiply, power
+from ...core.nullspace import NullSpace
 from ...core.ostbc import code_for
 from ...core.scenario import Scenario
 from ..eavesdroppers import Eavesdropper, Guess, Observation, SideInformation, built_in
@@ -33,6 +34,13 @@ class Truth:
     interference: Grid | None = None  #: as in `SideInformation`; else the genie estimates it
     lr_nmse: float | None = None
     lr_ser: float | None = None
+
+
+def interference(scenario: Scenario, an_power: float, null: NullSpace, to_ur: Batch) -> Batch:
+    """Return the covariance, (nu, nu, batch), of the data's AN and the noise at UR."""
+    jammed = null.project(adjoint(to_ur).astype(complex))
+    jamming = multiply(jammed, adjoint(jammed)) * (an_power / scenario.null_size)
+    return add_identity(jamming, scenario.noise_ur)
 
 
 def _check(listeners: Sequence[Eavesdropper]) -> None:
