@@ -54,11 +54,12 @@ def read_head(ofdm: Ofdm, samples: Array, offset: float = 0.0) -> tuple[bytes, f
     w = ofdm.waveform
     rows = ofdm.demodulate(samples, w.head_symbols, offset)
     turn = float(np.angle(np.vdot(rows[0], rows[1])))
-    noise = float(power(rows[1] - rows[0] * complex(np.exp(1j * turn))).mean()) / 2
+    noise = float(power(rows[1] - rows[0] * cmath.exp(1j * turn)).mean()) / 2
+    beam = (rows[0] * cmath.exp(1j * turn) + rows[1]).conj()
+    matched = (rows[LONG_SYMBOLS:] * beam).sum(axis=1)
+    tones = matched[:, w.used :].sum(axis=1, keepdims=True)  # they give each symbol's phase
+    matched = matched[:, : w.used] * (tones.conj() / np.maximum(np.abs(tones), 1e-30))
     # The short and the long field measure the offset about equally well.
-    rows *= phasors(-turn / 2 * np.arange(len(rows)))[:, None, None]
-    beam = rows[:LONG_SYMBOLS].sum(axis=0).conj()
-    matched = (rows[LONG_SYMBOLS:] * beam).sum(axis=1)[:, : w.used]
     return headers.from_points(matched.ravel()), noise, offset + turn / 2 / w.symbol
 
 
