@@ -46,6 +46,23 @@ def test_the_ofdm_loopback_discriminates_and_a_seed_repeats_it_whatever_the_load
         assert one_core[key] == pytest.approx(first[key], rel=1e-9)
 
 
+def test_short_frames_keep_their_own_channel_when_the_next_is_booked_first():
+    short = (
+        "--codewords",
+        0,
+        "--lead-time",
+        "4ms",
+        "--scheme",
+        "non-reciprocal",
+        "--profile",
+        "paper",
+    )
+    run = gr_dce_json(
+        "loopback", "--link", "ofdm", "--taps", 1, "--frames", 25, "--seed", 1, *short
+    )
+    assert run["nmse_lr"] == pytest.approx(default_row("non-reciprocal")["sim_nmse_lr"], rel=0.25)
+
+
 def test_a_gamma_that_needs_no_an_still_trains():
     done = gr_dce("loopback", "--gamma", 0.03, "--p-ave-db", 10, "--frames", 20)
     assert done.returncode == 0 and "no AN" in done.stderr and "0 of 20 frames lost" in done.stdout

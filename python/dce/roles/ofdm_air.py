@@ -14,6 +14,7 @@ from ..blocks.base import Block
 from ..blocks.sockets import Endpoint
 from ..core import wire
 from ..core.burst import Burst, BurstError
+from ..core.linalg import Array
 from ..core.options import Option
 from ..core.scenario import Scenario
 from ..phy.waveform import Waveform, frame_samples
@@ -22,6 +23,8 @@ from ..sim.propagation import Impairments
 
 _PING_SECONDS = 0.25
 _SILENT_FRAMES = 6
+_MAX_BOOKED = 64
+_PRECURSOR = 32  # samples by which a fractional delay runs ahead of its burst
 _MAX_STEP = 1 << 16
 _MAX_AHEAD_SECONDS = 30.0
 
@@ -65,6 +68,7 @@ class ofdm_air(Block):
         self._awaited = set(NODES) if one_run else {"tx", "lr"}
         self._nodes: dict[str, _Node] = {}
         self._senders: dict[str, int] = {}
+        self._booked: list[tuple[float, str, int, Array]] = []
         self._time = 0
         self._socket: Any = None
         self.offer("truth")
@@ -128,16 +132,23 @@ class ofdm_air(Block):
         radio = self._air.radios[name]
         samples = burst.checked(max(burst.samples.shape[1], 1), radio.antennas)[:, :, 0]
         ahead = radio.time_of(index) - self._time
-        if not 0 < ahead < _MAX_AHEAD_SECONDS * self._rate:
+        if not 0 < ahead < _MAX_AHEAD_SECONDS * self._rate or len(self._booked) >= _MAX_BOOKED:
             self.count("late_bursts")
             return False
         self._last_burst = self._time
-        if truth := self._air.transmit(name, index, samples):
-            self.publish("truth", truth)
+        self._booked.append((self._time + ahead, name, index, samples))
         return True
+
+    def _radiate(self) -> None:
+        """Bursts are booked in any order, but a frame's channel is drawn when its turn comes."""
+        self._booked.sort(key=lambda booking: booking[0])
+        while self._booked and self._booked[0][0] < self._time + _PRECURSOR:
+            if truth := self._air.transmit(*self._booked.pop(0)[1:]):
+                self.publish("truth", truth)
 
     def _advance(self) -> None:
         self._time += self._step
+        self._radiate()
         for name in NODES:
             end = int(self._air.radios[name].index_at(self._time))
             if (node := self._nodes.get(name)) is None:
