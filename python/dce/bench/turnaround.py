@@ -25,7 +25,7 @@ _PAUSE_SECONDS = 0.004
 
 
 class _Feeder(Block):
-    """A source that gives out each piece when it is handed one."""
+    """A source that gives out each piece when it is handed one, at the time `given`."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario, outputs=scenario.nt)
@@ -39,6 +39,7 @@ class _Feeder(Block):
             return 0
         for output, row in zip(outputs, piece, strict=True):
             output[: len(row)] = row
+        self.given = time.perf_counter()
         return int(piece.shape[1])
 
 
@@ -98,10 +99,11 @@ def run(settings: BenchSettings) -> Report:
         for previous, cut in zip([0, *cuts], cuts, strict=False):
             feeder.pieces.put(stream[:, previous : cut - 256])
             time.sleep(_PAUSE_SECONDS)
-            start = time.perf_counter()
             feeder.pieces.put(stream[:, cut - 256 : cut])
             ours.append(
-                watch.times.get(timeout=_ANSWER_SECONDS) - start + wait / waveform.sample_rate
+                watch.times.get(timeout=_ANSWER_SECONDS)
+                - feeder.given
+                + wait / waveform.sample_rate
             )
         role.stop()
         role.wait()

@@ -33,11 +33,21 @@ def choice(name: str, value: str, *words: str) -> str:
 
 
 @dataclass(frozen=True)
+class _Inbox:
+    """Where bursts from other DCE blocks wait, while a token for each is in the message queue."""
+
+    block: Block
+    port: Any
+    stages: tuple[str, ...]
+    bursts: deque[Burst]
+
+
+@dataclass(frozen=True)
 class _Route:
     """The DCE blocks that listen to an output and, if no others do, their inboxes."""
 
     blocks: list[Block]
-    inboxes: list[deque[Burst]] | None
+    inboxes: list[_Inbox] | None
 
 
 class Block(gr.basic_block):
@@ -65,7 +75,7 @@ class Block(gr.basic_block):
         #: Bursts that this block has taken and cannot pass on yet.
         self.held = 0
         self._ports: dict[str, Any] = {}
-        self._inboxes: dict[str, deque[Burst]] = {}
+        self._inboxes: dict[str, _Inbox] = {}
         self._routes: dict[str, _Route] = {}
         self._said: dict[str, float] = {}
         self._threads: list[threading.Thread] = []
@@ -100,10 +110,10 @@ class Block(gr.basic_block):
 
     def listen(self, port: str, handler: Callable[[Burst], None], *stages: str) -> None:
         """Add an input for bursts. Those of other `stages`, if any are named, pass it by."""
-        inbox = self._inboxes[port] = deque()
+        inbox = self._inboxes[port] = _Inbox(self, pmt.intern(port), stages, deque())
 
         def unpack(message: Any) -> None:
-            burst = inbox.popleft() if pmt.eq(message, _IN_INBOX) else from_pdu(message)
+            burst = inbox.bursts.popleft() if pmt.eq(message, _IN_INBOX) else from_pdu(message)
             if not stages or burst.stage in stages:
                 handler(burst)
 
@@ -157,10 +167,12 @@ class Block(gr.basic_block):
         route = self._route(port)
         if route.inboxes is None:
             self.publish_raw(port, to_pdu(burst))
-        elif route.inboxes:
-            for inbox in route.inboxes:
-                inbox.append(burst)
-            self.publish_raw(port, _IN_INBOX)
+        for inbox in route.inboxes or ():
+            if not inbox.stages or burst.stage in inbox.stages:
+                with runtime.PROGRESS:
+                    inbox.block.backlog += 1
+                inbox.bursts.append(burst)
+                inbox.block.gateway.post(inbox.port, _IN_INBOX)
 
     # Counting
 
@@ -214,6 +226,7 @@ class Block(gr.basic_block):
         raise NotImplementedError
 
     def start(self) -> bool:
+        self._release = runtime.keep_thread_state()
         self._routes = {}
         self.running, self.finishing = True, False
         self._stopped.clear()
@@ -229,6 +242,7 @@ class Block(gr.basic_block):
             while self._threads:
                 self._threads.pop().join()
             self.guard(self.end)
+            self._release()
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

@@ -75,6 +75,11 @@ class burst_receiver(StreamBlock):
         frame_time = self.period / demodulator.rate
         if self._next_tick is None:
             self._next_tick = math.floor(demodulator.now / frame_time) + 1
+        end = demodulator.now + len(channels[0]) / demodulator.rate
+        ticks = range(self._next_tick, math.floor(end / frame_time) + 1 if self.node == "lr" else 0)
+        if (sender := self.station.transmitter) in self.fed:
+            for tick in ticks:
+                demodulator.expect_own_reverse_pilot(tick * frame_time + sender.lead_time)
         for reception in demodulator.feed(channels):
             self.publish("out", reception.burst)
             if reception.reference is not None:
@@ -83,10 +88,10 @@ class burst_receiver(StreamBlock):
             self._answered = True
             self.report(self.node, urgent=False)
         self.now = demodulator.now
-        while self.node == "lr" and self._next_tick * frame_time <= self.now:
-            facts = demodulator.facts() | {"time": self._next_tick * frame_time}
+        for tick in ticks:
+            facts = demodulator.facts() | {"time": tick * frame_time}
             self.publish("tick", Burst(0, "tick", self._no_symbols, facts))
-            self._next_tick += 1
+            self._next_tick = tick + 1
 
     def _use_spare_time(self) -> None:
         """Once the last answer is out, let the blocks behind get the next one ready."""

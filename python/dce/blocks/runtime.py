@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 import sys
 import threading
@@ -18,6 +19,21 @@ from ..core.errors import InputError, RunError
 BLOCKS: list[Any] = []
 #: Guards each block's `backlog`, and is notified when one shrinks.
 PROGRESS = threading.Condition()
+
+
+def keep_thread_state() -> Callable[[], None]:
+    """Keep this scheduler thread's Python state alive, until the function returned is called.
+
+    The bindings would build it anew for every message and every `work`, at the cost of a mapping
+    of memory each time.
+    """
+    state, thread = ctypes.pythonapi.PyGILState_Ensure(), threading.get_ident()
+
+    def release() -> None:
+        if threading.get_ident() == thread:
+            ctypes.pythonapi.PyGILState_Release(state)
+
+    return release
 
 
 def log(text: str) -> None:

@@ -17,6 +17,12 @@ _ALAMOUTI = ("1 2", "-2* 1*")
 _RATE_THREE_QUARTERS = ("1 2 3 0", "-2* 1* 0 3", "-3* 0 1* -2", "0 -3* 2* 1")
 
 
+def _real_product(matrix: Array, values: Array) -> Array:
+    """Multiply complex `values` (count, k, batch) by a real `matrix` (m, k), in real arithmetic."""
+    parts = np.ascontiguousarray(values).view(values.real.dtype)
+    return np.matmul(matrix.astype(parts.dtype), parts).view(values.dtype)
+
+
 class SpaceTimeCode:
     """A code on `nt` antennas with a QAM of `bits` bits.
 
@@ -29,21 +35,21 @@ class SpaceTimeCode:
         self.columns = CODE_ANTENNAS[name]
         design = _ALAMOUTI if name == "alamouti" else _RATE_THREE_QUARTERS
         self.slots = len(design)
-        #: (slot, column, symbol, negated, conjugated) of each non-zero entry.
-        self.entries = [
-            (slot, column, int(entry.strip("-*")) - 1, entry[0] == "-", entry[-1] == "*")
-            for slot, row in enumerate(design)
-            for column, entry in enumerate(row.split()[: self.columns])
-            if entry != "0"
-        ]
-        self.symbols = 1 + max(entry[2] for entry in self.entries)
+        self.symbols = 2 if name == "alamouti" else 3
+        # Row by row, a codeword is this matrix times the symbols followed by their conjugates.
+        self._layout = np.zeros((self.slots * self.columns, 2 * self.symbols), np.float32)
+        for place, entry in enumerate(e for row in design for e in row.split()[: self.columns]):
+            if entry != "0":
+                source = int(entry.strip("-*")) - 1 + self.symbols * (entry[-1] == "*")
+                self._layout[place, source] = -1 if entry[0] == "-" else 1
+        self._filled = np.count_nonzero(self._layout)
         self._beams = None
         if nt > self.columns:
             self._beams = fourier_columns(nt, self.columns).T.astype(np.complex64)[:, :, None]
 
     def amplitude(self, slot_power: float) -> float:
         """Return the symbols' scale at which a slot's power, over all antennas, is `slot_power`."""
-        return math.sqrt(slot_power * self.slots / len(self.entries))
+        return math.sqrt(slot_power * self.slots / self._filled)
 
     def effective(self, channel: Batch) -> Batch:
         """Return the channel from the code's columns, shape (columns, n, batch)."""
@@ -51,13 +57,8 @@ class SpaceTimeCode:
 
     def arrange(self, points: Array) -> Batch:
         """Lay out complex symbols as codewords, shape (codewords x slots, columns, batch)."""
-        count, _, batch = points.shape
-        words = np.zeros((count, self.slots, self.columns, batch), points.dtype)
-        conjugates = points.conj()
-        for slot, column, symbol, negated, conjugated in self.entries:
-            value = (conjugates if conjugated else points)[:, symbol]
-            words[:, slot, column] = -value if negated else value
-        return words.reshape(count * self.slots, self.columns, batch)
+        words = _real_product(self._layout, np.concatenate([points, points.conj()], axis=1))
+        return words.reshape(len(points) * self.slots, self.columns, points.shape[2])
 
     def encode(self, labels: Array, slot_power: float) -> Batch:
         """Return the signal to send, shape (codewords x slots, nt, batch)."""
@@ -69,12 +70,9 @@ class SpaceTimeCode:
         heard = self.effective(channel)
         gain = total_power(heard) * self.amplitude(slot_power)
         matched = multiply(received, adjoint(heard) * (1 / np.maximum(gain, 1e-36)))
-        matched = matched.reshape(-1, self.slots, *matched.shape[1:])
-        soft = np.zeros((len(matched), self.symbols, matched.shape[-1]), matched.dtype)
-        for slot, column, symbol, negated, conjugated in self.entries:
-            term = matched[:, slot, column].conj() if conjugated else matched[:, slot, column]
-            (np.subtract if negated else np.add)(soft[:, symbol], term, out=soft[:, symbol])
-        return soft
+        words = matched.reshape(-1, len(self._layout), matched.shape[2])
+        both = _real_product(self._layout.T, words)
+        return both[:, : self.symbols] + both[:, self.symbols :].conj()
 
     def detect(self, received: Batch, channel: Batch, slot_power: float) -> Array:
         """Return the maximum-likelihood labels, taking `channel` as true."""

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import cmath
 from functools import lru_cache
 
 import numpy as np
 
-from .linalg import Array, Batch, power
+from .linalg import Array, Batch, total_power
 
 
 def subcarrier_bins(count: int) -> Array:
@@ -32,11 +33,12 @@ class Smoother:
         self._frequencies = frequencies
         steps = np.diff(frequencies)
         self._step = float(steps.min())
-        self._neighbours = np.flatnonzero(steps < 1.5 * self._step)
+        self._adjacent = steps < 1.5 * self._step
+        self._ramp = -1j * frequencies
         widths = [0.0, *np.geomspace(min(0.5, max_spread), max_spread, 10)]
         self._bases = [self._basis(width) for width in widths]
         self._stacked = np.concatenate(self._bases, axis=1).conj()
-        self._ends = np.cumsum([basis.shape[1] for basis in self._bases])
+        self._starts = np.cumsum([0, *(basis.shape[1] for basis in self._bases)])
 
     def _basis(self, width: float) -> Array:
         delays = np.linspace(-width / 2, width / 2, int(1.5 * width) + 8)
@@ -47,22 +49,22 @@ class Smoother:
     def __call__(self, estimate: Batch) -> Batch:
         """Return the smoothed estimate. Shape (m, n, subcarriers)."""
         rows = estimate.reshape(-1, estimate.shape[2])
-        turn = np.vdot(rows[:, self._neighbours + 1], rows[:, self._neighbours])
-        mean_delay = float(np.angle(turn)) / (2 * np.pi * self._step)
-        shift = delay_phases(self._frequencies, mean_delay).astype(estimate.dtype)
+        turn = complex(np.vdot(rows[:, 1:] * self._adjacent, rows[:, :-1]))
+        shift = np.exp(self._ramp * (cmath.phase(turn) / self._step)).astype(estimate.dtype)
         weights = (rows * shift.conj()) @ self._stacked
-        energies = power(weights).mean(axis=0, dtype=np.float64)
-        total = float(power(rows).sum(dtype=np.float64)) / len(rows)
+        energies = total_power(weights).astype(float) / len(rows) + 1e-300
+        total = float(total_power(rows).sum(dtype=float)) / len(rows)
         widest = self._bases[-1].shape[1]
         noise = (total - energies[-widest:].sum()) / (rows.shape[1] - widest)
         noise = max(noise, 1e-6 * total / rows.shape[1], 1e-300)
-        gains = np.clip(1 - noise / np.maximum(energies, 1e-300), 0, 1)
+        losses = np.minimum(noise / energies, 1)
+        gains = 1 - losses
         # Risk, less a constant. The last term pays for gains that were fitted to the same data.
-        risk = energies * gains * (gains - 2) + 2 * noise * gains
-        risk += (gains > 0) * 2 * noise * (1 - gains) / len(rows)
-        starts = np.concatenate([[0], self._ends[:-1]])
-        best = int(np.argmin(np.add.reduceat(risk, starts)))
-        chosen = slice(starts[best], self._ends[best])
+        risk = gains * (2 * noise - energies * (1 + losses)) + (gains > 0) * losses * (
+            2 * noise / len(rows)
+        )
+        best = int(np.add.reduceat(risk, self._starts[:-1]).argmin())
+        chosen = slice(self._starts[best], self._starts[best + 1])
         kept = weights[:, chosen] * gains[chosen].astype(np.float32)
         return ((kept @ self._bases[best].T) * shift).reshape(estimate.shape)
 

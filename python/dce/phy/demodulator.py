@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.burst import Burst, BurstError, forward_of
-from ..core.linalg import Array, power
+from ..core.linalg import Array
 from ..core.lmmse import plain_estimator
 from ..core.scenario import Scenario
 from .grid import smoothed
@@ -63,6 +63,11 @@ class Demodulator:
             self._count("cut_bursts", "a gap in the samples cut a burst, so its frame is void")
         self._anchor, self._epoch = time, self._epoch + 1
 
+    def expect_own_reverse_pilot(self, time: float) -> None:
+        """Spare LR the search of her own burst at `time`, which only leaks into her receiver."""
+        length = self._waveform.burst_samples(self._scenario.reverse_slots)
+        self._sync.ignore(round((time - self._anchor) * self.rate), length)
+
     def facts(self) -> dict[str, Any]:
         """Return the grid, and the noise levels as this node last knew them."""
         own = self._levels.noise
@@ -109,7 +114,8 @@ class Demodulator:
             )
             return None
         slots, sent = self._sent_power(raw)
-        heard = float(power(raw.samples[:slots]).mean())
+        pilot = raw.samples[:slots].ravel()
+        heard = float(np.vdot(pilot, pilot).real) / pilot.size
         self._levels.measure(capture.noise, heard, sent * header.gain**2)
         scale = self._levels.scale
         samples = raw.samples * (scale / header.gain)

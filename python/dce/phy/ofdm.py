@@ -44,6 +44,7 @@ class Ofdm:
         self._order = np.full(w.fft_size, len(self.bins))  # empty bins take a column of zeros
         self._order[self._places] = np.arange(len(self.bins))
         self._scrambling = _public_phases("scrambling", LONG_SYMBOLS, len(self.bins))
+        self._descrambling, self._times = self._scrambling[:0], np.arange(w.fft_size)
         even = self.bins % 2 == 0
         #: The short field's spectrum: even bins only, so that it repeats every half symbol.
         self.short = _public_phases("short", 1, len(self.bins))[0] * even / np.sqrt(even.mean())
@@ -93,12 +94,14 @@ class Ofdm:
         w = self.waveform
         start = w.prefix_size // 2
         symbols = samples[:, : count * w.symbol].reshape(len(samples), count, w.symbol)
-        within = phasors(-offset * np.arange(w.fft_size))
+        within = phasors(-offset * self._times)
         windows = symbols[:, :, start : start + w.fft_size].swapaxes(0, 1)
         spectra = fft.fft(np.multiply(windows, within, order="C"), norm="ortho", overwrite_x=True)
         between = (-offset * w.symbol * np.arange(count)) % (2 * np.pi)
-        early = 2 * np.pi * (w.prefix_size - start) * self.frequencies
-        undo = self.scrambling(0, count).conj() * phasors(between)[:, None] * phasors(early)
+        if len(self._descrambling) < count:
+            early = 2 * np.pi * (w.prefix_size - start) * self.frequencies
+            self._descrambling = self.scrambling(0, count).conj() * phasors(early)
+        undo = self._descrambling[:count] * phasors(between)[:, None]
         rows = spectra.take(self._places, axis=-1)
         rows *= undo[:, None]
         return rows

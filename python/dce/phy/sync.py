@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ..core.burst import SENDERS, BurstError
-from ..core.linalg import Array, power
+from ..core.linalg import Array, power, total_power
 from ..core.scenario import Scenario
 from ..core.wire import PeerMismatch
 from . import header as headers
@@ -29,6 +30,7 @@ _SUMS = np.array(
     [[0 <= b - w < _WINDOW - 1 for b in range(2 * _WINDOW + 1)] for w in range(_WINDOW + 3)], float
 )
 _ONES = np.ones(_WINDOW)
+_MAX_DEAF = 4
 _MAX_STEP = 1 << 17
 
 
@@ -53,9 +55,10 @@ def read_head(ofdm: Ofdm, samples: Array, offset: float = 0.0) -> tuple[bytes, f
     """
     w = ofdm.waveform
     rows = ofdm.demodulate(samples, w.head_symbols, offset)
-    turn = float(np.angle(np.vdot(rows[0], rows[1])))
-    noise = float(power(rows[1] - rows[0] * cmath.exp(1j * turn)).mean()) / 2
-    beam = (rows[0] * cmath.exp(1j * turn) + rows[1]).conj()
+    turn = cmath.phase(np.vdot(rows[0], rows[1]))
+    first = rows[0] * cmath.exp(1j * turn)
+    difference, beam = rows[1] - first, (rows[1] + first).conj()
+    noise = float(np.vdot(difference, difference).real) / difference.size / 2
     matched = (rows[LONG_SYMBOLS:] * beam).sum(axis=1)
     tones = matched[:, w.used :].sum(axis=1, keepdims=True)  # they give each symbol's phase
     matched = matched[:, : w.used] * (tones.conj() / np.maximum(np.abs(tones), 1e-30))
@@ -95,9 +98,14 @@ class Synchroniser:
         self._buffer[:, :past] = 0
         self._first = -past  # the stream index of the buffer's first column
         self.position = 0  #: samples taken so far
+        self._deaf: deque[range] = deque(maxlen=_MAX_DEAF)
         self._cursor = 0  # the first window not yet tested; a multiple of the block
         self._pending: tuple[headers.Header, int, int, float, float] | None = None
         return cut
+
+    def ignore(self, start: int, length: int) -> None:
+        """Do not look at a burst that this node will send itself, from sample `start`."""
+        self._deaf.append(range(start - _WINDOW * self._block, start + length))
 
     def feed(self, channels: Sequence[Array]) -> list[Capture]:
         """Take the next samples of each antenna, and return the bursts that they complete."""
@@ -162,7 +170,7 @@ class Synchroniser:
         origin = self._cursor
         for index in map(int, self._rises(windows)):
             start = origin + index * block
-            if start < self._cursor:
+            if start < self._cursor or any(start in span for span in self._deaf):
                 continue
             correlation, share = self._repetition(start)
             best = int(share.argmax())
@@ -180,10 +188,10 @@ class Synchroniser:
         samples = self._view(earliest, earliest + self._span + len(self._ofdm.long))
         samples = samples * phasors(-offset * np.arange(samples.shape[1]))
         matched = fft.ifft(fft.fft(samples, len(self._filter)) * self._filter)
-        profile = power(matched[:, : self._span]).sum(axis=0, dtype=float)
+        profile = total_power(matched)[: self._span].astype(float)
         paths = np.fmax(profile - 0.1 * profile.max(), 0)  # fmax makes NaN 0
         width = self._waveform.prefix_size + 1
-        first = int(np.convolve(paths, np.ones(width), "valid").argmax())
+        first = int(np.correlate(paths, np.ones(width)).argmax())
         inside = paths[first : first + width] + 1e-300
         return earliest + first + round(float(inside @ np.arange(width) / inside.sum()))
 

@@ -5,6 +5,8 @@ The tones ride on a secret beam, so they are only ever compared with themselves.
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..core.linalg import Array
@@ -29,23 +31,29 @@ def _drift(tones: Array, frequencies: Array) -> float:
     )
 
 
+@lru_cache(maxsize=16)
+def _spans(count: int) -> tuple[Array, Array, Array, Array]:
+    """Centred times of unit norm, and each window's bounds and size at each symbol."""
+    index, reach = np.arange(count), np.array(_WINDOWS)[:, None]
+    time = index - index.mean()
+    low, high = np.maximum(index - reach, 0), np.minimum(index + reach + 1, count)
+    return time / np.linalg.norm(time), low, high, (high - low).astype(float)
+
+
 def _smooth(phases: Array) -> Array:
     """A straight line, plus as much of the wander about it as predicts left-out symbols best."""
-    count = len(phases)
-    time = np.arange(count) - (count - 1) / 2
-    line = phases.mean() + time * (time @ phases) / (time @ time)
-    if count < _LEAST_FOR_DRIFT:
+    time, low, high, sizes = _spans(len(phases))
+    line = phases.sum() / len(phases) + time * (time @ phases)
+    if len(phases) < _LEAST_FOR_DRIFT:
         return line
     wander = phases - line
-    sums = np.concatenate([[0.0], np.cumsum(wander)])
-    reach, index = np.array(_WINDOWS)[:, None], np.arange(count)
-    low, high = np.maximum(index - reach, 0), np.minimum(index + reach + 1, count)
+    sums = np.zeros(len(phases) + 1)
+    wander.cumsum(out=sums[1:])
     totals = sums[high] - sums[low]
-    misses = (((totals - wander) / (high - low - 1) - wander) ** 2).sum(axis=1)
+    errors = (totals - wander) / (sizes - 1) - wander
+    misses = (errors * errors).sum(axis=1)
     best = int(misses.argmin())
-    if misses[best] >= wander @ wander:
-        return line
-    return line + totals[best] / (high[best] - low[best])
+    return line if misses[best] >= wander @ wander else line + totals[best] / sizes[best]
 
 
 def correction(tones: Array, tone_frequencies: Array, frequencies: Array) -> tuple[Array, float]:
@@ -57,10 +65,11 @@ def correction(tones: Array, tone_frequencies: Array, frequencies: Array) -> tup
     slopes = (2 * np.pi * drift * np.arange(len(tones))).astype(np.float32)[:, None]
     steady = tones * phasors(-slopes * tone_frequencies)[:, None] if drift else tones
     steady = steady.reshape(len(tones), -1)
-    overlap = steady @ steady[:4].mean(axis=0).conj()
+    overlap = steady @ steady[:4].sum(axis=0).conj()
     overlap = steady @ (overlap.conj() @ steady).conj()  # again, against the whole burst's mean
-    steps = np.angle(overlap[1:] * overlap[:-1].conj()).astype(float)
-    phases = _smooth(np.concatenate([[0.0], np.cumsum(steps)])) % (2 * np.pi)
+    steps, phases = overlap[1:] * overlap[:-1].conj(), np.zeros(len(tones))
+    np.arctan2(steps.imag, steps.real).cumsum(dtype=float, out=phases[1:])
+    phases = _smooth(phases) % (2 * np.pi)
     return phasors(-phases.astype(np.float32)[:, None] - slopes * frequencies), drift
 
 
