@@ -197,8 +197,14 @@ def test_a_stalled_consumer_holds_nobody_up_for_long_and_its_gap_is_counted(tmp_
         group.wait_for_log("ur", "missed")
         resumed = len(rows(tmp_path / "r", "lr"))
         group.wait(lambda: int(rows(tmp_path / "r", "ur")[-1]["frame"]) > resumed + 10)
+        # The air also counts what it cannot send to a role that has left, so it stops first,
+        # once LR begins no more frames and UR has caught up.
+        group.children["lr"].send_signal(signal.SIGSTOP)
+        last = int(rows(tmp_path / "r", "lr")[-1]["frame"])
+        group.wait(lambda: int(rows(tmp_path / "r", "ur")[-1]["frame"]) >= last)
+        air, ur = group.stop("air"), group.stop("ur")
+        group.children["lr"].send_signal(signal.SIGCONT)
         assert_accounted(group.stop("lr"))
-        ur, air = group.stop("ur"), group.stop("air")
     assert ur["counters"]["missed"] == air["counters"]["dropped"] > 20
 
 
