@@ -15,7 +15,8 @@ def doctor(home, *arguments, **variables):
 def test_it_names_a_bad_file_a_missing_extra_and_a_rate_that_this_host_cannot_reach(tmp_path):
     (tmp_path / "s.toml").write_text("gama = 0.1")
     (tmp_path / "sigmf.py").write_text("raise ImportError('hidden by the test')")
-    testbed = (ROOT / "examples/testbeds/b210.toml").read_text().replace("1 MS/s", "1000 MS/s")
+    testbed = (ROOT / "examples/testbeds/b210.toml").read_text()
+    testbed = testbed.replace('"1 MS/s"', '"1000 MS/s"\nfft_size = 1024')
     (tmp_path / "t.toml").write_text(
         testbed.split("[lr]")[0].replace("# frequency", "frequency").replace("# rx", "rx")
     )

@@ -32,7 +32,7 @@ def record(
     link = OfdmLink(
         replace(scenario, seed=1),
         replace(waveform, calibration=False),
-        Impairments(cfo_hz=waveform.sample_rate / 1000),
+        Impairments(cfo_hz=waveform.sample_rate / waveform.fft_size / 16),
     )
     link.streams = {node: [] for node in nodes}
     for _ in link.frames(frames + 1):
