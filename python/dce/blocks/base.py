@@ -66,6 +66,7 @@ class Block(gr.basic_block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for stream in range(outputs):
             self.set_min_output_buffer(stream, _STREAM_BUFFER)
+        runtime.use_one_blas_thread()
         plan(scenario)  # now, not in the first frame's turnaround
         self.scenario = scenario
         self.counters: Counter[str] = Counter()

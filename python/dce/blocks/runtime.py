@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import importlib
 import os
 import sys
 import threading
@@ -34,6 +35,18 @@ def keep_thread_state() -> Callable[[], None]:
             ctypes.pythonapi.PyGILState_Release(state)
 
     return release
+
+
+def use_one_blas_thread() -> None:
+    """Hold NumPy's OpenBLAS to one thread, unless the user has chosen a number.
+
+    On the blocks' small matrices more threads only spin, which doubles a role's CPU time. GRC's
+    scripts import NumPy before they import us, so it is too late for the environment variable.
+    """
+    if "OPENBLAS_NUM_THREADS" not in os.environ:
+        linked = ctypes.CDLL(importlib.import_module("numpy.linalg._umath_linalg").__file__)
+        if hasattr(linked, "openblas_set_num_threads"):
+            linked.openblas_set_num_threads(1)
 
 
 def log(text: str) -> None:
