@@ -1,5 +1,6 @@
 """The OFDM link's figures, with every impairment, on the kernels that the blocks call."""
 
+import itertools
 import math
 
 import numpy as np
@@ -58,6 +59,14 @@ def test_a_stale_calibration_is_noticed_and_nothing_is_sent_until_it_is_made_ane
     frames = list(run.frames(1))
     assert [frame.truth is None for frame in frames] == [True] * 4 + [False]
     assert run.counters == {"stale_calibrations": 1}
+    assert run.measure(20)["null_depth_db"] > 25
+
+
+@pytest.mark.parametrize("before", [1, 3])
+def test_probes_from_before_a_jump_of_the_phases_do_not_spoil_the_calibration(before):
+    run = link({"codewords": 0}, {"calibration_frames": 4}, **ROOM)
+    assert all(frame.calibration for frame in itertools.islice(run.frames(1), before))
+    run.air.radios["tx"].power_up()
     assert run.measure(20)["null_depth_db"] > 25
 
 

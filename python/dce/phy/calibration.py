@@ -14,6 +14,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -84,6 +85,14 @@ class _Evidence:
     def __init__(self, leak: Array, total: Array) -> None:
         self.leak, self.total = leak, total
 
+    @cached_property
+    def least_misfit(self) -> float:
+        return self.misfit(self.best())
+
+    def dissent(self, ratios: Array) -> float:
+        """Return a number that is over 1 if noise does not explain the misfit of `ratios`."""
+        return self.misfit(ratios) / (_STALE_RATIO * self.least_misfit + 0.01)
+
     def misfit(self, ratios: Array) -> float:
         return float((ratios.conj() @ self.leak @ ratios).real / (np.abs(ratios) ** 2 @ self.total))
 
@@ -100,9 +109,9 @@ class _Evidence:
 class Calibrator:
     """Decides for each frame between a probe and a calibrated estimate.
 
-    A calibration, stored or new, is checked by one probe before it is trusted: at the start,
-    every `calibration_interval` frames, and after a silence or a gap in the samples. One that
-    fails is made anew, and meanwhile nothing is sent.
+    A new calibration must fit each of its probes. It is then checked by one probe every
+    `calibration_interval` frames and after a silence or a gap in the samples, as a stored one is
+    at the start. One that fails is made anew, and meanwhile nothing is sent.
     """
 
     def __init__(
@@ -144,22 +153,26 @@ class Calibrator:
         if not total.any():
             return False
         latest = _Evidence((projector * spread.conj()).sum(axis=2), total)
-        least = latest.misfit(latest.best())
-        if least > _MAX_MISFIT:
+        if latest.least_misfit > _MAX_MISFIT:
             self._tell("bad_probes", "a calibration probe fits no ratios; is the link too weak?")
             return False
-        if self.calibration and latest.misfit(np.array(self.calibration.ratios)) > (
-            _STALE_RATIO * least + 0.01
-        ):
+        if self.calibration and latest.dissent(np.array(self.calibration.ratios)) > 1:
             self._tell("stale_calibrations", "the calibration is stale; calibrating again")
             self.calibration = None
             self._evidence.clear()
         self._evidence.append(latest)
-        if len(self._evidence) >= self._waveform.calibration_frames:
-            pooled = _Evidence(
-                *(sum(getattr(e, n) for e in self._evidence) for n in ("leak", "total"))
-            )  # type: ignore[arg-type]
-            self.calibration = Calibration(tuple(map(complex, pooled.best())), time.time())
+        self._fit()
         if self.calibration is not None:
             self._trusted_for = self._waveform.calibration_interval or math.inf
         return self.calibration is not None
+
+    def _fit(self) -> None:
+        """Calibrate, if enough probes agree. One across a jump of the phases would spoil it."""
+        while len(self._evidence) >= self._waveform.calibration_frames:
+            leaks, totals = zip(*((e.leak, e.total) for e in self._evidence), strict=True)
+            ratios = _Evidence(np.sum(leaks, axis=0), np.sum(totals, axis=0)).best()
+            if all(evidence.dissent(ratios) <= 1 for evidence in self._evidence):
+                self.calibration = Calibration(tuple(map(complex, ratios)), time.time())
+                return
+            newest = self._evidence[-1].best()  # the majority may be from before the jump
+            self._evidence.remove(max(self._evidence, key=lambda e: e.dissent(newest)))
