@@ -108,7 +108,7 @@ def test_cmake_installs_tests_and_uninstalls(tmp_path, source, user):
 def test_pip_from_git_leaves_numpy_alone_and_one_command_shows_the_blocks(tmp_path, source, user):
     venv = tmp_path / "venv"
     make_venv(venv, "--system-site-packages")
-    pip(venv, "install", f"gr-dce[sigmf,cluster] @ git+file://localhost{source}")
+    pip(venv, "install", "--no-compile", f"gr-dce[sigmf,cluster] @ git+file://localhost{source}")
     gr_dce = venv / "bin/gr_dce"
     assert numpy_version(venv) == numpy.__version__
     assert_the_loopback_runs(gr_dce, user)
