@@ -69,8 +69,8 @@ def correction(tones: Array, tone_frequencies: Array, frequencies: Array) -> tup
     overlap = steady @ (overlap.conj() @ steady).conj()  # again, against the whole burst's mean
     steps, phases = overlap[1:] * overlap[:-1].conj(), np.zeros(len(tones))
     np.arctan2(steps.imag, steps.real).cumsum(dtype=float, out=phases[1:])
-    phases = _smooth(phases) % (2 * np.pi)
-    return phasors(-phases.astype(np.float32)[:, None] - slopes * frequencies), drift
+    smooth = (_smooth(phases) % (2 * np.pi)).astype(np.float32)
+    return phasors(-smooth[:, None] - slopes * frequencies), drift
 
 
 def is_whole(tones: Array) -> bool:
