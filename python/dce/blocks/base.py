@@ -41,6 +41,9 @@ class _Inbox:
     stages: tuple[str, ...]
     bursts: deque[Burst]
 
+    def takes(self, burst: Burst) -> bool:
+        return not self.stages or burst.stage in self.stages
+
 
 @dataclass(frozen=True)
 class _Route:
@@ -115,7 +118,7 @@ class Block(gr.basic_block):
 
         def unpack(message: Any) -> None:
             burst = inbox.bursts.popleft() if pmt.eq(message, _IN_INBOX) else from_pdu(message)
-            if not stages or burst.stage in stages:
+            if inbox.takes(burst):
                 handler(burst)
 
         self.listen_raw(port, unpack)
@@ -169,7 +172,7 @@ class Block(gr.basic_block):
         if route.inboxes is None:
             self.publish_raw(port, to_pdu(burst))
         for inbox in route.inboxes or ():
-            if not inbox.stages or burst.stage in inbox.stages:
+            if inbox.takes(burst):
                 with runtime.PROGRESS:
                     inbox.block.backlog += 1
                 inbox.bursts.append(burst)

@@ -56,6 +56,12 @@ def power(values: Array) -> Array:
     return values.real**2 + values.imag**2
 
 
+def mean_power(values: Array) -> float:
+    """Return the mean squared magnitude of all entries."""
+    flat = values.ravel()
+    return float(np.vdot(flat, flat).real) / flat.size
+
+
 def total_power(values: Array) -> Array:
     """Return the sum of squared magnitudes over all axes but the last. Shape (batch,)."""
     parts = _parts(np.ascontiguousarray(values))

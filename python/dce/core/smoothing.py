@@ -34,7 +34,6 @@ class Smoother:
         steps = np.diff(frequencies)
         self._step = float(steps.min())
         self._adjacent = steps < 1.5 * self._step
-        self._ramp = -1j * frequencies
         widths = [0.0, *np.geomspace(min(0.5, max_spread), max_spread, 10)]
         self._bases = [self._basis(width) for width in widths]
         self._stacked = np.concatenate(self._bases, axis=1).conj()
@@ -50,7 +49,8 @@ class Smoother:
         """Return the smoothed estimate. Shape (m, n, subcarriers)."""
         rows = estimate.reshape(-1, estimate.shape[2])
         turn = complex(np.vdot(rows[:, 1:] * self._adjacent, rows[:, :-1]))
-        shift = np.exp(self._ramp * (cmath.phase(turn) / self._step)).astype(estimate.dtype)
+        mean_delay = cmath.phase(turn) / (2 * np.pi * self._step)
+        shift = delay_phases(self._frequencies, mean_delay).astype(estimate.dtype)
         weights = (rows * shift.conj()) @ self._stacked
         energies = total_power(weights).astype(float) / len(rows) + 1e-300
         total = float(total_power(rows).sum(dtype=float)) / len(rows)

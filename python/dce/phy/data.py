@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core import qam
 from ..core.burst import Burst, forward_of
-from ..core.linalg import Array, Batch, adjoint, multiply, power, total_power
+from ..core.linalg import Array, Batch, adjoint, mean_power, multiply, power, total_power
 from ..core.ostbc import SpaceTimeCode, code_for
 from ..core.payload import known_labels
 from ..core.reception import Receiver, forward_pilot
@@ -58,7 +58,7 @@ def _leak(receiver: Receiver, pilot: Batch, data: Batch, soft: Array, noise: flo
     projected, energy = multiply(adjoint(words), data), total_power(words) / code.columns
     if forward.data_an_power > 0:
         rest = data - multiply(words, projected / energy)
-        heard = float(np.vdot(rest, rest).real) / rest.size / (1 - code.columns / len(data))
+        heard = mean_power(rest) / (1 - code.columns / len(data))
         return (heard - noise) / forward.data_an_power
     if forward.an_variance > 0 and code.columns == s.nt:
         fitted = projected / (energy * code.amplitude(forward.data_power))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.burst import Burst, BurstError, forward_of
-from ..core.linalg import Array
+from ..core.linalg import Array, mean_power
 from ..core.lmmse import plain_estimator
 from ..core.scenario import Scenario
 from .grid import smoothed
@@ -114,8 +114,7 @@ class Demodulator:
             )
             return None
         slots, sent = self._sent_power(raw)
-        pilot = raw.samples[:slots].ravel()
-        heard = float(np.vdot(pilot, pilot).real) / pilot.size
+        heard = mean_power(raw.samples[:slots])
         self._levels.measure(capture.noise, heard, sent * header.gain**2)
         scale = self._levels.scale
         samples = raw.samples * (scale / header.gain)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ..core.burst import SENDERS, BurstError
-from ..core.linalg import Array, power, total_power
+from ..core.linalg import Array, mean_power, power, total_power
 from ..core.scenario import Scenario
 from ..core.wire import PeerMismatch
 from . import header as headers
@@ -57,8 +57,7 @@ def read_head(ofdm: Ofdm, samples: Array, offset: float = 0.0) -> tuple[bytes, f
     rows = ofdm.demodulate(samples, w.head_symbols, offset)
     turn = cmath.phase(np.vdot(rows[0], rows[1]))
     first = rows[0] * cmath.exp(1j * turn)
-    difference, beam = rows[1] - first, (rows[1] + first).conj()
-    noise = float(np.vdot(difference, difference).real) / difference.size / 2
+    noise, beam = mean_power(rows[1] - first) / 2, (rows[1] + first).conj()
     matched = (rows[LONG_SYMBOLS:] * beam).sum(axis=1)
     tones = matched[:, w.used :].sum(axis=1, keepdims=True)  # they give each symbol's phase
     matched = matched[:, : w.used] * (tones.conj() / np.maximum(np.abs(tones), 1e-30))
