@@ -4,24 +4,18 @@ import ast
 import doctest
 import importlib
 import re
+from collections import Counter
 
 from gnuradio import dce
 from gnuradio.dce.cli.main import COMMANDS, gr_dce
 from support.command import ROOT
 
 PACKAGE = ROOT / "python/dce"
-#: What each layer may import, besides itself.
-BELOW = {
-    "core": set(),
-    "phy": {"core"},
-    "view": {"core"},
-    "recording": {"core", "phy"},
-    "sim": {"core", "phy", "recording"},
-    "blocks": {"core", "phy", "recording", "view"},
-    "roles": {"core", "phy", "recording", "sim", "blocks"},
-    "bench": {"core", "phy", "sim", "blocks", "roles"},
-    "cli": {"core", "phy", "view", "recording", "sim", "blocks", "roles", "bench"},
-}
+#: A layer may import itself and those before it.
+LAYERS = (
+    "core", "coding", "protocol", "ofdm", "channels", "formats", "scoring", "sim", "plots", "view",
+    "blocks", "roles", "bench", "cli",
+)  # fmt: skip
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MANUAL = "".join(page.read_text() for page in PAGES)
 
@@ -38,13 +32,22 @@ def imports_of(path):
 
 
 def test_imports_point_one_way_and_the_lower_layers_need_no_gnu_radio():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == BELOW.keys()
-    for layer, allowed in BELOW.items():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+    for place, layer in enumerate(LAYERS):
         for path in (PACKAGE / layer).rglob("*.py"):
             used = set(imports_of(path))
-            assert used & BELOW.keys() <= allowed | {layer}, path
-            if layer in ("core", "phy", "view", "recording", "sim"):
+            assert not used & set(LAYERS[place + 1 :]), path
+            if place < LAYERS.index("blocks"):
                 assert not used & {"gnuradio", "pmt"}, path
+
+
+def test_no_two_modules_or_classes_share_a_name():
+    paths = [path for path in PACKAGE.rglob("*.py") if path.name != "__init__.py"]
+    classes = [
+        name for path in paths for name in re.findall(r"^class ([^_]\w*)", path.read_text(), re.M)
+    ]
+    for names in ([path.stem for path in paths], classes):
+        assert [name for name, count in Counter(names).items() if count > 1] == []
 
 
 def test_the_examples_in_docstrings_run():

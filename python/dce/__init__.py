@@ -15,24 +15,23 @@ _PUBLIC = {
     "InputError": "core.errors",
     "RunError": "core.errors",
     "Scenario": "core.scenario",
-    "Plan": "core.planning",
-    "plan": "core.planning",
+    "Plan": "protocol.planner",
+    "plan": "protocol.planner",
     "simulate": "sim.montecarlo",
     "sweep": "sim.montecarlo",
-    "SimulationResult": "sim.result",
-    "read_results": "sim.result_files",
-    "Waveform": "phy.waveform",
-    "Radio": "phy.radio",
-    "Impairments": "sim.propagation",
+    "SimulationResult": "formats.result",
+    "read_results": "formats.result_files",
+    "Waveform": "ofdm.waveform",
+    "Radio": "formats.radio",
+    "Impairments": "channels.impairments",
     "on_failure": "blocks.runtime",
     "retune": "blocks.runtime",
-    "ofdm_air": "roles.ofdm_air",
 } | {
     name: f"blocks.{name}"
     for name in (
         "air_sink", "air_source", "an_injector", "burst_receiver", "burst_transmitter",
         "calibrator", "echo_relay", "frame_clock", "live_view", "lmmse_estimator", "mimo_channel",
-        "ostbc_decoder", "ostbc_encoder", "pilot_generator", "results_sink", "scorer",
+        "ofdm_air", "ostbc_decoder", "ostbc_encoder", "pilot_generator", "results_sink", "scorer",
         "sigmf_sink", "usrp_control", "zmq_burst_sink", "zmq_burst_source", "zmq_tap",
     )
 }  # fmt: skip

@@ -1,8 +1,8 @@
 """What holds and what falls at Nt 4, NL 2, gamma 0.1, 25 dB, 64-QAM and 32 codewords."""
 
 import pytest
-from gnuradio.dce.core.planning import plan
 from gnuradio.dce.core.scenario import Scenario
+from gnuradio.dce.protocol.planner import plan
 from gnuradio.dce.sim.audit import AuditSettings, Condition, audit
 from gnuradio.dce.sim.audit.conditions import conditions
 from gnuradio.dce.sim.audit.renewal import measure_renewal
@@ -80,7 +80,7 @@ def test_dither_holds_a_quiet_ur_who_would_find_g_from_the_transmitters_error(mo
         return report.claims["training"].status
 
     assert status(1e-9) == "holds"
-    monkeypatch.setattr("gnuradio.dce.core.planning.hardened.DITHER", 0.0)
+    monkeypatch.setattr("gnuradio.dce.core.planning.held.DITHER", 0.0)
     assert status(1.1e-3) == "fails"  # a scenario of its own, because plans are cached
 
 

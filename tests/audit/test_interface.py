@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.dce.core.errors import InputError
-from gnuradio.dce.core.planning import plan
 from gnuradio.dce.core.scenario import Scenario
+from gnuradio.dce.protocol.planner import plan
 from gnuradio.dce.sim.audit import AuditSettings, Condition, Truth, audit, audit_observations
 from gnuradio.dce.sim.audit.flat import FlatLink
-from gnuradio.dce.sim.audit.run import sources
+from gnuradio.dce.sim.audit.rounds import sources
 from gnuradio.dce.sim.audit.verdict import Claim, Score
 from gnuradio.dce.sim.eavesdroppers import Eavesdropper, Guess, built_in
 from gnuradio.dce.sim.eavesdroppers.hermitian import solve_hermitian

@@ -7,8 +7,8 @@ import pmt
 import pytest
 from gnuradio import dce
 from gnuradio.dce.blocks.pdu import from_pdu, to_pdu
-from gnuradio.dce.core.burst import Burst, BurstError
-from gnuradio.dce.phy.training import make_pilot
+from gnuradio.dce.protocol.burst import Burst, BurstError
+from gnuradio.dce.protocol.stages import make_pilot
 from support.flowgraphs import Rig, gather, post
 from support.processes import wait_until
 from support.signals import estimate_burst

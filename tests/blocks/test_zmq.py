@@ -7,8 +7,8 @@ import pytest
 import zmq
 from gnuradio import dce
 from gnuradio.dce.blocks.sockets import write_keys
-from gnuradio.dce.core import wire
-from gnuradio.dce.core.burst import Burst
+from gnuradio.dce.formats import wire
+from gnuradio.dce.protocol.burst import Burst
 from support.flowgraphs import Rig, gather, post
 from support.processes import free_ports, wait_until
 from support.reference import DATA

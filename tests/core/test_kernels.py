@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 from gnuradio.dce import Scenario, plan
+from gnuradio.dce.channels.flat_air import draw_channels, propagate
 from gnuradio.dce.core import linalg
-from gnuradio.dce.core.channel import draw_channels, propagate
 from gnuradio.dce.core.echo import downlink_estimate, echo_gain
 from gnuradio.dce.core.lmmse import plain_estimator
 from gnuradio.dce.core.nullspace import NullSpace, draw_reflection, protect_pilot
 from gnuradio.dce.core.pilots import public_pilot, round_trip_pilot
 from gnuradio.dce.core.randomness import Randomness, Reserve
-from gnuradio.dce.core.reception import Receiver, forward_pilot
 from gnuradio.dce.core.smoothing import delay_phases, smoother_for, subcarrier_bins
+from gnuradio.dce.protocol.reception import Receiver, forward_pilot
 from gnuradio.dce.sim.learning import learn_downlink
 from scipy import stats
 from scipy.linalg import null_space

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio.dce import Scenario
+from gnuradio.dce.channels.flat_air import propagate
 from gnuradio.dce.core import qam
-from gnuradio.dce.core.channel import propagate
 from gnuradio.dce.core.ostbc import SpaceTimeCode, code_for
 from gnuradio.dce.core.randomness import Randomness
 

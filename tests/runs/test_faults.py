@@ -8,9 +8,9 @@ import threading
 import numpy as np
 import pytest
 import zmq
-from gnuradio.dce.core import wire
-from gnuradio.dce.core.burst import Burst
-from gnuradio.dce.phy.calibration import Calibration
+from gnuradio.dce.formats import wire
+from gnuradio.dce.formats.calibration_file import load_calibration
+from gnuradio.dce.protocol.burst import Burst
 from support.command import GR_DCE
 from support.processes import Processes
 
@@ -248,8 +248,8 @@ def test_calibrate_stores_a_file_that_a_later_run_finds_stale_after_new_phases(t
         )
         assert len(group.result("calibrate")["ratios"]) == 4
         assert not rows(tmp_path / "r", "lr"), "it sends no forward burst"
-        stored = Calibration.load(file, 4)
+        stored = load_calibration(file, 4)
         group.role("tx", *settings, "--calibration-file", file, "--frames", 10)
         assert group.result("tx")["counters"]["stale_calibrations"] == 1
         assert group.stop("air")["null_depth_db"] > 24
-    assert Calibration.load(file, 4).ratios != stored.ratios
+    assert load_calibration(file, 4).ratios != stored.ratios

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.dce import InputError, RunError, Scenario, plan
-from gnuradio.dce.core.channel import draw_channels
+from gnuradio.dce.channels.flat_air import draw_channels
 from gnuradio.dce.core.randomness import Randomness
+from gnuradio.dce.core.tally import Tally
+from gnuradio.dce.formats.result import Sampling
 from gnuradio.dce.sim.job import Job
 from gnuradio.dce.sim.montecarlo import simulate
-from gnuradio.dce.sim.result import Sampling
-from gnuradio.dce.sim.tally import Tally
 from gnuradio.dce.sim.trial import run_trials
 from scipy import special, stats
 from support.reference import ROWS, name_of, scenario_of

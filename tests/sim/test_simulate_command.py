@@ -8,7 +8,8 @@ import shutil
 import pytest
 from gnuradio.dce import InputError, RunError, Scenario
 from gnuradio.dce.cli import main
-from gnuradio.dce.sim import plotting, result_files
+from gnuradio.dce.formats import result_files
+from gnuradio.dce.plots import plotting
 from gnuradio.dce.sim.montecarlo import sweep
 from support.command import gr_dce_json, refusal
 from support.reference import DATA, default_row

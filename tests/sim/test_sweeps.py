@@ -12,9 +12,9 @@ from contextlib import contextmanager
 import psutil
 import pytest
 from gnuradio.dce import InputError, RunError, Scenario
-from gnuradio.dce.sim import workers
-from gnuradio.dce.sim.grid import grid, parse_axes
-from gnuradio.dce.sim.journal import Journal
+from gnuradio.dce.formats.journal import Journal
+from gnuradio.dce.sim import worker_pool as workers
+from gnuradio.dce.sim.axes import grid, parse_axes
 from gnuradio.dce.sim.montecarlo import simulate, sweep
 from support.command import GR_DCE, gr_dce_json
 
@@ -128,7 +128,7 @@ def test_an_unseeded_sweep_survives_any_end_and_leaves_no_process(tmp_path, blow
 
 def test_a_sweep_with_no_output_file_is_rescued_too(tmp_path, monkeypatch, capsys):
     from gnuradio.dce.cli.sweeping import Runner
-    from gnuradio.dce.sim.result import Sampling
+    from gnuradio.dce.formats.result import Sampling
 
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     runner = Runner("1", None)

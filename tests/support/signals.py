@@ -2,11 +2,11 @@
 
 import numpy as np
 from gnuradio.dce import Scenario, Waveform
-from gnuradio.dce.core.burst import Burst
 from gnuradio.dce.core.randomness import Randomness
-from gnuradio.dce.phy.data import append_data
-from gnuradio.dce.phy.modulator import Modulator
-from gnuradio.dce.phy.training import Protector, make_pilot
+from gnuradio.dce.ofdm.modulator import Modulator
+from gnuradio.dce.protocol.burst import Burst
+from gnuradio.dce.protocol.data_phase import append_data
+from gnuradio.dce.protocol.stages import Protector, make_pilot
 
 HARDENED = Scenario(profile="hardened", seed=1)
 

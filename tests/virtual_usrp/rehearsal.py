@@ -6,9 +6,9 @@ import tempfile
 
 import click
 from gnuradio.dce import InputError, Scenario, Waveform
-from gnuradio.dce.cli.options import Given
+from gnuradio.dce.cli.flags import Given
 from gnuradio.dce.cli.running import events, print_scores
-from gnuradio.dce.roles.testbed import read_testbed
+from gnuradio.dce.formats.testbed import read_testbed
 
 from .lab import Lab
 

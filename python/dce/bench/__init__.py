@@ -1,4 +1,4 @@
-"""Benchmarks. A suite is a module of this package with ``run(settings) -> Report``.
+"""Benchmarks. A suite is a module of this package with ``run(settings) -> Table``.
 
 Speeds drift between runs, so a suite compares contenders that take turns within one run.
 """
@@ -43,7 +43,7 @@ class BenchSettings(Settings):
 
 
 @dataclass(frozen=True)
-class Report:
+class Table:
     """A suite's table. The keys of a row are the columns, and its keys in JSON."""
 
     title: str
@@ -51,7 +51,7 @@ class Report:
     notes: tuple[str, ...] = ()
 
 
-def run_suite(name: str, settings: BenchSettings) -> Report:
+def run_suite(name: str, settings: BenchSettings) -> Table:
     """Run the suite of that name."""
-    report: Report = importlib.import_module(f".{name}", __name__).run(settings)
+    report: Table = importlib.import_module(f".{name}", __name__).run(settings)
     return report

@@ -11,16 +11,16 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from ..blocks.station import Station
+from ..channels.impairments import Impairments
 from ..core.errors import RunError
 from ..core.linalg import Array
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
-from ..phy.waveform import Waveform, antennas
+from ..ofdm.waveform import Waveform, antennas
 from ..roles.graphs import Role
 from ..roles.links import Link, sample_link
 from ..roles.setup import RunOptions, Setup
 from ..sim.ofdm_link import OfdmLink
-from ..sim.propagation import Impairments
 
 _LARGE_BUFFER = 1 << 17
 

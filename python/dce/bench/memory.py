@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from ..core.scenario import Scenario
+from ..formats.result import Sampling
 from ..sim.job import Job
 from ..sim.montecarlo import simulate
-from ..sim.result import Sampling
-from ..sim.workers import serve_parent
-from . import BenchSettings, Report
+from ..sim.worker_pool import serve_parent
+from . import BenchSettings, Table
 
 _LARGE: dict[str, Any] = {"nt": 64, "nl": 8, "nu": 8}
 _HARD: dict[str, Any] = {"scheme": "non-reciprocal", "profile": "hardened"}
@@ -55,10 +55,10 @@ def _measure(scenario: Scenario, seconds: float) -> dict[str, Any]:
     }
 
 
-def run(settings: BenchSettings) -> Report:
+def run(settings: BenchSettings) -> Table:
     """Run each case, then ten times its trials."""
     rows = []
     for name, scenario in CASES.items():
         with multiprocessing.get_context("spawn").Pool(1, serve_parent) as pool:
             rows.append({"scenario": name} | pool.apply(_measure, (scenario, settings.seconds)))
-    return Report("One worker: peak resident memory, and speed in CPU time", rows)
+    return Table("One worker: peak resident memory, and speed in CPU time", rows)

@@ -6,9 +6,9 @@ from collections import Counter
 
 from ..core.randomness import Randomness, seed_or_fresh
 from ..core.scenario import Scenario
-from ..phy.sync import Synchroniser
-from ..phy.waveform import Waveform
-from . import BenchSettings, Report
+from ..ofdm.sync import Synchroniser
+from ..ofdm.waveform import Waveform
+from . import BenchSettings, Table
 
 _CHUNK = 1 << 16
 
@@ -33,6 +33,6 @@ def false_alarms(antennas: int, samples: int, seed: int | None = None) -> dict[s
     }
 
 
-def run(settings: BenchSettings) -> Report:
+def run(settings: BenchSettings) -> Table:
     rows = [false_alarms(antennas, round(1e8 * settings.size)) for antennas in (1, 2, 4)]
-    return Report("Detections in noise alone", list(rows))
+    return Table("Detections in noise alone", list(rows))

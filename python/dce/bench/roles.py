@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..core.scenario import Scenario
-from ..phy.waveform import Waveform
+from ..ofdm.waveform import Waveform
 from ..roles.process import logs_to_stderr
-from . import BenchSettings, Report
+from . import BenchSettings, Table
 from .feeding import Memory, copy_seconds, record, role_seconds
 
 
@@ -40,7 +40,7 @@ def measure(
         }
 
 
-def run(settings: BenchSettings) -> Report:
+def run(settings: BenchSettings) -> Table:
     frames = max(3, round(40 * settings.size))
     with logs_to_stderr():
         rows = list(
@@ -48,7 +48,7 @@ def run(settings: BenchSettings) -> Report:
                 Scenario(profile="hardened"), Waveform(frame_period=0.1), frames, settings.seconds
             )
         )
-    return Report(
+    return Table(
         "Hardened reciprocal 4x2x2 OFDM, one frame in 100,000 samples, fed from memory",
         rows,
         ("CPU time is the whole process's, for the role and for the copy block alike.",),

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..channels.impairments import Impairments
 from ..core.scenario import Scenario
-from ..phy.waveform import Waveform
+from ..ofdm.waveform import Waveform
 from ..sim.ofdm_link import OfdmLink
-from ..sim.propagation import Impairments
-from . import BenchSettings, Report
+from . import BenchSettings, Table
 
 _SWEEPS = {
     "cfo_hz": (0, 2000, 8000, 14000, 18000),
@@ -20,7 +20,7 @@ _SWEEPS = {
 }
 
 
-def run(settings: BenchSettings) -> Report:
+def run(settings: BenchSettings) -> Table:
     rows, frames = [], max(2, round(200 * settings.size))
     # Calibration is apart from all this, and a sweep must not end where it fails.
     waveform = Waveform(calibration=False)
@@ -35,4 +35,4 @@ def run(settings: BenchSettings) -> Report:
                 row[f"{prefix}done"] = found["frames_lr"] / frames
             rows.append(row)
     note = "Otherwise 4 taps, 2 kHz, 2 ppm, 5 ms of lead time, and matched RF chains."
-    return Report(f"The hardened OFDM link, {frames} frames a point", rows, (note,))
+    return Table(f"The hardened OFDM link, {frames} frames a point", rows, (note,))

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from ..core.scenario import Scenario
-from ..phy.waveform import Waveform
+from ..ofdm.waveform import Waveform
 from ..roles.process import logs_to_stderr
-from . import BenchSettings, Report
+from . import BenchSettings, Table
 from .roles import measure
 
 _POINTS = ((2, 64), (4, 64), (8, 64), (16, 64), (4, 128), (4, 256), (4, 512), (4, 1024))
 
 
-def run(settings: BenchSettings) -> Report:
+def run(settings: BenchSettings) -> Table:
     rows = []
     with logs_to_stderr():
         for nt, size in _POINTS:
@@ -26,4 +26,4 @@ def run(settings: BenchSettings) -> Report:
                 row[f"{role['role']}_ms_a_frame"] = role["ms_a_frame"]
             rows.append(row)
     note = "NL = NU = Nt / 2. The frame period grows with the OFDM size, so the air is as busy."
-    return Report("Samples a CPU second, and CPU time a frame", rows, (note,))
+    return Table("Samples a CPU second, and CPU time a frame", rows, (note,))

@@ -7,12 +7,12 @@ import time
 from pathlib import Path
 from typing import Any
 
+from ..channels.impairments import Impairments
 from ..core.scenario import Scenario
-from ..roles.loopback import Loopback, private_address
+from ..roles.ensemble import Loopback, private_address
 from ..roles.setup import RunOptions, Setup
 from ..roles.supervisor import Supervisor
-from ..sim.propagation import Impairments
-from . import BenchSettings, Report
+from . import BenchSettings, Table
 
 
 def _megabytes(supervisor: Supervisor) -> dict[str, float]:
@@ -53,11 +53,11 @@ def _soak(link: str, frames: int) -> list[dict[str, Any]]:
     ]  # fmt: skip
 
 
-def run(settings: BenchSettings) -> Report:
+def run(settings: BenchSettings) -> Table:
     sizes = {"flat": 100_000, "ofdm": 10_000}
     rows = [
         row
         for link, full in sizes.items()
         for row in _soak(link, max(2, round(full * settings.size)))
     ]
-    return Report("Four processes, resident memory", rows)
+    return Table("Four processes, resident memory", rows)

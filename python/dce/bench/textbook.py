@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.linalg import Array
-from ..core.planning import Plan
+from ..protocol.planner import Plan
 
 
 @dataclass(frozen=True)
-class Levels:
+class PlainLevels:
     """The numbers that define a trial whose variances are all 1."""
 
     nt: int
@@ -27,7 +27,7 @@ class Levels:
     an_variance: float
 
     @classmethod
-    def of(cls, plan: Plan) -> Levels:
+    def of(cls, plan: Plan) -> PlainLevels:
         s, a = plan.scenario, plan.allocation
         return cls(s.nt, s.nl, s.nu, a.reverse, a.forward, a.an_variance)
 
@@ -35,7 +35,7 @@ class Levels:
 class Textbook:
     """Trials with the batch, if any, on the first axis. Pilots are scaled identities."""
 
-    def __init__(self, levels: Levels) -> None:
+    def __init__(self, levels: PlainLevels) -> None:
         self.levels = levels
         self.generator = np.random.default_rng(1)
 

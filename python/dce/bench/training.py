@@ -19,10 +19,10 @@ from ..core.errors import InputError
 from ..core.linalg import Array
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
+from ..formats.result import Sampling
 from ..sim.job import Job
-from ..sim.result import Sampling
-from . import BenchSettings, Report
-from .textbook import Levels, Textbook
+from . import BenchSettings, Table
+from .textbook import PlainLevels, Textbook
 
 ROUNDS = 15
 _LOOP, _BATCH = 200, 4096
@@ -79,7 +79,7 @@ def _floor(job: Job) -> Contender:
 
 
 @contextmanager
-def _sionna(python: str, levels: Levels) -> Iterator[dict[str, Contender]]:
+def _sionna(python: str, levels: PlainLevels) -> Iterator[dict[str, Contender]]:
     script = Path(__file__).with_name("sionna_trial.py")
     command = [python, "-I", str(script), json.dumps(asdict(levels))]
 
@@ -113,11 +113,11 @@ def _sionna(python: str, levels: Levels) -> Iterator[dict[str, Contender]]:
                 peer.kill()
 
 
-def run(settings: BenchSettings) -> Report:
+def run(settings: BenchSettings) -> Table:
     """Time each contender in each round. A ratio is the median of the rounds' own ratios."""
     endless = Sampling(trials=10**12, data=False)
     job = Job.prepare(Scenario(seed=1), endless)
-    textbook = Textbook(Levels.of(job.plan))
+    textbook = Textbook(PlainLevels.of(job.plan))
     contenders = {
         "gr-dce": _simulator(job),
         "gr-dce, no seed": _simulator(Job.prepare(Scenario(), endless)),
@@ -146,4 +146,4 @@ def run(settings: BenchSettings) -> Report:
     notes = ["speed_up is gr-dce's rate over the row's; equal NMSEs show equal work."]
     if settings.sionna_python is None:
         notes.append("Sionna was not timed: give --sionna-python.")
-    return Report("Reciprocal 4x2x2 training, one thread, CPU time", rows, tuple(notes))
+    return Table("Reciprocal 4x2x2 training, one thread, CPU time", rows, tuple(notes))

@@ -14,10 +14,10 @@ from gnuradio import gr, zeromq
 from ..blocks.base import Block
 from ..core.linalg import Array
 from ..core.scenario import Scenario
-from ..phy.demodulator import Demodulator
-from ..phy.waveform import Waveform, stage_slots
+from ..ofdm.demodulator import Demodulator
+from ..ofdm.waveform import Waveform, stage_slots
 from ..roles.process import logs_to_stderr
-from . import BenchSettings, Report
+from . import BenchSettings, Table
 from .feeding import fed_role, record
 
 _ANSWER_SECONDS = 30
@@ -84,7 +84,7 @@ def _cuts(scenario: Scenario, waveform: Waveform, stream: Array) -> tuple[list[i
     return cuts, max(0.0, float(np.median(waits)))
 
 
-def run(settings: BenchSettings) -> Report:
+def run(settings: BenchSettings) -> Table:
     scenario, waveform = Scenario(profile="hardened"), Waveform()
     frames = max(5, round(500 * settings.size))
     stream = record(scenario, waveform, frames, ["tx"])["tx"]
@@ -122,4 +122,4 @@ def run(settings: BenchSettings) -> Report:
         rows.append({"path": name, "median_ms": median, "p99_ms": p99, "median_over_stock": ratio})
     title = f"From the end of the reverse pilot to the whole forward burst, {frames} frames"
     note = f"The turnaround includes the {wait:.0f} samples that detection needs after the burst."
-    return Report(title, rows, (note,))
+    return Table(title, rows, (note,))

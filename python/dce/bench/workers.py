@@ -7,8 +7,8 @@ from statistics import median
 
 from ..core.scenario import Scenario
 from ..sim.montecarlo import simulate
-from ..sim.workers import usable_cores
-from . import BenchSettings, Report
+from ..sim.worker_pool import usable_cores
+from . import BenchSettings, Table
 
 ROUNDS = 5
 
@@ -19,7 +19,7 @@ def _rate(trials: int, workers: int) -> float:
     return trials / (time.perf_counter() - start)
 
 
-def run(settings: BenchSettings) -> Report:
+def run(settings: BenchSettings) -> Table:
     """Time one worker, two, and one a core, in turn."""
     _rate(1000, 1)  # imports and plans
     trials = round(_rate(100_000, 1) * settings.seconds / 2)
@@ -34,4 +34,4 @@ def run(settings: BenchSettings) -> Report:
         for count in counts
     ]
     title = "Reciprocal 4x2x2 training, wall time"
-    return Report(title, rows, ("Other programs on these cores lower the speed-up.",))
+    return Table(title, rows, ("Other programs on these cores lower the speed-up.",))

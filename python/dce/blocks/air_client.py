@@ -7,11 +7,11 @@ from typing import Any
 
 import zmq
 
-from ..core import wire
-from ..core.burst import Burst
 from ..core.linalg import Array
 from ..core.scenario import Scenario
-from ..phy.waveform import Waveform
+from ..formats import wire
+from ..ofdm.waveform import Waveform
+from ..protocol.burst import Burst
 from .sockets import Endpoint
 
 _SHARED_WAVEFORM = ("sample_rate", "fft_size", "prefix", "subcarriers", "lead_time", "guard_time")

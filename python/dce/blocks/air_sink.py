@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 import pmt
 
-from ..core.burst import MAX_BURST_BYTES
 from ..core.errors import InputError
 from ..core.linalg import Array
 from ..core.scenario import Scenario
-from ..phy.waveform import Waveform
+from ..ofdm.waveform import Waveform
+from ..protocol.burst import MAX_BURST_BYTES
 from . import runtime
 from .air_client import AirClient
 from .station import ASYNC_KEY, EVENT_CODE, LENGTH_TAG, TX_TIME, StreamBlock, time_from_pmt

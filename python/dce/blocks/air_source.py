@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.linalg import Array
 from ..core.scenario import Scenario
-from ..phy.waveform import Waveform
+from ..ofdm.waveform import Waveform
 from . import runtime
 from .air_client import AirClient
 from .station import RX_TIME, StreamBlock, time_to_pmt

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from functools import partial
 
-from ..core.burst import Burst
-from ..core.join import FrameJoin
 from ..core.scenario import Scenario
-from ..phy.training import Protector
+from ..protocol.burst import Burst
+from ..protocol.join import FrameJoin
+from ..protocol.stages import Protector
 from .base import Block
 
 

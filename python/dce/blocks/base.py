@@ -13,12 +13,12 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..core.burst import Burst, BurstError
 from ..core.errors import InputError
 from ..core.linalg import Array
 from ..core.options import Option
-from ..core.planning import plan
 from ..core.scenario import LIVE_OPTIONS, Scenario
+from ..protocol.burst import Burst, BurstError
+from ..protocol.planner import plan
 from . import runtime
 from .pdu import from_pdu, to_pdu
 

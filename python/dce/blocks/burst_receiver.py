@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 import pmt
 
-from ..core.burst import Burst
 from ..core.linalg import Array
 from ..core.scenario import Scenario
-from ..phy.demodulator import Demodulator
-from ..phy.grid import smoothed
-from ..phy.waveform import Waveform
+from ..ofdm.demodulator import Demodulator
+from ..ofdm.waveform import Waveform
+from ..protocol.burst import Burst
+from ..protocol.subcarriers import smoothed
 from . import runtime
 from .base import Block
 from .station import RX_RATE, RX_TIME, StreamBlock, time_from_pmt

@@ -9,11 +9,11 @@ from typing import Any
 
 import pmt
 
-from ..core.burst import Burst
 from ..core.linalg import Array
 from ..core.scenario import Scenario
-from ..phy.modulator import Modulator
-from ..phy.waveform import Waveform
+from ..ofdm.modulator import Modulator
+from ..ofdm.waveform import Waveform
+from ..protocol.burst import Burst
 from . import runtime
 from .station import ASYNC_KEY, EVENT_CODE, LENGTH_TAG, TX_TIME, StreamBlock, time_to_pmt
 

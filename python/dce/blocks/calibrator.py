@@ -5,14 +5,15 @@ from __future__ import annotations
 import os
 from functools import partial
 
-from ..core.burst import Burst
 from ..core.errors import InputError
-from ..core.join import FrameJoin
-from ..core.planning import plan
 from ..core.scenario import Scenario
-from ..phy.calibration import Calibration, Calibrator
-from ..phy.training import with_round_trip
-from ..phy.waveform import Waveform
+from ..formats.calibration_file import load_calibration, save_calibration
+from ..ofdm.waveform import Waveform
+from ..protocol.burst import Burst
+from ..protocol.calibration import Calibrator
+from ..protocol.join import FrameJoin
+from ..protocol.planner import plan
+from ..protocol.stages import with_round_trip
 from .base import Block
 
 
@@ -31,8 +32,14 @@ class calibrator(Block):
         if path and not os.path.isdir(os.path.dirname(os.path.abspath(path))):
             raise InputError(f"{path}: its folder does not exist")
         plan(with_round_trip(scenario))
-        stored = Calibration.load(path, scenario.nt) if path and os.path.exists(path) else None
-        self._calibrator = Calibrator(waveform, stored, self._tell)
+        stored = load_calibration(path, scenario.nt) if path and os.path.exists(path) else None
+        self._calibrator = Calibrator(
+            waveform.used,
+            waveform.calibration_frames,
+            waveform.calibration_interval,
+            stored,
+            self._tell,
+        )
         self._path, self._enabled = path, waveform.calibration
         self._once = FrameJoin(("uplink",), self.count)
         self._join = FrameJoin(("echo", "probe", "uplink"), self.count)
@@ -59,5 +66,5 @@ class calibrator(Block):
         frame = self._join.add(part, burst)
         if frame and self._calibrator.learn(self.scenario, *frame):
             if self._path and self._calibrator.calibration:
-                self._calibrator.calibration.save(self._path)
+                save_calibration(self._calibrator.calibration, self._path)
             self._tell("calibrations", "")

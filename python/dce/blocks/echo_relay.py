@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from ..core.burst import Burst
-from ..core.join import FrameJoin
-from ..core.planning import plan
 from ..core.scenario import Scenario
-from ..phy.training import make_echo, with_round_trip
+from ..protocol.burst import Burst
+from ..protocol.join import FrameJoin
+from ..protocol.planner import plan
+from ..protocol.stages import make_echo, with_round_trip
 from .base import Block
 
 

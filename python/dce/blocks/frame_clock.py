@@ -7,10 +7,10 @@ import time
 
 import numpy as np
 
-from ..core.burst import FRAME_NUMBERS, Burst
 from ..core.options import Option
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
+from ..protocol.burst import FRAME_NUMBERS, Burst
 from .base import Block, choice
 
 _WINDOW = 4  # frames under way at once on the flat link

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..core.burst import Burst
 from ..core.scenario import Scenario
+from ..protocol.burst import Burst
 from ..view.history import History
 from ..view.window import LiveWindow
 from . import runtime

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from functools import partial
 
-from ..core.burst import Burst
-from ..core.join import FrameJoin
 from ..core.scenario import Scenario
-from ..phy.training import estimate_downlink, estimate_forward, estimate_uplink
+from ..protocol.burst import Burst
+from ..protocol.join import FrameJoin
+from ..protocol.stages import estimate_downlink, estimate_forward, estimate_uplink
 from .base import Block, choice
 
 #: The inputs of each mode, with the stage that each takes.

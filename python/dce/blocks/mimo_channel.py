@@ -6,10 +6,10 @@ from collections import OrderedDict
 
 import numpy as np
 
-from ..core.burst import SENDERS, Burst, BurstError
-from ..core.channel import Channels, draw_channels, propagate
+from ..channels.flat_air import Channels, draw_channels, propagate
 from ..core.randomness import Randomness, seed_or_fresh
 from ..core.scenario import Scenario
+from ..protocol.burst import SENDERS, Burst, BurstError
 from .base import Block
 
 _OPEN_FRAMES = 256

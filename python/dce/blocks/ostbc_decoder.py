@@ -6,13 +6,13 @@ from functools import partial
 
 import pmt
 
+from ..coding.packets import Packets
 from ..core import qam
-from ..core.burst import Burst
-from ..core.join import FrameJoin
 from ..core.ostbc import code_for
-from ..core.payload import Packets
 from ..core.scenario import Scenario
-from ..phy.data import decode, label_shape
+from ..protocol.burst import Burst
+from ..protocol.data_phase import decode, label_shape
+from ..protocol.join import FrameJoin
 from .base import Block, choice
 from .pdu import dict_to_pmt
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import pmt
 
+from ..coding.packets import Packets
 from ..core import qam
-from ..core.burst import FRAME_NUMBERS, MAX_BURST_BYTES, Burst, BurstError
 from ..core.linalg import Array
 from ..core.ostbc import code_for
-from ..core.payload import Packets
 from ..core.scenario import Scenario
-from ..phy.data import append_data, known_codewords, label_shape
+from ..protocol.burst import FRAME_NUMBERS, MAX_BURST_BYTES, Burst, BurstError
+from ..protocol.data_phase import append_data, known_codewords, label_shape
 from .base import Block
 
 

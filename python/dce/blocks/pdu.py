@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..core.burst import Burst, BurstError
+from ..protocol.burst import Burst, BurstError
 
 _TRUE, _FALSE, _SYMBOL, _INT32, _DOUBLE, _NIL, _UINT64, _TUPLE, _INT64 = (
     0,

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from ..core.burst import Burst
-from ..core.join import FrameJoin
 from ..core.scenario import Scenario
-from ..phy.training import make_pilot
+from ..protocol.burst import Burst
+from ..protocol.join import FrameJoin
+from ..protocol.stages import make_pilot
 from .base import Block, choice
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..core.burst import Burst
 from ..core.scenario import Scenario
-from ..recording.results import ResultsWriter
-from ..recording.writer import RecordingWriter, check_new
+from ..formats.recording.frame_results import ResultsWriter
+from ..formats.recording.writer import RecordingWriter, check_new
+from ..protocol.burst import Burst
 from .base import Block
 
 

@@ -6,10 +6,10 @@ import json
 import threading
 from typing import Any
 
-from ..core.burst import Burst
 from ..core.options import Option
 from ..core.scenario import Scenario
-from ..phy.scoring import Scoreboard
+from ..protocol.burst import Burst
+from ..scoring.frame_scores import FrameScores
 from . import runtime
 from .base import Block, choice
 
@@ -28,7 +28,7 @@ class scorer(Block):
     ) -> None:
         super().__init__(scenario)
         has_truth = choice("reference", reference, "air", "sounding") == "air"
-        self._board = Scoreboard(scenario, has_truth)
+        self._board = FrameScores(scenario, has_truth)
         self._enough = min if has_truth else max
         self._frames = Option("", int, low=0).convert("frames", frames)
         self._verbose = verbose

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..core.burst import SENDERS, Burst
 from ..core.linalg import Array
 from ..core.scenario import Scenario
-from ..phy.waveform import Waveform, antennas
-from ..recording.writer import RecordingWriter, check_new, recording_paths, utc
+from ..formats.recording.writer import RecordingWriter, check_new, recording_paths, utc
+from ..ofdm.waveform import Waveform, antennas
+from ..protocol.burst import SENDERS, Burst
 from .base import Block, choice
 from .station import RX_RATE, RX_TIME, time_from_pmt
 

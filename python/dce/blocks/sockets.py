@@ -11,9 +11,9 @@ from typing import Any
 
 import zmq
 
-from ..core.config import read_text
 from ..core.errors import InputError, RunError
-from ..core.wire import MAX_MESSAGE_BYTES
+from ..formats.settings_file import read_text
+from ..formats.wire import MAX_MESSAGE_BYTES
 
 #: Given in place of a key file, this allows an open socket beyond loopback.
 INSECURE = "insecure"

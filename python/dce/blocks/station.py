@@ -11,7 +11,7 @@ import pmt
 
 from ..core.errors import InputError
 from ..core.scenario import Scenario
-from ..phy.waveform import Waveform, antennas, frame_samples
+from ..ofdm.waveform import Waveform, antennas, frame_samples
 from .base import Block, choice
 
 RX_TIME, RX_RATE, TX_TIME = (pmt.intern(name) for name in ("rx_time", "rx_rate", "tx_time"))

@@ -9,8 +9,8 @@ from typing import Any
 
 from ..core.errors import InputError, RunError
 from ..core.scenario import Scenario
-from ..phy.radio import Radio
-from ..phy.waveform import Waveform, antennas
+from ..formats.radio import Radio
+from ..ofdm.waveform import Waveform, antennas
 from . import runtime
 from .base import Block, choice
 from .station import STATIONS

@@ -10,10 +10,10 @@ from typing import Any
 
 import zmq
 
-from ..core import wire
-from ..core.burst import Burst, BurstError
 from ..core.options import Option
 from ..core.scenario import Scenario
+from ..formats import wire
+from ..protocol.burst import Burst, BurstError
 from . import runtime
 from .base import Block
 from .sockets import Endpoint

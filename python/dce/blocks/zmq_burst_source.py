@@ -7,8 +7,8 @@ from typing import Any
 
 import zmq
 
-from ..core import wire
 from ..core.scenario import Scenario
+from ..formats import wire
 from .base import Block
 from .sockets import Endpoint
 

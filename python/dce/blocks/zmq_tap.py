@@ -10,8 +10,8 @@ import numpy as np
 import pmt
 import zmq
 
-from ..core.burst import Burst
 from ..core.scenario import Scenario
+from ..protocol.burst import Burst
 from .base import Block, choice
 from .pdu import to_pdu
 from .sockets import Endpoint

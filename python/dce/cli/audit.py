@@ -10,20 +10,20 @@ from pathlib import Path
 
 import click
 
+from ..channels.impairments import Impairments
 from ..core.errors import InputError
-from ..core.planning import plan
 from ..core.scenario import Scenario
-from ..phy.waveform import Waveform
-from ..recording.replay import Recording
+from ..ofdm.waveform import Waveform
+from ..protocol.planner import plan
+from ..scoring.playback import Recording
 from ..sim.audit import AuditSettings, Report, audit
 from ..sim.audit.conditions import conditions
-from ..sim.audit.ofdm import CONDITIONS, TRIALS, audit_ofdm
+from ..sim.audit.emulated import CONDITIONS, TRIALS, audit_ofdm
 from ..sim.audit.recorded import audit_recording
 from ..sim.audit.renewal import RENEWAL_TRIALS, measure_renewal
 from ..sim.audit.sweeps import SWEEP_TRIALS, sweep, sweep_points
 from ..sim.eavesdroppers import Eavesdropper, built_in, load_eavesdropper
-from ..sim.propagation import Impairments
-from .options import Given, json_option, settings_options
+from .flags import Given, json_option, settings_options
 from .output import note, print_json, print_table, progress_bar
 from .plan import describe
 from .replay import format_option
@@ -62,7 +62,7 @@ def _renewal(scenario: Scenario, settings: AuditSettings, out: str | None, as_js
         result = measure_renewal(scenario, settings, update)
     files = []
     if folder is not None:
-        from ..sim.audit.plots import plot_renewal
+        from ..plots.audit_charts import plot_renewal
 
         files.append(str(plot_renewal(result, describe(scenario), folder / "audit-renewal.png")))
         note(f"wrote {files[0]}")
@@ -82,7 +82,7 @@ def _sweeps(
     folder: Path,
 ) -> dict[str, object]:
     """Draw the plots, and return the keys that they add to the JSON."""
-    from ..sim.audit.plots import plot_sweep
+    from ..plots.audit_charts import plot_sweep
 
     each = len(conditions(settings)) * (settings.trials or SWEEP_TRIALS)
     done, files, figures = itertools.count(1), [], {}

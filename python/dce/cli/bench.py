@@ -11,7 +11,7 @@ import click
 from .. import __version__
 from ..bench import DEFAULT_SUITES, SUITES, BenchSettings, run_suite
 from ..core.options import unknown_name
-from .options import flag, json_option
+from .flags import flag, json_option
 from .output import note, print_json, print_table
 
 _EPILOG = "\b\nSuites:\n" + "\n".join(f"  {name:<11}{text}" for name, text in SUITES.items())

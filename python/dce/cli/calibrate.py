@@ -13,9 +13,9 @@ import click
 
 from ..core.errors import InputError, RunError
 from ..core.scenario import Scenario
-from ..phy.calibration import Calibration
-from ..phy.waveform import Waveform
-from .options import Given, json_option, settings_options
+from ..formats.calibration_file import load_calibration, save_calibration
+from ..ofdm.waveform import Waveform
+from .flags import Given, json_option, settings_options
 from .output import print_json, print_table
 from .run import address_option, testbed_option
 from .running import build_setup, events
@@ -56,7 +56,7 @@ def command(
     if not setup.scenario.reciprocal:
         raise InputError("--scheme is non-reciprocal, which needs no calibration")
     if os.path.exists(file):
-        Calibration.load(file, setup.scenario.nt)  # replace nothing but an older calibration
+        load_calibration(file, setup.scenario.nt)  # replace nothing but an older calibration
     elif not os.path.isdir(os.path.dirname(os.path.abspath(file))):
         raise InputError(f"{file}: its folder does not exist")
     with tempfile.TemporaryDirectory() as folder, logs_to_stderr():
@@ -72,8 +72,8 @@ def command(
             raise RunError(
                 f"no calibration was made ({seen}); is LR running with the same settings?"
             )
-        result = Calibration.load(fresh, setup.scenario.nt)
-    result.save(file)
+        result = load_calibration(fresh, setup.scenario.nt)
+    save_calibration(result, file)
     rows = [
         {
             "antenna": n,

@@ -12,10 +12,10 @@ from pathlib import Path
 
 from ..core.errors import InputError
 from ..core.scenario import Scenario
-from ..phy.waveform import Waveform, frame_samples
-from ..roles.testbed import read_testbed
+from ..formats.testbed import read_testbed
+from ..ofdm.waveform import Waveform, frame_samples
+from .flags import Given
 from .install_blocks import PACKAGE, grc_config, own_definitions
-from .options import Given
 from .running import build_setup
 
 _EXTRAS = (

@@ -7,13 +7,13 @@ from dataclasses import asdict
 import click
 
 from ..core.errors import InputError
-from ..core.planning import plan
 from ..core.scenario import Scenario
-from ..phy.waveform import Waveform, frame_samples
-from ..roles.testbed import read_testbed
+from ..formats.testbed import read_testbed
+from ..ofdm.waveform import Waveform, frame_samples
+from ..protocol.planner import plan
 from . import checks
 from .checks import Finding
-from .options import Given, json_option, read_scenario_file
+from .flags import Given, json_option, read_scenario_file
 from .output import print_json
 
 

@@ -9,12 +9,12 @@ from typing import Any
 import click
 
 from ..core.errors import InputError
-from ..core.planning import plan
 from ..core.scenario import Scenario
-from ..sim import result_files
-from ..sim.grid import grid, parse_values
-from ..sim.result import Sampling
-from .options import Given, json_option, settings_options
+from ..formats import result_files
+from ..formats.result import Sampling
+from ..protocol.planner import plan
+from ..sim.axes import grid, parse_values
+from .flags import Given, json_option, settings_options
 from .output import note, print_json
 from .sweeping import Runner, print_remarks, running_options
 
@@ -79,7 +79,7 @@ def command(
     if "p_ave_db" in given.values:
         note("p_ave_db is the figures' axis: --powers sets it")
 
-    from ..sim.figures import paper_charts
+    from ..plots.paper_figures import paper_charts
 
     count = len(axes["p_ave_db"])
     with runner.resuming(folder / "figures.resume", keep=False):

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from ..core.errors import RunError
-from .options import json_option
+from .flags import json_option
 from .output import print_json
 
 PACKAGE = Path(__file__).resolve().parents[1]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import click
 
 from ..blocks.sockets import write_keys
-from .options import json_option
+from .flags import json_option
 from .output import print_json
 
 

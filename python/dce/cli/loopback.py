@@ -10,13 +10,13 @@ from typing import Any
 import click
 
 from ..core.errors import RunError
-from ..roles.loopback import Loopback, private_address
+from ..roles.ensemble import Loopback, private_address
 from ..roles.setup import Setup
 from ..roles.supervisor import Supervisor
-from .options import Given, json_option, settings_options
+from .flags import Given, json_option, settings_options
+from .gui import gui_option, has_screen, show_window
 from .output import note, print_json
 from .running import RUN_SETTINGS, build_setup, end_on_sigterm, events, live_status, print_scores
-from .window import gui_option, has_screen, show_window
 
 _DEFAULT_FRAMES = {"flat": 1000, "ofdm": 100}
 
@@ -63,7 +63,7 @@ def command(given: Given, plot: str | None, gui: bool, as_json: bool) -> None:
     frames = 0 if gui else _DEFAULT_FRAMES[given.values.get("link", "flat")]
     setup = build_setup(given, frames=frames)
     if plot is not None:
-        from ..sim.plotting import check_path
+        from ..plots.plotting import check_path
 
         check_path(plot)
     result = run_loopback(setup, gui)
@@ -74,7 +74,7 @@ def command(given: Given, plot: str | None, gui: bool, as_json: bool) -> None:
         if got["bytes_lr"] < result["bytes_sent"]:
             note("LR's copy is incomplete; run more frames", "warning")
     if plot is not None:
-        from ..sim.run_chart import draw_runs
+        from ..plots.run_chart import draw_runs
 
         draw_runs([result], plot)
     if as_json:

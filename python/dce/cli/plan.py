@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import click
 
-from ..core.planning import Plan, plan
 from ..core.scenario import Scenario
-from .options import Given, json_option, settings_options
+from ..protocol.planner import Plan, plan
+from .flags import Given, json_option, settings_options
 from .output import note, print_json, print_table
 
 

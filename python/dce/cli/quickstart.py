@@ -7,8 +7,8 @@ from pathlib import Path
 import click
 
 from ..core.errors import InputError
+from .flags import Given, json_option
 from .loopback import run_loopback
-from .options import Given, json_option
 from .output import print_json
 from .running import build_setup, print_scores
 
@@ -25,7 +25,7 @@ _RUNS = (
 @json_option
 def command(out: str, as_json: bool) -> None:
     """Run the paper's flat link, then the hardened OFDM link with impairments."""
-    from ..sim.run_chart import draw_runs
+    from ..plots.run_chart import draw_runs
 
     try:
         Path(out).mkdir(parents=True, exist_ok=True)

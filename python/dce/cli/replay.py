@@ -6,9 +6,9 @@ import click
 
 from ..core.errors import InputError
 from ..core.scenario import Scenario
-from ..phy.waveform import Waveform
-from ..recording.replay import Recording
-from .options import Given, json_option, settings_options
+from ..ofdm.waveform import Waveform
+from ..scoring.playback import Recording
+from .flags import Given, json_option, settings_options
 from .output import note, print_json
 from .running import print_scores
 

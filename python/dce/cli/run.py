@@ -8,13 +8,13 @@ from typing import Any
 import click
 
 from ..core.errors import InputError
-from ..roles.loopback import private_address
+from ..roles.ensemble import private_address
 from ..roles.setup import ROLES, Setup
 from ..roles.supervisor import Supervisor
-from .options import Given, json_option, settings_options
+from .flags import Given, json_option, settings_options
+from .gui import gui_option, has_screen, show_window
 from .output import print_json
 from .running import RUN_SETTINGS, build_setup, end_on_sigterm, events, live_status, print_scores
-from .window import gui_option, has_screen, show_window
 
 testbed_option = click.option(
     "--testbed", metavar="FILE", help="Use the USRP that this file describes."

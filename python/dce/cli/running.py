@@ -11,19 +11,19 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..core.burst import MAX_BURST_BYTES
+from ..channels.impairments import Impairments
+from ..coding.packets import Packets
 from ..core.errors import InputError
 from ..core.ostbc import code_for
-from ..core.payload import Packets
-from ..core.planning import plan
 from ..core.scenario import Scenario
-from ..phy.data import label_shape
-from ..phy.waveform import Waveform, frame_samples
-from ..recording.writer import check_new
+from ..formats.recording.writer import check_new
+from ..formats.testbed import read_testbed
+from ..ofdm.waveform import Waveform, frame_samples
+from ..protocol.burst import MAX_BURST_BYTES
+from ..protocol.data_phase import label_shape
+from ..protocol.planner import plan
 from ..roles.setup import RunOptions, Setup
-from ..roles.testbed import read_testbed
-from ..sim.propagation import Impairments
-from .options import Given, flag
+from .flags import Given, flag
 from .output import cell, note, print_table, progress_bar
 from .plan import describe, print_remarks
 

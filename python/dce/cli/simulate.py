@@ -9,10 +9,10 @@ import click
 
 from ..core.errors import InputError
 from ..core.scenario import Scenario
-from ..sim import result_files
-from ..sim.grid import grid, parse_axes
-from ..sim.result import FIGURES, Sampling, SimulationResult
-from .options import Given, json_option, settings_options
+from ..formats import result_files
+from ..formats.result import FIGURES, Sampling, SimulationResult
+from ..sim.axes import grid, parse_axes
+from .flags import Given, json_option, settings_options
 from .output import cell, print_json, print_table
 from .plan import describe
 from .sweeping import Runner, print_remarks, running_options
@@ -45,7 +45,7 @@ def _content(
     suffix = path.suffix.lower()
     if suffix in _TABLES:
         return _TABLES[suffix](results, swept)
-    from ..sim.sweep_chart import sweep_chart
+    from ..plots.sweep_chart import sweep_chart
 
     return sweep_chart(results, swept, title).image(suffix[1:])
 

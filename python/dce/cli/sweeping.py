@@ -13,11 +13,11 @@ import click
 
 from ..core.errors import InputError, RunError
 from ..core.scenario import Scenario
-from ..sim.journal import Journal
+from ..formats.journal import Journal
+from ..formats.result import Sampling, SimulationResult
 from ..sim.montecarlo import run_points
-from ..sim.result import Sampling, SimulationResult
-from ..sim.workers import WORKERS
-from .options import Command
+from ..sim.worker_pool import WORKERS
+from .flags import Command
 from .output import note, progress_bar
 
 _MOST_REMARKS = 5

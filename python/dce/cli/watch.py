@@ -6,8 +6,8 @@ import click
 
 from ..core.errors import RunError
 from ..core.scenario import Scenario
-from .options import Given, settings_options
-from .window import has_screen, show_window
+from .flags import Given, settings_options
+from .gui import has_screen, show_window
 
 
 @click.command("watch")

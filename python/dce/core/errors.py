@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run with valid input could not go on. The command line exits with 1."""
+
+
+class PeerMismatch(InputError):
+    """The other end speaks another version, or runs with other settings."""

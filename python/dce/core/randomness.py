@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import os
 import secrets
@@ -92,3 +93,8 @@ class Reserve(Randomness):
 def seed_or_fresh(seed: int | None) -> int:
     """Return `seed`, or a new one for simulated channels and noise, which are no secrets."""
     return secrets.randbits(63) if seed is None else seed
+
+
+def public_bytes(label: str, count: int) -> Array:
+    """Return pseudo-random bytes that anyone can compute, in any release."""
+    return np.frombuffer(hashlib.shake_128(f"gr-dce {label}".encode()).digest(count), np.uint8)

@@ -8,9 +8,9 @@ from typing import Any, BinaryIO
 import pmt
 
 from ..blocks.base import Block
-from ..core.burst import MAX_BURST_BYTES
 from ..core.scenario import Scenario
-from ..recording.writer import check_new, create
+from ..formats.recording.writer import check_new, create
+from ..protocol.burst import MAX_BURST_BYTES
 
 _OFFSET = pmt.intern("offset")
 

@@ -15,6 +15,7 @@ from ..blocks.echo_relay import echo_relay
 from ..blocks.frame_clock import frame_clock
 from ..blocks.lmmse_estimator import lmmse_estimator
 from ..blocks.mimo_channel import mimo_channel
+from ..blocks.ofdm_air import ofdm_air
 from ..blocks.ostbc_decoder import ostbc_decoder
 from ..blocks.ostbc_encoder import ostbc_encoder
 from ..blocks.pilot_generator import pilot_generator
@@ -24,7 +25,6 @@ from ..blocks.sockets import offset_address
 from ..blocks.zmq_tap import zmq_tap
 from .byte_collector import byte_collector
 from .links import Link, Port, attach, burst_sink, burst_source, patience
-from .ofdm_air import ofdm_air
 from .setup import Setup
 
 

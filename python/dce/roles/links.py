@@ -19,7 +19,7 @@ from ..blocks.usrp_control import usrp_control
 from ..blocks.zmq_burst_sink import zmq_burst_sink
 from ..blocks.zmq_burst_source import zmq_burst_source
 from ..core.errors import RunError
-from ..phy.waveform import antennas
+from ..ofdm.waveform import antennas
 from .setup import PORTS, Setup
 
 Port = tuple[Any, str]

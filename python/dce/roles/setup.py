@@ -5,11 +5,11 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass, field, fields
 
+from ..channels.impairments import Impairments
 from ..core.options import Settings, option
 from ..core.scenario import Scenario
-from ..phy.radio import Radio
-from ..phy.waveform import Waveform
-from ..sim.propagation import Impairments
+from ..formats.radio import Radio
+from ..ofdm.waveform import Waveform
 
 ROLES = ("tx", "lr", "ur", "air")
 #: Each socket's place after the base address. The air binds them all.

@@ -1,1 +1,1 @@
-"""Simulation with no GNU Radio: channels, Monte Carlo, baselines, eavesdroppers, figures."""
+"""Simulation with no GNU Radio: Monte Carlo, baselines, eavesdroppers and the audit."""

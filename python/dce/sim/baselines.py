@@ -5,15 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 
-from ..core.channel import Channels, propagate
+from ..channels.flat_air import Channels, propagate
 from ..core.linalg import mean_square
 from ..core.ostbc import code_for
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario, from_db
 from . import feedback
 from .trial import Scores, draw_labels, error_share, links
-
-BASELINES = ("perfect", "plain", "feedback")
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core.channel import Channels, propagate
+from ..channels.flat_air import Channels, propagate
 from ..core.linalg import Array, Batch, multiply
 from ..core.lmmse import Estimator, plain_estimator
 from ..core.nullspace import NullSpace

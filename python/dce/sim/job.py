@@ -13,15 +13,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.channel import draw_channels
+from ..channels.flat_air import draw_channels
 from ..core.errors import InputError, RunError
 from ..core.ostbc import code_for
-from ..core.planning import Plan, plan
 from ..core.randomness import Randomness, seed_or_fresh
 from ..core.scenario import Scenario
+from ..core.tally import Tally
+from ..formats.result import Sampling, SimulationResult
+from ..protocol.planner import Plan, plan
 from .baselines import Baseline, baseline
-from .result import Sampling, SimulationResult
-from .tally import Tally
 from .trial import detectors, run_trials
 
 Tallies = dict[str, Tally]

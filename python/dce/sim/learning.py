@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..core.channel import Channels, propagate
+from ..channels.flat_air import Channels, propagate
 from ..core.echo import downlink_estimate, echo_gain
 from ..core.linalg import Batch
 from ..core.lmmse import uplink_estimator
 from ..core.pilots import public_pilot, round_trip_pilot
-from ..core.planning import Plan
 from ..core.randomness import Randomness
+from ..protocol.planner import Plan
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from typing import Any
 
 from ..core.options import unknown_name
 from ..core.scenario import Scenario
+from ..formats.journal import Journal
+from ..formats.result import Sampling, SimulationResult
 from .job import Job, Tallies, add_tallies
-from .journal import Journal
-from .result import Sampling, SimulationResult
-from .workers import WORKERS, Workers, start_workers, usable_cores
+from .worker_pool import WORKERS, Workers, start_workers, usable_cores
 
 #: Told the number of trials that are done, or no longer needed, and a line of status.
 Progress = Callable[[int, str], None]

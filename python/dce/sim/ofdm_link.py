@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ..core.burst import SENDERS, Burst, BurstError
+from ..channels.impairments import Impairments
+from ..channels.sample_air import NODES, Air
 from ..core.errors import RunError
 from ..core.linalg import Array
 from ..core.scenario import Scenario
-from ..phy import training
-from ..phy.calibration import Calibrator
-from ..phy.data import append_data, results_of
-from ..phy.demodulator import Demodulator, Reception
-from ..phy.modulator import Modulator
-from ..phy.scoring import Scoreboard
-from ..phy.waveform import Waveform, frame_samples
-from .air import NODES, Air
-from .propagation import Impairments
+from ..ofdm.demodulator import Demodulator, Reception
+from ..ofdm.modulator import Modulator
+from ..ofdm.waveform import Waveform, frame_samples
+from ..protocol import stages
+from ..protocol.burst import SENDERS, Burst, BurstError
+from ..protocol.calibration import Calibrator
+from ..protocol.data_phase import append_data, results_of
+from ..scoring.frame_scores import FrameScores
 
 
 @dataclass
@@ -60,9 +60,19 @@ class OfdmLink:
             self._receivers[node] = Demodulator(scenario, waveform, node, self._count, wanted)
             self._read[node] = int(self.air.radios[node].index_at(0))
             self._receivers[node].anchor(self._read[node] / waveform.sample_rate)
-        self._protector = training.Protector()
+        self._protector = stages.Protector()
         calibrating = scenario.reciprocal and waveform.calibration
-        self.calibrator = Calibrator(waveform, None, self._count) if calibrating else None
+        self.calibrator = (
+            Calibrator(
+                waveform.used,
+                waveform.calibration_frames,
+                waveform.calibration_interval,
+                None,
+                self._count,
+            )
+            if calibrating
+            else None
+        )
         self._number = 0
 
     def _count(self, name: str, why: str) -> None:
@@ -89,21 +99,21 @@ class OfdmLink:
 
     def _run(self, start: Burst, frame: Frame) -> None:
         s = self.scenario
-        heard = self._exchange(training.make_pilot(s, "reverse", start), frame)
-        estimate = uplink = training.estimate_uplink(s, heard)
+        heard = self._exchange(stages.make_pilot(s, "reverse", start), frame)
+        estimate = uplink = stages.estimate_uplink(s, heard)
         if self.calibrator:
             estimate = self.calibrator.answer(s, uplink)
         elif not s.reciprocal:
-            estimate = training.make_pilot(s, "round_trip", uplink)
+            estimate = stages.make_pilot(s, "round_trip", uplink)
         if estimate.stage == "round_trip":
             frame.calibration = s.reciprocal
-            echo = self._exchange(training.make_echo(s, self._exchange(estimate, frame)), frame)
+            echo = self._exchange(stages.make_echo(s, self._exchange(estimate, frame)), frame)
             if self.calibrator:
                 self.calibrator.learn(s, echo, estimate, uplink)
                 return
-            estimate = training.estimate_downlink(s, echo, estimate, uplink)
+            estimate = stages.estimate_downlink(s, echo, estimate, uplink)
         frame.null = estimate
-        bare = training.make_pilot(s, "forward", estimate)
+        bare = stages.make_pilot(s, "forward", estimate)
         if s.codewords:
             bare = append_data(s, bare)
         self._exchange(self._protector.protect(s, bare, estimate), frame)
@@ -138,7 +148,7 @@ def scores_of(
     scenario: Scenario, frames: Iterable[Frame], nodes: tuple[str, ...] = ("lr", "ur")
 ) -> dict[str, Any]:
     """Estimate and detect at `nodes`, and return the scorer's summary."""
-    board = Scoreboard(scenario)
+    board = FrameScores(scenario)
     for frame in frames:
         bursts = [burst for burst in (frame.truth, frame.null) if burst is not None]
         for node in nodes:

@@ -6,15 +6,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..channels.flat_air import Channels, propagate
 from ..core import qam
-from ..core.channel import Channels, propagate
 from ..core.linalg import Array, Batch, mean_square
 from ..core.nullspace import NullSpace, draw_reflection, protect_data, protect_pilot
 from ..core.ostbc import code_for
-from ..core.planning import Plan
 from ..core.randomness import Randomness
-from ..core.reception import Receiver, forward_pilot
 from ..core.scenario import Scenario
+from ..protocol.planner import Plan
+from ..protocol.reception import Receiver, forward_pilot
 from .learning import learn_downlink
 
 #: Each figure's value in each trial, shape (batch,).

@@ -12,8 +12,8 @@ from PyQt5 import QtCore, QtWidgets  # before pyqtgraph, which then takes this b
 
 from ..core.errors import InputError
 from ..core.nullspace import null_depth_db
-from ..core.planning import plan
 from ..core.scenario import Scenario
+from ..protocol.planner import plan
 from .history import History
 
 _COLOURS = {"lr": "#0072B2", "ur": "#D55E00"}

@@ -1,5 +1,1 @@
-"""Power allocation: the least NMSE at LR that keeps UR's above gamma."""
-
-from .plan import Plan, plan
-
-__all__ = ["Plan", "plan"]
+"""The optimisation behind a plan: the least NMSE at LR within the energy budgets."""

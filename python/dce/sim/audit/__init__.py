@@ -2,8 +2,8 @@
 
 from .conditions import AuditSettings, Condition
 from .report import Report
-from .run import audit
-from .scoring import Scoreboard, Truth, audit_observations
+from .rounds import audit
+from .scoreboard import Scoreboard, Truth, audit_observations
 
 __all__ = [
     "AuditSettings",

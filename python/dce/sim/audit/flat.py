@@ -6,19 +6,19 @@ import math
 
 import numpy as np
 
-from ...core.channel import Channels, propagate
+from ...channels.flat_air import Channels, propagate
 from ...core.linalg import Batch, mean_square
 from ...core.nullspace import NullSpace, draw_reflection, protect_data, protect_pilot
 from ...core.ostbc import code_for
-from ...core.planning import Plan
 from ...core.randomness import Randomness
-from ...core.reception import Receiver, forward_pilot
 from ...core.smoothing import delay_phases, smoother_for, subcarrier_bins
+from ...protocol.planner import Plan
+from ...protocol.reception import Receiver, forward_pilot
 from ..eavesdroppers.observation import Grid, Observation
 from ..learning import learn_downlink
 from ..trial import draw_labels, error_share
 from .conditions import FFT_SIZE, PREFIX, Condition
-from .scoring import Truth, interference
+from .scoreboard import Truth, interference
 
 
 class FlatLink:

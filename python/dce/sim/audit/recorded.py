@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.burst import FRAME_NUMBERS, SENDERS, Burst, BurstError
 from ...core.errors import InputError
-from ...phy.sync import Capture
-from ...recording.replay import Recording
+from ...ofdm.sync import Capture
+from ...protocol.burst import FRAME_NUMBERS, SENDERS, Burst, BurstError
+from ...scoring.playback import Recording
 from ..eavesdroppers import Eavesdropper
 from .conditions import AuditSettings, Condition
 from .report import Report
-from .run import check_size
+from .rounds import check_size
 from .samples import Overheard, aligner, observe
-from .scoring import Scoreboard
+from .scoreboard import Scoreboard
 
 
 def _bursts(recording: Recording) -> Iterator[tuple[Burst, Capture | None]]:

@@ -13,19 +13,19 @@ from typing import Any
 
 import numpy as np
 
-from ...core.channel import propagate
+from ...channels.flat_air import propagate
 from ...core.errors import InputError
 from ...core.linalg import Batch, mean_square
 from ...core.nullspace import NullSpace, draw_reflection, held_noise
-from ...core.planning import plan
-from ...core.planning.hardened import held_floor
+from ...core.planning.held import held_floor
 from ...core.randomness import Randomness
 from ...core.scenario import Scenario
+from ...core.tally import Estimate, Tally
+from ...protocol.planner import plan
 from ..eavesdroppers.pooling import whiten_rows
-from ..tally import Estimate, Tally
 from .conditions import AuditSettings, Condition
 from .report import FORMAT_VERSION
-from .run import check_size, sources
+from .rounds import check_size, sources
 
 KINDS, ATTACKS = ("rotation", "gaussian"), ("averaging", "covariance")
 RENEWAL_TRIALS = 400

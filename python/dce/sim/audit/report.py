@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...core.scenario import Scenario
-from ..tally import Estimate
+from ...core.tally import Estimate
 from .verdict import Claim, Score, judge, summary
 
 FORMAT_VERSION = 1

@@ -9,26 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from ...core.burst import Burst, forward_of
+from ...coding.packets import known_labels
 from ...core.linalg import Array
 from ...core.nullspace import NullSpace
 from ...core.ostbc import code_for
-from ...core.payload import known_labels
-from ...core.planning import plan
 from ...core.scenario import Scenario
 from ...core.smoothing import smoother_for
-from ...phy import header as headers
-from ...phy.alignment import align
-from ...phy.data import label_shape
-from ...phy.grid import grid_of
-from ...phy.ofdm import ofdm_for
-from ...phy.scoring import true_channel
-from ...phy.sync import Capture
-from ...phy.training import forward_samples
-from ...phy.waveform import LONG_SYMBOLS, Waveform, top_power
+from ...ofdm import header as headers
+from ...ofdm.sync import Capture
+from ...ofdm.transforms import ofdm_for
+from ...ofdm.waveform import LONG_SYMBOLS, Waveform, top_power
+from ...protocol.burst import Burst, forward_of
+from ...protocol.data_phase import label_shape
+from ...protocol.planner import plan
+from ...protocol.stages import forward_samples
+from ...protocol.subcarriers import grid_of
+from ...scoring.alignment import align
+from ...scoring.frame_scores import true_channel
 from ..eavesdroppers import Observation, looks
 from ..eavesdroppers.observation import Grid
-from .scoring import Align, Truth, interference
+from .scoreboard import Align, Truth, interference
 
 _DATA_LOOKS = 16
 

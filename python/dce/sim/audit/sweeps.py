@@ -11,7 +11,7 @@ from ...core.scenario import Scenario
 from ..eavesdroppers import Eavesdropper
 from .conditions import AuditSettings, conditions
 from .report import Report
-from .run import audit, check_size
+from .rounds import audit, check_size
 
 #: Trials a condition at each point, unless the settings name a number.
 SWEEP_TRIALS = 50

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...core.planning.hardened import FLOOR_MARGIN, held_warnings
+from ...core.planning.held import FLOOR_MARGIN, held_warnings
 from ...core.scenario import Scenario
 
 #: The chance that sampling error puts a mean on the wrong side: three standard errors, if many.

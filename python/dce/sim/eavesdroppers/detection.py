@@ -8,7 +8,7 @@ from ...core import qam
 from ...core.linalg import Array, Batch, adjoint, multiply, power
 from ...core.lmmse import ur_estimator
 from ...core.ostbc import code_for
-from ...core.reception import Receiver
+from ...protocol.reception import Receiver
 from .hermitian import as_complex, as_real
 from .interface import Guess
 from .observation import Grid, Observation, dagger, flatten

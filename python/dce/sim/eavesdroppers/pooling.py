@@ -8,8 +8,8 @@ import numpy as np
 
 from ...core.linalg import Array, adjoint, multiply, power
 from ...core.lmmse import ur_estimator
-from ...core.reception import forward_pilot
 from ...core.smoothing import delay_phases, smoother_for
+from ...protocol.reception import forward_pilot
 from .interface import shared
 from .observation import Grid, Observation, dagger, flatten
 

@@ -14,7 +14,7 @@ import numpy as np
 from ...core.linalg import Array, power
 from ...core.lmmse import plain_estimator, ur_estimator
 from ...core.pilots import public_pilot
-from ...core.planning import plan
+from ...protocol.planner import plan
 from .geometry import geometric_estimate, likely_sign, place, spheres
 from .hermitian import hermitian_part, solve_hermitian
 from .interface import shared

@@ -1,0 +1,188 @@
+"""The Emulated OFDM Air block: serves `sim.air` to the nodes' sources and sinks."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import zmq
+
+from ..channels.impairments import Impairments
+from ..channels.sample_air import NODES, Air
+from ..core.linalg import Array
+from ..core.options import Option
+from ..core.scenario import Scenario
+from ..formats import wire
+from ..ofdm.waveform import Waveform, frame_samples
+from ..protocol.burst import Burst, BurstError
+from .air_client import link_settings
+from .base import Block
+from .sockets import Endpoint
+
+_PING_SECONDS = 0.25
+_SILENT_FRAMES = 6
+_MAX_BOOKED = 64
+_PRECURSOR = 32  # samples by which a fractional delay runs ahead of its burst
+_MAX_STEP = 1 << 16
+_MAX_AHEAD_SECONDS = 30.0
+
+
+@dataclass
+class _Node:
+    identity: bytes
+    index: int  #: of the next sample that it gets
+    ready: bool = True
+
+
+class ofdm_air(Block):
+    """The emulated air of the OFDM link. `truth` gives each frame's channels to the scorer.
+
+    With `speed` 0 it keeps virtual time: it waits for every node at each step, and pauses while Tx
+    or LR is away. With `one_run` it first waits for UR too, and stands still once all are silent.
+    Otherwise it is paced at `speed` times real time and waits for nobody, so bursts can be late
+    and samples can be lost.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        waveform: Waveform,
+        impairments: Impairments | None = None,
+        address: str = "tcp://127.0.0.1:5550",
+        keys: str = "",
+        speed: float = 0.0,
+        one_run: bool = False,
+    ) -> None:
+        super().__init__(scenario)
+        self._patience = _SILENT_FRAMES * frame_samples(scenario, waveform) if one_run else math.inf
+        self._one_run, self._last_burst = one_run, 0
+        self._air = Air(scenario, waveform, impairments or Impairments())
+        self._endpoint = Endpoint(zmq.ROUTER, address, bind=True, keys=keys)
+        self._settings = link_settings(scenario, waveform)
+        self._speed = Option("", float, low=0, high=100).convert("speed", speed)
+        self._rate, lead = waveform.sample_rate, waveform.samples(waveform.lead_time)
+        # No answer can fall within a step of its cause.
+        self._step = min(lead // 8 if self._speed else lead - 2 * waveform.symbol, _MAX_STEP)
+        self._awaited = set(NODES) if one_run else {"tx", "lr"}
+        self._nodes: dict[str, _Node] = {}
+        self._senders: dict[str, int] = {}
+        self._booked: list[tuple[float, str, int, Array]] = []
+        self._time = 0
+        self._socket: Any = None
+        self.offer("truth")
+
+    def begin(self) -> None:
+        self._socket = self._endpoint.open(router_mandatory=True, sndhwm=64)
+        self.spawn(self._serve)
+
+    def end(self) -> None:
+        self._endpoint.close()
+        self._nodes.clear()
+
+    def _send(self, identity: bytes, burst: Burst) -> bool:
+        """Returns False if the peer is gone. One that is merely behind loses the message."""
+        message = wire.encode(wire.Envelope(burst, settings=self._settings))
+        try:
+            self._socket.send_multipart([identity, message], zmq.NOBLOCK)
+        except zmq.Again:
+            self.count("overflows")
+        except zmq.ZMQError:
+            return False
+        return True
+
+    def _tell(self, name: str, burst: Burst) -> None:
+        if not self._send(self._nodes[name].identity, burst):
+            del self._nodes[name]
+            self.count("departures", "" if self._one_run else f"{name} has left")
+
+    def _on_message(self, identity: bytes, message: bytes) -> None:
+        try:
+            envelope = wire.decode(message)
+            wire.check_settings(self._settings, envelope.settings)
+        except wire.PeerMismatch as error:
+            self.count("mismatched", f"error: {error}")
+            self._send(identity, Burst(0, "ping"))  # so that the peer sees the difference too
+            return
+        burst = envelope.burst
+        if burst.info.get("node") not in NODES:
+            raise BurstError(f"node is {burst.info.get('node')!r:.40}; it must be tx, lr or ur")
+        name, index = burst.info["node"], int(burst.number("index", -1))
+        if burst.stage == "ready":
+            self._on_ready(name, identity, envelope.sender, index)
+        elif burst.stage == "burst":
+            outcome = "taken" if self._on_burst(name, index, burst) else "late"
+            self._send(identity, Burst(0, outcome, info={"index": index}))
+
+    def _on_ready(self, name: str, identity: bytes, sender: int, index: int) -> None:
+        node, radio = self._nodes.get(name), self._air.radios[name]
+        if node is not None and node.identity == identity:
+            node.ready |= index == node.index
+            return
+        if node is not None and self._send(node.identity, Burst(0, "ping")):
+            self.count("refused", f"a second {name} is kept waiting")
+            return
+        if self._senders.get(name, sender) != sender:
+            radio.power_up()
+        self._senders[name] = sender
+        self._nodes[name] = _Node(identity, int(radio.index_at(self._time)))
+
+    def _on_burst(self, name: str, index: int, burst: Burst) -> bool:
+        radio = self._air.radios[name]
+        samples = burst.checked(max(burst.samples.shape[1], 1), radio.antennas)[:, :, 0]
+        ahead = radio.time_of(index) - self._time
+        if not 0 < ahead < _MAX_AHEAD_SECONDS * self._rate or len(self._booked) >= _MAX_BOOKED:
+            self.count("late_bursts")
+            return False
+        self._last_burst = self._time
+        self._booked.append((self._time + ahead, name, index, samples))
+        return True
+
+    def _radiate(self) -> None:
+        """Bursts are booked in any order, but a frame's channel is drawn when its turn comes."""
+        self._booked.sort(key=lambda booking: booking[0])
+        while self._booked and self._booked[0][0] < self._time + _PRECURSOR:
+            if truth := self._air.transmit(*self._booked.pop(0)[1:]):
+                self.publish("truth", truth)
+
+    def _advance(self) -> None:
+        self._time += self._step
+        self._radiate()
+        for name in NODES:
+            end = int(self._air.radios[name].index_at(self._time))
+            if (node := self._nodes.get(name)) is None:
+                self._air.forget(name, end)
+                continue
+            samples = self._air.read(name, node.index, end)[:, :, None]
+            info = {"index": node.index, "lockstep": not self._speed}
+            node.index, node.ready = end, False
+            self._tell(name, Burst(0, "samples", samples, info))
+
+    def _may_advance(self) -> bool:
+        if not self._awaited <= self._nodes.keys():
+            return False
+        self._awaited = {"tx", "lr"}
+        return self._time < self._last_burst + self._patience and all(
+            node.ready for node in self._nodes.values()
+        )
+
+    def _serve(self) -> None:
+        due = pinged = time.monotonic()
+        while self.running:
+            wait = max(0.0, due - time.monotonic()) if self._speed else 0.05
+            if self._socket.poll(min(50, round(1e3 * wait))):
+                identity, *parts = self._socket.recv_multipart()
+                self.guard(self._on_message, identity, parts[0])
+                if self._speed:
+                    continue  # take every burst that has come before time moves
+            now = time.monotonic()
+            if now >= due - 5e-4 if self._speed else self._may_advance():
+                self._advance()
+                # An air that falls behind does not rush to catch up.
+                due = max(due, now - 1e-3) + self._step / (self._rate * (self._speed or 1))
+                pinged = now
+            elif now > pinged + _PING_SECONDS:
+                pinged = now
+                for name in list(self._nodes):
+                    self._tell(name, Burst(0, "ping"))

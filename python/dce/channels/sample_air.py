@@ -1,0 +1,177 @@
+"""The emulated air of the OFDM link: bursts go in, and each node's sample stream comes out."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.errors import PeerMismatch
+from ..core.linalg import Array
+from ..core.randomness import Randomness, seed_or_fresh
+from ..core.scenario import Scenario, from_db
+from ..ofdm import header as headers
+from ..ofdm.sync import read_head
+from ..ofdm.transforms import ofdm_for
+from ..ofdm.waveform import Waveform, antennas, dac_scale, top_power
+from ..protocol.burst import Burst, BurstError
+from .front_end import FrontEnd
+from .impairments import Impairments
+from .propagation import Emission, Path, response
+
+NODES = ("tx", "lr", "ur")
+_NOISE_BLOCK = 8192
+_SWITCH_LEAK = 4.0  # a node's own burst, at its receiver: loud enough to clip
+
+
+@dataclass
+class _Arrival:
+    index: int
+    samples: Array
+    own: bool = False
+
+
+class Air:
+    """Three radios and their paths, in virtual time.
+
+    A node addresses the air by its own sample index. Nothing depends on how the streams are cut
+    into reads, so with a seed the samples are the same in every run.
+    """
+
+    def __init__(self, scenario: Scenario, waveform: Waveform, impairments: Impairments) -> None:
+        s, rate = scenario, waveform.sample_rate
+        self._scenario, self._waveform, self._impairments = s, waveform, impairments
+        self._seed = seed_or_fresh(s.seed)
+        self.radios = {n: FrontEnd(n, antennas(s, n), impairments, rate, self._seed) for n in NODES}
+        pairs = {("tx", "lr"): s.var_hd, ("tx", "ur"): s.var_g, ("lr", "ur"): s.var_g}
+        if not s.reciprocal:
+            pairs["lr", "tx"] = s.var_hu
+        self._paths = {
+            (a, b): Path((antennas(s, a), antennas(s, b)), variance, impairments, rate)
+            for (a, b), variance in pairs.items()
+        }
+        self._delay = 3 * float(Randomness(self._seed, "distance").uniform((1,))[0])
+        self._draw(Randomness(self._seed, "paths"))
+        self._noise = {"tx": s.noise_tx, "lr": s.noise_lr, "ur": s.noise_ur}
+        loudest = {
+            "tx": top_power(s, "lr") * s.var_uplink,
+            "lr": top_power(s, "tx") * s.var_hd,
+            "ur": max(top_power(s, "tx"), top_power(s, "lr")) * s.var_g,
+        }
+        headroom = from_db(impairments.rx_headroom_db)
+        #: From the scenario's units to each receiver's converter.
+        self._adc_scale = {n: ((loudest[n] + self._noise[n]) * headroom) ** -0.5 for n in NODES}
+        self._arrivals: dict[str, list[_Arrival]] = {node: [] for node in NODES}
+        self._noise_blocks: dict[str, tuple[int, Array]] = {}
+        self._bursts = dict.fromkeys(NODES, 0)
+
+    def _draw(self, nature: Randomness, only_lr: bool = False) -> None:
+        for ends, path in self._paths.items():
+            if "lr" in ends or not only_lr:
+                path.draw(nature)
+
+    def _gain(self, sender: str, receiver: str) -> float:
+        """From the sender's converter to the receiver's, for a unit channel."""
+        loss = math.sqrt(from_db(-self._impairments.path_loss_db))
+        return loss * self._adc_scale[receiver] / dac_scale(self._scenario, self._waveform, sender)
+
+    def _convert(self, samples: Array) -> Array:
+        """Clip and round I and Q in place."""
+        steps = 2.0 ** (self._impairments.adc_bits - 1)
+        parts = samples.view(np.float32)
+        parts *= steps
+        np.rint(np.clip(parts, -steps, steps, out=parts), out=parts)
+        parts *= 1 / steps
+        return samples
+
+    def _header(self, samples: Array) -> headers.Header | None:
+        w = self._waveform
+        head = samples[:, w.guard + w.short_field :]
+        try:
+            if head.shape[1] >= w.head_symbols * w.symbol:
+                return headers.unpack(read_head(ofdm_for(w), head)[0], self._scenario)
+        except (BurstError, PeerMismatch):
+            pass
+        return None
+
+    def transmit(self, node: str, index: int, samples: Array) -> Burst | None:
+        """Radiate samples (antennas, time) from `index`. A forward burst returns its truth."""
+        samples = self._convert(np.nan_to_num(np.array(samples, np.complex64, order="C")))
+        header, settings = self._header(samples), self._impairments
+        moving = settings.fading != "static" and not settings.doppler_hz
+        if header and header.stage == "reverse" and moving:
+            self._draw(Randomness(self._seed, "paths", header.frame), settings.fading == "lr-moves")
+        self._bursts[node] += 1
+        nature = Randomness(self._seed, "oscillators", node, self._bursts[node])
+        emission = Emission(samples, self.radios[node], index, settings.taps, nature)
+        self._arrivals[node].append(_Arrival(index, samples * _SWITCH_LEAK, own=True))
+        for receiver in NODES:
+            if receiver != node:
+                reverse = (node, receiver) not in self._paths
+                path = self._paths[(receiver, node) if reverse else (node, receiver)]
+                first, heard = emission.heard_by(
+                    self.radios[receiver], path, reverse, self._delay, nature
+                )
+                heard *= self._gain(node, receiver)
+                self._arrivals[receiver].append(_Arrival(first, heard))
+        return self._truth(header, index) if header and header.stage == "forward" else None
+
+    def _truth(self, header: headers.Header, index: int) -> Burst:
+        w, tx = self._waveform, self.radios["tx"]
+        middle = w.burst_samples(0) - w.guard + self._scenario.forward_slots * w.symbol / 2
+        frequencies = ofdm_for(w).frequencies[: w.used]
+        channels = [
+            response(
+                self._paths["tx", n], tx, self.radios[n], tx.time_of(index + middle), frequencies
+            )
+            for n in ("lr", "ur")
+        ]
+        scale = dac_scale(self._scenario, w, "tx")
+        gains = {f"gain_{n}": self._gain("tx", n) * scale for n in ("lr", "ur")}
+        return Burst(
+            header.frame,
+            "truth",
+            np.concatenate(channels, axis=1),
+            {"run": header.info["run"], **gains},
+        )
+
+    def _thermal(self, node: str, block: int) -> Array:
+        if node not in self._noise_blocks or self._noise_blocks[node][0] != block:
+            shape = (self.radios[node].antennas, _NOISE_BLOCK)
+            variance = self._noise[node] * self._adc_scale[node] ** 2
+            self._noise_blocks[node] = (
+                block,
+                Randomness(self._seed, "noise", node, block).normal(shape, variance),
+            )
+        return self._noise_blocks[node][1]
+
+    def forget(self, node: str, end: int) -> None:
+        """Drop what reached a node wholly before its sample `end`."""
+        self._arrivals[node] = [
+            a for a in self._arrivals[node] if a.index + a.samples.shape[1] > end
+        ]
+
+    def read(self, node: str, start: int, end: int) -> Array:
+        """Return what a node's converters give from sample `start` up to `end`."""
+        pieces = [
+            self._thermal(node, block)[
+                :, max(start - block * _NOISE_BLOCK, 0) : end - block * _NOISE_BLOCK
+            ]
+            for block in range(start // _NOISE_BLOCK, (end - 1) // _NOISE_BLOCK + 1)
+        ]
+        stream = np.concatenate(pieces, axis=1)
+        # Half duplex: while a node sends, it hears only itself.
+        for arrival in sorted(self._arrivals[node], key=lambda a: a.own):
+            low, high = (
+                max(start, arrival.index),
+                min(end, arrival.index + arrival.samples.shape[1]),
+            )
+            if low < high:
+                part = arrival.samples[:, low - arrival.index : high - arrival.index]
+                if arrival.own:
+                    stream[:, low - start : high - start] = part
+                else:
+                    stream[:, low - start : high - start] += part
+        self.forget(node, end)
+        return self._convert(stream)

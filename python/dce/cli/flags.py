@@ -1,0 +1,80 @@
+"""Flags made from settings classes, merged with a `--config` file."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from ..channels.impairments import Impairments
+from ..core.options import Option, Settings
+from ..core.scenario import Scenario
+from ..formats.settings_file import SCENARIO_VERSION, convert_table, read_toml
+from ..ofdm.waveform import Waveform
+from ..roles.setup import RunOptions
+
+#: The classes whose keys a scenario file may hold. A command ignores those that it has no use for.
+FILE_SETTINGS: tuple[type[Settings], ...] = (Scenario, Waveform, Impairments, RunOptions)
+
+S = TypeVar("S", bound=Settings)
+Command = Callable[..., Any]
+
+
+class Given:
+    """The settings that the user stated, in the file or, with priority, in flags."""
+
+    def __init__(self, values: dict[str, Any]) -> None:
+        self.values = values
+
+    def build(self, kind: type[S], **defaults: Any) -> S:
+        """Return the settings of `kind`; `defaults` stand in for what the user did not state."""
+        stated = {name: self.values[name] for name in kind.options() if name in self.values}
+        return kind(**(defaults | stated))
+
+
+def read_scenario_file(path: str | Path) -> dict[str, Any]:
+    """Return the checked values of a scenario file."""
+    known = {name: spec for kind in FILE_SETTINGS for name, spec in kind.options().items()}
+    return convert_table(read_toml(path, SCENARIO_VERSION), known, str(path))
+
+
+def flag(name: str) -> str:
+    """Return the flag of a setting."""
+    return "--" + name.replace("_", "-")
+
+
+def _click_option(name: str, spec: Option, default: Any) -> Callable[[Command], Command]:
+    text = spec.help if default is None else f"{spec.help}  [default: {default}]"
+    if spec.kind is bool:
+        return click.option(f"{flag(name)}/--no-{flag(name)[2:]}", name, default=None, help=text)
+    number = {int: ["N"], float: [spec.unit.upper() or "X"]}.get(spec.kind, [])
+    return click.option(flag(name), name, metavar="|".join([*number, *spec.words]), help=text)
+
+
+def settings_options(*kinds: type[Settings]) -> Callable[[Command], Command]:
+    """Give a command `--config` and a flag for each setting; it receives them as `given`."""
+    specs = {name: spec for kind in kinds for name, spec in kind.options().items()}
+    defaults = {field.name: field.default for kind in kinds for field in dataclasses.fields(kind)}
+
+    def decorate(function: Command) -> Command:
+        @functools.wraps(function)
+        def with_given(config: str | None, **arguments: Any) -> Any:
+            values = read_scenario_file(config) if config is not None else {}
+            for name, spec in specs.items():
+                if (value := arguments.pop(name)) is not None:
+                    values[name] = spec.convert(flag(name), value)
+            return function(given=Given(values), **arguments)
+
+        wrapped: Command = with_given
+        for name in reversed(specs):
+            wrapped = _click_option(name, specs[name], defaults[name])(wrapped)
+        return click.option("--config", metavar="FILE", help="A TOML scenario file.")(wrapped)
+
+    return decorate
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

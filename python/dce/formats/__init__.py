@@ -1,0 +1,1 @@
+"""What is stored or sent: settings files, wire framing, recordings and results."""

@@ -1,0 +1,1 @@
+"""Reading and writing SigMF recordings, and the per-frame results beside them."""

@@ -1,0 +1,105 @@
+"""Files in a folder or in an archive, read alike and never unpacked."""
+
+from __future__ import annotations
+
+import contextlib
+import lzma
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from ...core.errors import InputError
+
+ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+_DAMAGE = (OSError, EOFError, tarfile.TarError, zipfile.BadZipFile, lzma.LZMAError, zlib.error)
+_MAX_MEMBERS = 10_000
+
+
+@contextlib.contextmanager
+def _reading(name: object) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        why = getattr(error, "strerror", None) or f"it is cut or damaged ({error})"
+        raise InputError(f"{name}: cannot be read: {why}") from None
+
+
+@dataclass(frozen=True)
+class File:
+    """A file on disk, or `member` of the archive at `path`."""
+
+    path: Path
+    size: int
+    member: str | None = None
+
+    @staticmethod
+    def at(path: Path) -> File:
+        with _reading(path):
+            return File(path, path.stat().st_size)
+
+    @property
+    def name(self) -> str:
+        return str(self.path) if self.member is None else f"{self.path}/{self.member}"
+
+    @property
+    def base(self) -> str:
+        """The last part of the name, in lower case."""
+        return PurePosixPath(self.name).name.lower()
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        with _reading(self.name), contextlib.ExitStack() as stack:
+            if self.member is None:
+                yield stack.enter_context(open(self.path, "rb"))
+            elif zipfile.is_zipfile(self.path):
+                yield stack.enter_context(
+                    stack.enter_context(zipfile.ZipFile(self.path)).open(self.member)
+                )
+            else:
+                archive = stack.enter_context(tarfile.open(self.path))
+                found = next(info for info in archive if info.name == self.member)
+                yield archive.extractfile(found)  # type: ignore[misc]
+
+    def sibling(self, name: str) -> File:
+        """Return the file of that name beside this one."""
+        if self.member is None:
+            return File.at(self.path.with_name(name))
+        wanted = str(PurePosixPath(self.member).with_name(name))
+        for file in members(self.path):
+            if str(PurePosixPath(file.member or "")) == wanted:
+                return file
+        raise InputError(f"{self.path}: the archive has no {wanted}")
+
+
+def members(path: Path) -> list[File]:
+    """Return an archive's files. Of a cut tar archive, what is there of them."""
+    with _reading(path):
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as zipped:
+                return [
+                    File(path, i.file_size, i.filename) for i in zipped.infolist()[:_MAX_MEMBERS]
+                ]
+        found: list[File] = []
+        plain = path.name.lower().endswith(".sigmf")
+        with (
+            tarfile.open(path) as archive,
+            contextlib.suppress(*([tarfile.ReadError] if plain else [])),
+        ):
+            for info, _ in zip(archive, range(_MAX_MEMBERS), strict=False):
+                there = path.stat().st_size - info.offset_data if plain else info.size
+                if info.isfile():
+                    found.append(File(path, min(info.size, there), info.name))
+        return found
+
+
+def files_in(path: Path) -> list[File]:
+    """Return the files of a folder, an archive or a single file. Archives are looked into."""
+    if path.is_dir():
+        with _reading(path):
+            entries = sorted(entry for entry in path.iterdir() if entry.is_file())
+        return [file for entry in entries for file in files_in(entry)]
+    return members(path) if path.name.lower().endswith(ARCHIVES) else [File.at(path)]

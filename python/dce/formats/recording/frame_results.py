@@ -1,0 +1,31 @@
+"""Per-frame results as CSV."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ...protocol.burst import Burst
+from .writer import append, create
+
+VERSION = 1
+_FIGURES = ("run", "time", "nmse", "ser", "leak")
+
+
+class ResultsWriter:
+    """One line for each frame and receiver, on disk at once. No cell holds a user's text."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._file = path, create(path)
+        self._line("version", "node", "frame", *_FIGURES)
+
+    def _line(self, *cells: object) -> None:
+        append(self._file, (",".join(map(str, cells)) + "\n").encode(), self._path)
+
+    def write(self, metrics: Burst) -> None:
+        figures = (metrics.number(n, -1e30) if n in metrics.info else "" for n in _FIGURES)
+        self._line(
+            VERSION, "lr" if metrics.info.get("node") == "lr" else "ur", metrics.frame, *figures
+        )
+
+    def close(self) -> None:
+        self._file.close()

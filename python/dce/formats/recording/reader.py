@@ -1,0 +1,214 @@
+"""Reading samples from SigMF recordings and raw files, in bounded memory."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import InputError, RunError
+from ...core.linalg import Array
+from ...core.scenario import MAX_ANTENNAS
+from ...protocol.burst import MAX_BURST_BYTES, Burst, BurstError
+from .files import File
+from .metadata import CutMetadata, pieces
+from .writer import EXTENSION_VERSION
+
+Warn = Callable[[str], None]
+
+_CHUNK_BYTES = 1 << 22
+_MAX_CAPTURES = 100_000
+_DATATYPE = re.compile(r"c(f32|f64|i32|i16|u32|u16)_(le|be)|c[iu]8(_le|_be)?")
+
+
+def _sigmf() -> Any:
+    try:
+        import sigmf.sigmffile
+        import sigmf.validate
+    except ImportError:
+        raise RunError("reading recordings needs the sigmf library: pip install sigmf") from None
+    return sigmf
+
+
+def _validate(facts: Any, captures: list[Any], name: str) -> None:
+    sigmf = _sigmf()
+    from jsonschema.exceptions import ValidationError
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            sigmf.validate.validate({"global": facts, "captures": captures, "annotations": []})
+    except ValidationError as error:
+        place = "/".join(map(str, error.absolute_path))
+        raise InputError(f"{name}: not valid SigMF: {place}: {error.message[:200]}") from None
+    for extension in facts.get("core:extensions", ()):
+        if (
+            extension["name"] == "dce"
+            and extension["version"].split(".")[0] != EXTENSION_VERSION[0]
+        ):
+            raise InputError(
+                f"{name}: dce extension {extension['version']:.20} is too new; upgrade gr-dce"
+            )
+
+
+@dataclass
+class Dataset:
+    """One file of interleaved channels, and what is known of it."""
+
+    data: File
+    datatype: str
+    channels: int
+    warn: Warn
+    meta: File | None = None
+    facts: dict[str, Any] = field(default_factory=dict)
+    captures: list[dict[str, Any]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        name = (self.meta or self.data).name
+        if not _DATATYPE.fullmatch(self.datatype):
+            raise InputError(
+                f"{name}: the format is {self.datatype!r:.40}; it must be complex and state its"
+                " byte order, such as cf32_le, ci16_be or ci8"
+            )
+        if not 1 <= self.channels <= MAX_ANTENNAS:
+            raise InputError(f"{name}: {self.channels} channels; the limit is {MAX_ANTENNAS}")
+        self._part = np.dtype(_sigmf().sigmffile.dtype_info(self.datatype)["component_dtype"])
+        self._stride = 2 * self._part.itemsize * self.channels
+        extra = sum(int(capture.get("core:header_bytes", 0)) for capture in self.captures)
+        size = self.data.size - extra - int(self.facts.get("core:trailing_bytes", 0))
+        self.count, rest = divmod(max(size, 0), self._stride)
+        if rest:
+            self.warn(
+                f"{self.data.name} ends within a sample ({rest} bytes over): it is cut, or is not"
+                f" {self.channels} channels of {self.datatype}; its whole samples are read"
+            )
+
+    @staticmethod
+    def from_sigmf(meta: File, warn: Warn) -> Dataset:
+        """Open the recording of a .sigmf-meta file."""
+        facts, captures, end = None, [], 0
+        try:
+            with meta.open() as file:
+                for key, value in pieces(file, meta.name):
+                    if key == "global":
+                        facts = value
+                    elif key == "captures":
+                        captures.append(value)
+                    elif key == "annotations" and (span := _span(value)):
+                        end = max(end, sum(span))
+                    if len(captures) > _MAX_CAPTURES:
+                        raise InputError(f"{meta.name}: over {_MAX_CAPTURES} captures")
+        except CutMetadata as error:
+            if facts is None:
+                raise
+            warn(f"{error}; what comes before is read")
+        if facts is None:
+            raise InputError(f'{meta.name}: not valid SigMF: it has no "global" object')
+        _validate(facts, captures, meta.name)
+        stem = PurePosixPath(meta.name).name[: -len(".sigmf-meta")]
+        data = meta.sibling(PurePosixPath(facts.get("core:dataset", f"{stem}.sigmf-data")).name)
+        channels = int(facts.get("core:num_channels", 1))
+        dataset = Dataset(data, facts["core:datatype"], channels, warn, meta, facts, captures)
+        if end > dataset.offset + dataset.count:
+            warn(
+                f"{data.name} has {dataset.count} samples but its metadata reaches {end}: it is"
+                " cut, or belongs to another recording; its whole frames are read"
+            )
+        return dataset
+
+    @property
+    def offset(self) -> int:
+        """The index that the metadata gives the file's first sample."""
+        return int(self.facts.get("core:offset", 0))
+
+    def _decode(self, raw: bytes) -> Array:
+        parts = np.frombuffer(raw, self._part)
+        with np.errstate(all="ignore"):
+            values = parts.astype(np.float32)
+        if self._part.kind != "f":
+            values *= 2.0 ** (1 - 8 * self._part.itemsize)
+            values -= self._part.kind == "u"
+        return values.view(np.complex64).reshape(-1, self.channels)
+
+    def _read(self, file: Any, count: int) -> Array:
+        raw = file.read(count * self._stride)
+        if len(raw) != count * self._stride:
+            raise InputError(f"{self.data.name} is cut: it is shorter than its archive says")
+        return self._decode(raw)
+
+    def segments(self) -> list[tuple[int, dict[str, Any]]]:
+        """Return the start of each capture, within the file, with its facts."""
+        starts = [(max(int(c["core:sample_start"]) - self.offset, 0), c) for c in self.captures]
+        starts = [(start, capture) for start, capture in starts if start < self.count]
+        return starts if starts and starts[0][0] == 0 else [(0, {}), *starts]
+
+    def chunks(self, step: int | None = None) -> Iterator[tuple[dict[str, Any] | None, Array]]:
+        """Yield samples, shape (time, channels), each with the capture that it begins, if any."""
+        segments, step = self.segments(), step or _CHUNK_BYTES // self._stride
+        ends = [start for start, _ in segments[1:]] + [self.count]
+        with self.data.open() as file:
+            for (start, capture), end in zip(segments, ends, strict=True):
+                file.seek(int(capture.get("core:header_bytes", 0)), 1)
+                for at in range(start, end, step):
+                    yield capture if at == start else None, self._read(file, min(step, end - at))
+
+    def bursts(self) -> Iterator[Burst]:
+        """Yield the whole bursts of a recording of symbols, as its annotations delimit them."""
+        if self.meta is None:
+            raise InputError(f"{self.data.name}: bursts of the flat link need SigMF metadata")
+        with self.meta.open() as meta, self.data.open() as file:
+            try:
+                for key, note in pieces(meta, self.meta.name):
+                    span = _span(note) if key == "annotations" else None
+                    if span and "dce:burst" in note and (burst := self._burst(file, note, *span)):
+                        yield burst
+            except CutMetadata:
+                return  # said when the recording was opened
+
+    def _burst(self, file: Any, note: dict[str, Any], start: int, count: int) -> Burst | None:
+        start -= self.offset
+        if start < 0 or start + count > self.count:
+            return None
+        try:
+            if 8 * count * self.channels > MAX_BURST_BYTES:
+                raise BurstError("it is over the limit of 64 MiB")
+            file.seek(start * self._stride)
+            flat = Burst.from_parts(note["dce:burst"], self._read(file, count).ravel())
+        except BurstError as error:
+            raise InputError(
+                f"{self.data.name}: the burst at sample {start} does not match: {error}"
+            ) from None
+        rows, columns, batch = flat.samples.shape
+        samples = flat.samples.reshape(rows, batch, columns).swapaxes(1, 2)
+        return Burst(flat.frame, flat.stage, samples, flat.info)
+
+
+def _span(note: Any) -> tuple[int, int] | None:
+    """Return an annotation's start and count."""
+    if not isinstance(note, dict):
+        return None
+    start, count = note.get("core:sample_start"), note.get("core:sample_count", 0)
+    return (start, count) if type(start) is type(count) is int and count >= 0 else None  # type: ignore[return-value]
+
+
+def stream(datasets: list[Dataset]) -> Iterator[tuple[dict[str, Any] | None, list[Array]]]:
+    """Yield the channels of files that were sampled together, with each capture that begins."""
+    first = datasets[0]
+    for other in datasets[1:]:
+        if [s for s, _ in other.segments()] != [s for s, _ in first.segments()]:
+            raise InputError(f"{first.data.name} and {other.data.name} have different captures")
+        if other.facts.get("core:sample_rate") != first.facts.get("core:sample_rate"):
+            raise InputError(f"{first.data.name} and {other.data.name} have different sample rates")
+        if other.count != first.count:
+            first.warn(
+                f"{first.data.name} and {other.data.name} differ in length; the shorter counts"
+            )
+    step = _CHUNK_BYTES // (8 * sum(dataset.channels for dataset in datasets))
+    for parts in zip(*(dataset.chunks(step) for dataset in datasets), strict=False):
+        count = min(len(samples) for _, samples in parts)
+        yield parts[0][0], [channel[:count] for _, samples in parts for channel in samples.T]

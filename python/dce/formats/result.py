@@ -1,0 +1,141 @@
+"""What a simulation is asked for, and what it finds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ..core.errors import InputError
+from ..core.options import Settings, option, unknown_name
+from ..core.scenario import Scenario
+from ..core.tally import Estimate
+
+BASELINES = ("perfect", "plain", "feedback")
+#: The figures of two-way DCE. A baseline's have its name added, as in ``ser_lr_perfect``.
+FIGURES = ("nmse_tx", "nmse_lr", "nmse_ur", "ser_lr", "ser_ur")
+
+
+@dataclass(frozen=True)
+class Sampling(Settings):
+    """All that decides a simulation's result, beside its scenario."""
+
+    trials: int = option(100_000, "Channel realisations a point.", low=1, high=10**12)
+    target_errors: int | None = option(
+        None, "End a point early once LR has this many symbol errors.", int, low=1, high=10**12
+    )
+    data: bool = option(True, "Simulate the data phase too.")
+    baselines: str = option("none", "Takes all, or a list of perfect,plain,feedback.")
+    retrainings: int = option(
+        5, "Stages of feedback and retraining in the feedback baseline.", low=1, high=20
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        asked = set(self.baselines.lower().replace(",", " ").split())
+        for name in sorted(asked - {"all", "none", *BASELINES}):
+            raise unknown_name("baseline", name, ("all", "none", *BASELINES))
+        chosen = [name for name in BASELINES if asked & {name, "all"}]
+        object.__setattr__(self, "baselines", ",".join(chosen) or "none")
+        if self.target_errors and not self.data:
+            raise InputError("target_errors counts symbol errors; it needs the data phase")
+
+    @property
+    def baseline_names(self) -> list[str]:
+        return [name for name in BASELINES if name in self.baselines.split(",")]
+
+
+@dataclass(frozen=True)
+class SimulationResult:
+    """One simulated point. A figure that was not measured is NaN."""
+
+    scenario: Scenario
+    sampling: Sampling
+    trials: int  #: fewer than `sampling.trials` after an early stop
+    seconds: float
+    estimates: Mapping[str, Estimate]  #: every measured figure, the baselines' too
+    theory: Mapping[str, float]  #: closed forms, and ``nmse_bound``
+    cost: Mapping[str, Mapping[str, float]]  #: slots, transmissions and energy of each method
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def value(self, name: str) -> float:
+        """Return the measured figure of that name."""
+        return self.estimates[name].value if name in self.estimates else math.nan
+
+    @property
+    def nmse_tx(self) -> float:
+        return self.value("nmse_tx")
+
+    @property
+    def nmse_lr(self) -> float:
+        return self.value("nmse_lr")
+
+    @property
+    def nmse_ur(self) -> float:
+        return self.value("nmse_ur")
+
+    @property
+    def ser_lr(self) -> float:
+        return self.value("ser_lr")
+
+    @property
+    def ser_ur(self) -> float:
+        return self.value("ser_ur")
+
+    @property
+    def trials_per_second(self) -> float:
+        return self.trials / self.seconds
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the point as it is stored: strict JSON, with null for NaN."""
+        return {
+            "trials": self.trials,
+            **{name: _stored(self.value(name)) for name in (*FIGURES, *self.estimates)},
+            "trials_per_second": self.trials_per_second,
+            "seconds": self.seconds,
+            "intervals": {
+                name: {key: _stored(x) for key, x in asdict(estimate).items() if key != "value"}
+                for name, estimate in self.estimates.items()
+            },
+            "theory": dict(self.theory),
+            "cost": {name: dict(cost) for name, cost in self.cost.items()},
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+            "sampling": self.sampling.as_dict(),
+            "scenario": self.scenario.as_dict(),
+        }
+
+    @classmethod
+    def from_dict(cls, point: Any) -> SimulationResult:
+        """Undo `as_dict`. Settings that an older release did not store take their defaults."""
+        try:
+            result = cls(
+                Scenario(**point["scenario"]),
+                Sampling(**point["sampling"]),
+                int(point["trials"]),
+                float(point["seconds"]),
+                {name: _estimate(point[name], x) for name, x in point["intervals"].items()},
+                {name: float(x) for name, x in point["theory"].items()},
+                {name: dict(cost) for name, cost in point["cost"].items()},
+                tuple(point["notes"]),
+                tuple(point["warnings"]),
+            )
+        except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
+            raise InputError(f"not a simulated point ({type(error).__name__}: {error})") from None
+        if not (result.trials > 0 and result.seconds > 0):
+            raise InputError("not a simulated point (trials and seconds must be positive)")
+        return result
+
+
+def _stored(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _estimate(value: float, interval: Mapping[str, Any]) -> Estimate:
+    stderr, low, high = (
+        math.nan if interval[key] is None else float(interval[key])
+        for key in ("stderr", "low", "high")
+    )
+    return Estimate(float(value), stderr, low, high, interval["errors"])

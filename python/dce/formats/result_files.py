@@ -1,0 +1,132 @@
+"""Results as JSON and CSV, and writing files without harming the user's own."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..core.errors import InputError, RunError
+from .result import FIGURES, SimulationResult
+from .settings_file import read_text
+
+FORMAT, VERSION = "gr-dce-simulation", 1
+CSV_VERSION = 1
+_MAX_BYTES = 256 << 20
+
+
+def document(results: Sequence[SimulationResult], swept: Sequence[str] = ()) -> dict[str, Any]:
+    """Return the JSON object of one point or, if any option was `swept`, of a list of them."""
+    head = {"format": FORMAT, "version": VERSION, "gr_dce": __version__, "numpy": np.__version__}
+    if len(results) == 1 and not swept:
+        return head | results[0].as_dict()
+    trials = sum(result.trials for result in results)
+    return head | {
+        "sweep": list(swept),
+        "trials": trials,
+        "trials_per_second": trials / sum(result.seconds for result in results),
+        "points": [result.as_dict() for result in results],
+    }
+
+
+def json_bytes(results: Sequence[SimulationResult], swept: Sequence[str] = ()) -> bytes:
+    """Return the content of a JSON results file."""
+    return (json.dumps(document(results, swept), indent=2, allow_nan=False) + "\n").encode()
+
+
+def _row(result: SimulationResult, swept: Sequence[str]) -> dict[str, Any]:
+    point = result.as_dict()
+    row = {name: point["scenario"][name] for name in swept} | {"trials": result.trials}
+    row |= {name: point[name] for name in (*FIGURES, *result.estimates)}
+    for name, interval in point["intervals"].items():
+        keys = [key for key in interval if key != "errors" or name.startswith("ser")]
+        row |= {f"{name}_{key}": interval[key] for key in keys}
+    row |= {f"theory_{name}": value for name, value in result.theory.items()}
+    for method, cost in result.cost.items():
+        row |= {f"{key}_{method}": value for key, value in cost.items()}
+    return row | point["scenario"] | {"retrainings": result.sampling.retrainings}
+
+
+def table_bytes(rows: Sequence[Mapping[str, Any]]) -> bytes:
+    """Return rows of numbers and option words as CSV, with the version in a last column."""
+    text = io.StringIO()
+    columns = [*dict.fromkeys(name for row in rows for name in row), "format_version"]
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({**row, "format_version": CSV_VERSION} for row in rows)
+    return text.getvalue().encode()
+
+
+def csv_bytes(results: Sequence[SimulationResult], swept: Sequence[str] = ()) -> bytes:
+    """Return the content of a CSV results file: a row a point, the swept options first."""
+    return table_bytes([_row(result, swept) for result in results])
+
+
+def check_header(path: str | Path, header: Any, name: str, version: int) -> None:
+    """Raise an `InputError` unless `header` announces format `name`, at `version` or older."""
+    found = header.get("version") if isinstance(header, dict) else None
+    if not isinstance(found, int) or header.get("format") != name:
+        raise InputError(f"{path}: not a {name} file")
+    if found > version:
+        raise InputError(f"{path}: format version {found} is newer than {version}; upgrade gr-dce")
+
+
+def read_results(path: str | Path) -> list[SimulationResult]:
+    """Return the points of a JSON results file, from this release or an earlier one."""
+    text = read_text(path, _MAX_BYTES)
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+    check_header(path, content, FORMAT, VERSION)
+    try:
+        return [SimulationResult.from_dict(point) for point in content.get("points", [content])]
+    except (InputError, TypeError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def check_writable(path: Path, overwrite: bool) -> None:
+    """Raise an `InputError` now if `path` could not, or should not, be written later."""
+    if os.path.lexists(path) and not os.path.isfile(path):
+        raise InputError(f"{path}: is not a regular file; name one")
+    if os.path.exists(path) and not overwrite:
+        raise InputError(f"{path}: exists; give another name, or --force to replace it")
+    if not os.path.isdir(path.parent):
+        raise InputError(f"{path}: the folder {path.parent} does not exist")
+    try:
+        existed = path.exists()
+        path.open("a+b").close()
+        if not existed:
+            path.unlink()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _write_file(path: Path, content: bytes) -> None:
+    """Write `path` whole or not at all: a full disk leaves the old file as it was."""
+    target = path.resolve()
+    draft = target.with_name(f".gr_dce-{os.getpid()}.part")
+    try:
+        draft.write_bytes(content)
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    except OSError as error:
+        raise RunError(f"{path}: cannot be written: {error.strerror}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_files(contents: Mapping[Path, bytes], overwrite: bool) -> None:
+    """Write each file. One that has appeared since `check_writable` needs `overwrite` too."""
+    for path, content in contents.items():
+        if path.exists() and not overwrite:
+            raise RunError(f"{path}: appeared during the run; give --force to replace it")
+        _write_file(path, content)

@@ -1,0 +1,1 @@
+"""The OFDM waveform: modulation, synchronisation, the header and levels."""

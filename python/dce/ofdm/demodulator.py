@@ -1,0 +1,133 @@
+"""From a sample stream to the bursts that the DCE blocks take."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.linalg import Array, mean_power
+from ..core.lmmse import plain_estimator
+from ..core.scenario import Scenario
+from ..protocol.burst import Burst, BurstError, forward_of
+from ..protocol.subcarriers import smoothed
+from .levels import Levels
+from .modulator import sounding_pilot
+from .sync import Capture, Synchroniser
+from .tracking import is_whole
+from .waveform import Waveform, sounding_slots
+
+#: What each node has a use for. Its own bursts, which leak into its receiver, are not among them.
+_WANTED = {"tx": ("reverse", "echo"), "lr": ("round_trip", "forward"), "ur": ("forward",)}
+_CLIPPING = 0.999
+
+
+@dataclass(frozen=True)
+class Reception:
+    """A received burst, where it lay in the stream, and its sounded channel if it has one."""
+
+    burst: Burst
+    capture: Capture
+    reference: Burst | None = None
+
+
+class Demodulator:
+    """One node's receiver: synchronisation, then gain control. `time` facts are in seconds."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        waveform: Waveform,
+        node: str,
+        count: Callable[[str, str], None],
+        wanted: Sequence[str] | None = None,
+    ) -> None:
+        self._scenario, self._waveform, self._node, self._count = scenario, waveform, node, count
+        self._sync = Synchroniser(scenario, waveform, node, count, wanted or _WANTED[node])
+        self._levels = Levels(scenario, node)
+        self._anchor, self._epoch = 0.0, 0
+        #: Samples a second, as the radio really takes them.
+        self.rate = waveform.sample_rate
+        self._peer: dict[str, float] = {}
+
+    @property
+    def now(self) -> float:
+        """The time of the next sample."""
+        return self._anchor + self._sync.position / self.rate
+
+    def anchor(self, time: float) -> None:
+        """Say that the next sample, after a gap or at the start, was taken at `time`."""
+        if self._sync.restart():
+            self._count("cut_bursts", "a gap in the samples cut a burst, so its frame is void")
+        self._anchor, self._epoch = time, self._epoch + 1
+
+    def expect_own_reverse_pilot(self, time: float) -> None:
+        """Spare LR the search of her own burst at `time`, which only leaks into her receiver."""
+        length = self._waveform.burst_samples(self._scenario.reverse_slots)
+        self._sync.ignore(round((time - self._anchor) * self.rate), length)
+
+    def facts(self) -> dict[str, Any]:
+        """Return the grid, and the noise levels as this node last knew them."""
+        own = self._levels.noise
+        known = self._peer | ({} if own is None else {f"noise_{self._node}": own})
+        return known | {"fft_size": self._waveform.fft_size, "prefix": self._waveform.prefix_size}
+
+    def feed(self, channels: Sequence[Array]) -> list[Reception]:
+        """Take the next samples of each antenna, and return the bursts that they complete."""
+        receptions = []
+        for capture in self._sync.feed(channels):
+            try:
+                with np.errstate(all="ignore"):
+                    if reception := self._receive(capture):
+                        receptions.append(reception)
+            except BurstError as error:
+                self._count("malformed", f"dropped a burst: {error}")
+        return receptions
+
+    def _sent_power(self, burst: Burst) -> tuple[int, float]:
+        """The pilot's slots and the power a slot that reaches this node through a unit channel."""
+        s = self._scenario
+        if burst.stage not in _WANTED[self._node] or burst.stage == "echo":
+            return 1, 0.0
+        if burst.stage != "forward":
+            return len(burst.samples), burst.number("energy") / len(burst.samples)
+        forward = forward_of(burst, s)
+        sent = forward.pilot_energy / s.forward_slots
+        if self._node == "ur":  # she hears the AN too
+            sent *= 1 + s.null_share * (abs(forward.rotation) ** 2 - 1)
+            sent += s.null_size * forward.an_variance
+        return s.forward_slots, sent
+
+    def _receive(self, capture: Capture) -> Reception | None:
+        s, w, header = self._scenario, self._waveform, capture.header
+        raw = Burst(
+            header.frame, header.stage, capture.rows[w.head_symbols :, :, : w.used], header.info
+        )
+        if capture.peak >= _CLIPPING:
+            self._count("clipped_bursts", "the receiver clips; lower its gain")
+        if not is_whole(capture.rows[:, :, w.used :]):
+            self._count(
+                "broken_bursts",
+                "a burst broke off (an underflow at its sender?); its frame is void",
+            )
+            return None
+        slots, sent = self._sent_power(raw)
+        heard = mean_power(raw.samples[:slots])
+        self._levels.measure(capture.noise, heard, sent * header.gain**2)
+        scale = self._levels.scale
+        samples = raw.samples * (scale / header.gain)
+        self._peer |= {k: v for k, v in header.info.items() if k.startswith("noise")}
+        end = self._anchor + (capture.start + capture.length) / self.rate
+        info = header.info | self.facts() | {"time": end, "scale": scale, "epoch": self._epoch}
+        info |= {"duration": capture.length / self.rate, "thermal": self._levels.exact_noise}
+        info |= {"cfo_hz": capture.offset * self.rate / (2 * np.pi), "ppm": capture.drift * 1e6}
+        if not info.get("sounding"):
+            return Reception(Burst(header.frame, header.stage, samples, info), capture)
+        extra = sounding_slots(s)
+        burst = Burst(header.frame, header.stage, samples[:-extra], info)
+        power_sent = burst.number("data_power", 1e-30)
+        least_squares = plain_estimator(1.0, 0.0, power_sent * extra, s.nt, s.nt)
+        channel = smoothed(least_squares(samples[-extra:], sounding_pilot(s, power_sent)), burst)
+        return Reception(burst, capture, burst.derive("reference", channel, node=self._node))

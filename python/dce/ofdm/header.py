@@ -1,0 +1,143 @@
+"""The header that leads each OFDM burst. docs/formats.md has the layout."""
+
+from __future__ import annotations
+
+import math
+import struct
+import zlib
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import PeerMismatch
+from ..core.linalg import Array
+from ..core.randomness import public_bytes
+from ..core.scenario import Scenario
+from ..protocol.burst import SENDERS, BurstError
+
+VERSION = 1
+_STAGES = tuple(SENDERS)
+_FLAGS = ("data", "sounding", "payload")
+# Version, stage and flags; run; frame; digest; one setting; back-off; rank; rotation; levels.
+_FIELDS = struct.Struct("<BHIHHBB2e7H")
+HEADER_BYTES = _FIELDS.size + 4
+#: QPSK points that the header takes at least: each is sent twice, on different subcarriers.
+CODED_POINTS = 2 * 4 * HEADER_BYTES
+
+_LEVELS = {
+    "reverse": ("noise_lr", "energy"),
+    "round_trip": ("noise_tx", "energy"),
+    "echo": ("noise_lr", "gain"),
+    "forward": (
+        "noise_tx",
+        "pilot_energy",
+        "an_variance",
+        "tx_error",
+        "data_power",
+        "data_an_power",
+        "dither",
+    ),
+}
+#: The settings without whose agreement a burst cannot be understood.
+_SHARED = (
+    "scheme", "profile", "nt", "nl", "reverse_length", "round_trip_length", "forward_length",
+    "modulation", "code", "codewords",
+)  # fmt: skip
+BACKOFF_STEP_DB = 0.5
+
+
+@dataclass(frozen=True)
+class Header:
+    """A burst's stage and frame, its public facts, and how far it was backed off."""
+
+    stage: str
+    frame: int
+    info: dict[str, Any]
+    backoff: int = 0
+
+    @property
+    def gain(self) -> float:
+        """The amplitude factor that the back-off applied to the whole burst."""
+        return float(10 ** (-self.backoff * BACKOFF_STEP_DB / 20))
+
+
+@lru_cache(maxsize=16)
+def _digests(scenario: Scenario) -> tuple[int, list[int]]:
+    texts = [f"{name}={getattr(scenario, name)}".encode() for name in _SHARED]
+    return zlib.crc32(b" ".join(texts)) & 0xFFFF, [zlib.crc32(text) & 0xFFFF for text in texts]
+
+
+def _to_code(level: float) -> int:
+    return min(max(round(256 * math.log2(level)) + 32768, 1), 65535) if level > 0 else 0
+
+
+def _from_code(code: int) -> float:
+    return float(2 ** ((code - 32768) / 256)) if code else 0.0
+
+
+def pack(header: Header, scenario: Scenario) -> bytes:
+    """Return the header's bytes, with their CRC."""
+    info, (digest, settings) = header.info, _digests(scenario)
+    first = VERSION << 5 | _STAGES.index(header.stage) << 3
+    first |= sum(bool(info.get(name)) << place for place, name in enumerate(_FLAGS))
+    levels = [_to_code(info.get(name, 0.0)) for name in _LEVELS[header.stage]]
+    body = _FIELDS.pack(
+        first, info.get("run", 0) & 0xFFFF, header.frame, digest,
+        settings[header.frame % len(settings)], header.backoff, int(info.get("pilot_rank", 0)),
+        info.get("rotation_real", 1.0), info.get("rotation_imag", 0.0),
+        *levels, *[0] * (7 - len(levels)),
+    )  # fmt: skip
+    return body + struct.pack("<I", zlib.crc32(body))
+
+
+def unpack(raw: bytes, scenario: Scenario) -> Header:
+    """Return the header in `raw`, if its CRC holds and its sender runs our scenario."""
+    body = raw[:-4]
+    if len(raw) != HEADER_BYTES or struct.pack("<I", zlib.crc32(body)) != raw[-4:]:
+        raise BurstError("the header's CRC does not match")
+    first, run, frame, digest, setting, backoff, rank, real, imag, *codes = _FIELDS.unpack(body)
+    if first >> 5 != VERSION:
+        raise PeerMismatch(f"the peer's header version is {first >> 5} and ours is {VERSION}")
+    ours, settings = _digests(scenario)
+    if digest != ours:
+        # Each frame vouches for one setting in turn, so the one that differs is soon named.
+        turn = frame % len(settings)
+        if setting == settings[turn]:
+            raise BurstError("the peer's scenario differs")
+        name = _SHARED[turn]
+        raise PeerMismatch(
+            f"the peer's scenario differs: its {name} is not {getattr(scenario, name)}"
+        )
+    stage = _STAGES[first >> 3 & 3]
+    info: dict[str, Any] = {"run": run}
+    for name, code in zip(_LEVELS[stage], codes, strict=False):
+        if code or not name.startswith("noise"):  # a noise of 0 is one not measured yet
+            info[name] = _from_code(code)
+    if stage == "forward":
+        info |= {name: bool(first >> place & 1) for place, name in enumerate(_FLAGS)}
+        info |= {"pilot_rank": rank, "rotation_real": real, "rotation_imag": imag}
+    return Header(stage, frame, info, backoff)
+
+
+@lru_cache(maxsize=8)
+def _places(count: int) -> tuple[Array, Array]:
+    """Which point each of `count` places repeats, and a public sign that evens out the peaks."""
+    signs = 1 - 2 * (public_bytes("header", count) & 1).astype(np.float32)
+    return np.arange(count) % (4 * HEADER_BYTES), signs
+
+
+def to_points(raw: bytes, count: int) -> Array:
+    """Return `count` QPSK points of unit energy that repeat the header's bits."""
+    levels = 1 - 2 * np.unpackbits(np.frombuffer(raw, np.uint8)).astype(np.float32)
+    which, signs = _places(count)
+    return levels.view(np.complex64)[which] * (signs * np.float32(math.sqrt(0.5)))
+
+
+def from_points(matched: Array) -> bytes:
+    """Return the header's bytes from matched-filter outputs, combining the repeats."""
+    points = 4 * HEADER_BYTES
+    padded = np.zeros(-(-len(matched) // points) * points, np.complex64)
+    padded[: len(matched)] = matched * _places(len(matched))[1]
+    return np.packbits(padded.reshape(-1, points).sum(axis=0).view(np.float32) < 0).tobytes()

@@ -1,0 +1,110 @@
+"""The OFDM grid's tables, and the transforms between symbols and samples."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from ..core.linalg import Array
+from ..core.randomness import public_bytes
+from ..protocol.subcarriers import split_bins
+from .waveform import LONG_SYMBOLS, SHORT_HALVES, Waveform
+
+
+def _public_phases(label: str, rows: int, columns: int) -> Array:
+    turns = public_bytes(label, rows * columns).reshape(rows, columns) / 256
+    return np.exp(2j * np.pi * turns).astype(np.complex64)
+
+
+def phasors(angles: Array) -> Array:
+    """Return ``exp(j angles)`` as complex64, several times faster than `np.exp`."""
+    angles = np.asarray(angles, np.float32)
+    result = np.empty(angles.shape, np.complex64)
+    result.real, result.imag = np.cos(angles), np.sin(angles)
+    return result
+
+
+def peak(samples: Array) -> float:
+    """Return the largest magnitude of I or Q."""
+    parts = np.ascontiguousarray(samples).view(np.float32)
+    return float(max(parts.max(), -parts.min()))
+
+
+class Ofdm:
+    """One waveform's tables. A symbol holds the DCE subcarriers, then the tracking tones."""
+
+    def __init__(self, waveform: Waveform) -> None:
+        w = self.waveform = waveform
+        self.bins = np.concatenate(split_bins(w.used))
+        #: Cycles a sample.
+        self.frequencies = (self.bins / w.fft_size).astype(np.float32)
+        self._places = self.bins % w.fft_size
+        self._order = np.full(w.fft_size, len(self.bins))  # empty bins take a column of zeros
+        self._order[self._places] = np.arange(len(self.bins))
+        self._scrambling = _public_phases("scrambling", LONG_SYMBOLS, len(self.bins))
+        self._descrambling, self._times = self._scrambling[:0], np.arange(w.fft_size)
+        even = self.bins % 2 == 0
+        #: The short field's spectrum: even bins only, so that it repeats every half symbol.
+        self.short = _public_phases("short", 1, len(self.bins))[0] * even / np.sqrt(even.mean())
+        #: The long field's samples, as a matched filter looks for them.
+        self.long = self.modulate(np.ones((LONG_SYMBOLS, 1, len(self.bins)), np.complex64))[0]
+
+    def scrambling(self, first: int, count: int) -> Array:
+        """Return public phases, (count, bins), for a burst's symbols from number `first` on.
+
+        A pilot or held AN is the same on every subcarrier, which would make one huge peak. A
+        phase common to all antennas commutes with the channel, so DCE never sees it.
+        """
+        table = self._scrambling
+        if len(table) < first + count:
+            table = self._scrambling = _public_phases("scrambling", first + count, len(self.bins))
+        return table[first : first + count]
+
+    def _inverse(self, rows: Array) -> Array:
+        """`rows` ends in an extra column of zeros."""
+        return fft.ifft(rows.take(self._order, axis=-1), norm="ortho", overwrite_x=True)
+
+    def modulate(self, rows: Array, first: int = 0, out: Array | None = None) -> Array:
+        """Return samples (antennas, time) for symbols (count, antennas, bins), with prefixes."""
+        w, (count, antennas, width) = self.waveform, rows.shape
+        padded = np.empty((antennas, count, width + 1), np.complex64)
+        padded[:, :, width] = 0
+        np.multiply(rows.swapaxes(0, 1), self.scrambling(first, count), out=padded[:, :, :width])
+        bodies = self._inverse(padded)
+        samples = np.empty((antennas, count * w.symbol), np.complex64) if out is None else out
+        symbols = samples.reshape(antennas, count, w.symbol)  # splits an axis, so never copies
+        symbols[:, :, w.prefix_size :] = bodies
+        symbols[:, :, : w.prefix_size] = bodies[:, :, -w.prefix_size :]
+        return samples
+
+    def short_field(self, beam: Array) -> Array:
+        """Return the short field's samples (antennas, time) along `beam` (antennas, bins)."""
+        padded = np.zeros((len(beam), len(self.bins) + 1), np.complex64)
+        padded[:, :-1] = beam * self.short
+        return np.tile(self._inverse(padded)[:, : self.waveform.fft_size // 2], SHORT_HALVES)
+
+    def demodulate(self, samples: Array, count: int, offset: float = 0.0) -> Array:
+        """Return the first `count` symbols, (count, antennas, bins), of samples (antennas, time).
+
+        `samples` begins with the long field, and `offset` is the carrier's in radians a sample.
+        Each FFT window begins in the middle of the prefix, so that paths may be early or late.
+        """
+        w = self.waveform
+        start = w.prefix_size // 2
+        symbols = samples[:, : count * w.symbol].reshape(len(samples), count, w.symbol)
+        within = phasors(-offset * self._times)
+        windows = symbols[:, :, start : start + w.fft_size].swapaxes(0, 1)
+        spectra = fft.fft(np.multiply(windows, within, order="C"), norm="ortho", overwrite_x=True)
+        between = (-offset * w.symbol * np.arange(count)) % (2 * np.pi)
+        if len(self._descrambling) < count:
+            early = 2 * np.pi * (w.prefix_size - start) * self.frequencies
+            self._descrambling = self.scrambling(0, count).conj() * phasors(early)
+        undo = self._descrambling[:count] * phasors(between)[:, None]
+        rows = spectra.take(self._places, axis=-1)
+        rows *= undo[:, None]
+        return rows
+
+
+ofdm_for = lru_cache(maxsize=8)(Ofdm)

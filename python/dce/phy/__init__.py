@@ -1,1 +1,0 @@
-"""From kernels to bursts and samples: protocol stages, OFDM, synchronisation, calibration."""

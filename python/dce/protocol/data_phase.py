@@ -1,0 +1,89 @@
+"""The data phase, burst in and burst out."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..coding.packets import known_labels
+from ..core import qam
+from ..core.linalg import Array, Batch, adjoint, mean_power, multiply, power, total_power
+from ..core.ostbc import SpaceTimeCode, code_for
+from ..core.scenario import Scenario
+from .burst import Burst, forward_of
+from .reception import Receiver, forward_pilot
+from .stages import estimate_forward, receiver_for
+
+
+def label_shape(scenario: Scenario, batch: int) -> tuple[int, int, int]:
+    """Return the shape of a frame's labels."""
+    return scenario.codewords, code_for(scenario).symbols, batch
+
+
+@lru_cache(maxsize=1)
+def known_codewords(
+    code: SpaceTimeCode, shape: tuple[int, int, int], frame: int, level: float
+) -> Batch:
+    """Return a frame's test sequence as it is sent. The last is kept, so it can be made ahead."""
+    return code.encode(known_labels(frame, shape, code.bits), level)
+
+
+def append_data(scenario: Scenario, pilot: Burst, labels: Array | None = None) -> Burst:
+    """Return the forward pilot followed by a payload's `labels`, or else by the test sequence."""
+    code, level = code_for(scenario), forward_of(pilot, scenario).data_power
+    payload = labels is not None
+    if labels is None:
+        words = known_codewords(code, label_shape(scenario, pilot.batch), pilot.frame, level)
+    else:
+        words = code.encode(labels, level)
+    samples = np.concatenate([pilot.checked(scenario.nt, scenario.forward_slots), words])
+    return Burst(pilot.frame, pilot.stage, samples, pilot.info | {"payload": payload})
+
+
+def _leak(receiver: Receiver, pilot: Batch, data: Batch, soft: Array, noise: float) -> float | None:
+    """Return the AN that reaches an antenna, for a unit of AN sent, measured with no ground truth.
+
+    It is what the decisions leave unexplained, less thermal noise, so it includes every other
+    impairment, and is too low once many decisions are wrong.
+    """
+    s, forward = receiver.scenario, receiver.forward
+    code = code_for(s)
+    if len(data) <= code.columns or forward.data_power == 0:
+        return None
+    step = -(-data.shape[2] // 8)  # a few subcarriers are enough
+    pilot, data, soft = (part[:, :, ::step] for part in (pilot, data, soft))
+    words = code.arrange(qam.modulate(qam.decide(soft, code.bits), code.bits))
+    # The code is orthogonal, so least squares is one product.
+    projected, energy = multiply(adjoint(words), data), total_power(words) / code.columns
+    if forward.data_an_power > 0:
+        rest = data - multiply(words, projected / energy)
+        heard = mean_power(rest) / (1 - code.columns / len(data))
+        return (heard - noise) / forward.data_an_power
+    if forward.an_variance > 0 and code.columns == s.nt:
+        fitted = projected / (energy * code.amplitude(forward.data_power))
+        heard = float(power(pilot - multiply(forward_pilot(s, forward), fitted)).mean())
+        refit_noise = forward.pilot_energy / len(pilot) * s.nt / (forward.data_power * len(data))
+        return (heard - noise * (1 + refit_noise)) / (s.null_size * forward.an_variance)
+    return None
+
+
+def decode(scenario: Scenario, node: str, heard: Burst, estimate: Burst) -> Burst | None:
+    """Return the soft symbols of a forward burst, (codewords, symbols, batch), if it has data."""
+    receiver, pilot, data = receiver_for(scenario, node, heard)
+    if not len(data):
+        return None
+    channel = estimate.checked(data.shape[1], scenario.nt)
+    soft = receiver.equalise(data, channel, smoothed="fft_size" in heard.info)
+    info = {"node": node, "payload": bool(heard.info.get("payload"))}
+    noise = heard.number("thermal") if "thermal" in heard.info else receiver.scenario.noise_lr
+    if node == "lr" and (leak := _leak(receiver, pilot, data, soft, noise)) is not None:
+        info["leak"] = leak
+    return heard.derive("symbols", soft, **info)
+
+
+def results_of(scenario: Scenario, node: str, heard: Burst) -> list[Burst]:
+    """Return the estimate and, if there is data, the symbols of a forward burst."""
+    estimate = estimate_forward(scenario, node, heard)
+    symbols = decode(scenario, node, heard, estimate)
+    return [estimate] if symbols is None else [estimate, symbols]

@@ -1,0 +1,42 @@
+"""Which FFT bins carry what."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..core.linalg import Array, Batch
+from ..core.smoothing import smoother_for, subcarrier_bins
+from .burst import Burst, BurstError
+
+TRACKING_TONES = 4
+MIN_SUBCARRIERS = 12
+MAX_FFT_SIZE = 4096
+
+
+@lru_cache(maxsize=8)
+def split_bins(subcarriers: int) -> tuple[Array, Array]:
+    """Return the signed bins of the DCE subcarriers, and of the tracking tones among them."""
+    bins = subcarrier_bins(subcarriers + TRACKING_TONES)
+    tones = len(bins) * (2 * np.arange(TRACKING_TONES) + 1) // (2 * TRACKING_TONES)
+    return np.delete(bins, tones), bins[tones]
+
+
+def grid_of(burst: Burst) -> tuple[Array, int, int] | None:
+    """Return the bins, FFT size and prefix of a burst whose batch is subcarriers."""
+    if "fft_size" not in burst.info:
+        return None
+    size, prefix = int(burst.number("fft_size")), int(burst.number("prefix", 1))
+    if not MIN_SUBCARRIERS <= burst.batch < size <= MAX_FFT_SIZE or prefix > size:
+        raise BurstError(f"{burst.batch} subcarriers, fft_size {size}, prefix {prefix} do not fit")
+    return split_bins(burst.batch)[0], size, prefix
+
+
+def smoothed(estimate: Batch, burst: Burst) -> Batch:
+    """Return an estimate made from `burst`, smoothed over frequency if it has subcarriers."""
+    grid = grid_of(burst)
+    if grid is None:
+        return estimate
+    bins, size, prefix = grid
+    return smoother_for(tuple(bins.tolist()), size, prefix)(estimate)

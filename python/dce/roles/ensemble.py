@@ -1,0 +1,94 @@
+"""A whole link on this machine: Tx, LR, UR and the air as four processes joined by ZMQ."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import RunError
+from ..core.randomness import Randomness
+from ..formats.recording.writer import check_new, recording_paths
+from ..protocol.planner import plan
+from .setup import ROLES, Setup
+from .supervisor import Supervisor
+
+_SETTLE_SECONDS = 3.0
+
+
+@contextlib.contextmanager
+def private_address() -> Iterator[str]:
+    """Yield a base address that no other run, and no other user, can reach."""
+    short = len(tempfile.gettempdir()) < 60  # a socket's path is limited to about 100 bytes
+    with tempfile.TemporaryDirectory(prefix="gr-dce-", dir=None if short else "/tmp") as folder:
+        yield f"ipc://{os.path.join(folder, 'link')}"
+
+
+def _setup_of(role: str, setup: Setup) -> Setup:
+    """The seed makes the AN, so the receivers do not get it. LR gets one for its own beams."""
+    seed = setup.scenario.seed
+    if role in ("lr", "ur") and seed is not None:
+        own = int(Randomness(seed, role).words(1)[0])
+        return replace(setup, scenario=replace(setup.scenario, seed=own))
+    return setup
+
+
+class Loopback:
+    """Starts the four roles under `supervisor`. Call `poll` until it returns True."""
+
+    def __init__(self, setup: Setup, supervisor: Supervisor) -> None:
+        if folder := setup.options.record:
+            check_new(Path(folder, "results.csv"))
+            for name in ("tx", "lr", "ur", "truth", "sent"):
+                check_new(*recording_paths(folder, name))
+        self._setup, self._supervisor = replace(setup, together=True), supervisor
+        self._progress: tuple[object, float] = (None, 0.0)
+        for role in ROLES:
+            supervisor.start(role, _setup_of(role, self._setup))
+
+    def _counters(self, role: str) -> dict[str, int]:
+        return dict(self._supervisor.status.get(role, {}).get("counters", {}))
+
+    def poll(self) -> bool:
+        """Return whether every frame is accounted for and scored. Raises a role's error."""
+        self._supervisor.check()
+        lr, air = (self._supervisor.status.get(role, {}) for role in ("lr", "air"))
+        counters = self._counters("lr")
+        probes = counters.get("frames_calibration", 0) - lr.get("frames", 0)
+        if probes > self._setup.waveform.most_probes:
+            raise RunError("reciprocity cannot be calibrated: the link is too weak")
+        if not lr.get("finished"):
+            return False
+        scored = air.get("frames_lr", 0), air.get("frames_ur", 0)
+        if scored != self._progress[0]:
+            self._progress = scored, time.monotonic()
+        return (
+            min(scored) >= counters["frames_done"]
+            or time.monotonic() > self._progress[1] + _SETTLE_SECONDS
+        )
+
+    def result(self) -> dict[str, Any]:
+        """Return the figures so far: what ``gr_dce loopback --json`` prints."""
+        setup, status = self._setup, self._supervisor.status
+        scores = {
+            k: v
+            for k, v in status.get("air", {}).items()
+            if k not in ("role", "finished", "reports")
+        }
+        frames, expected = status.get("lr", {}).get("frames", 0), plan(setup.scenario)
+        lost = self._counters("lr").get("frames_lost", 0)
+        if status.get("lr", {}).get("finished"):  # by now the scorer has all that it will get
+            lost = max(lost, frames - scores.get("frames_lr", 0))
+        return scores | {
+            "frames": frames,
+            "frames_lost": lost,
+            "link": setup.options.link,
+            "theory": {"nmse_lr": expected.nmse_lr, "nmse_ur": expected.nmse_ur},
+            "counters": {role: self._counters(role) for role in ROLES},
+            "scenario": setup.scenario.public(),
+        }

@@ -1,0 +1,215 @@
+"""Running a recording through the receivers' own kernels."""
+
+from __future__ import annotations
+
+import heapq
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError
+from ..core.options import Settings
+from ..core.scenario import Scenario
+from ..formats.recording.files import File, files_in
+from ..formats.recording.reader import Dataset, Warn, stream
+from ..formats.settings_file import convert_table
+from ..ofdm.demodulator import Demodulator, Reception
+from ..ofdm.waveform import Waveform, antennas
+from ..protocol.burst import FRAME_NUMBERS, Burst, BurstError
+from ..protocol.data_phase import results_of
+from .frame_scores import FrameScores
+
+_NAMES = ("lr", "ur", "truth", "sent")
+_NOT_SAMPLES = (
+    ".sigmf-data",
+    ".sigmf-collection",
+    ".csv",
+    ".json",
+    ".toml",
+    ".part",
+    ".txt",
+    ".hdr",
+)
+
+
+def _named(files: Sequence[File], name: str) -> list[File]:
+    """Return `name`.*, or `name` with channel numbers in their order: lr_0, lr_1, ..."""
+    pattern = re.compile(rf"{name}(?:[-_.]?(?:ch)?(\d+))?(?:\..*)?")
+    matches = [(pattern.fullmatch(file.base), file) for file in files]
+    found = [(int(m[1] or -1), f) for m, f in matches if m and not f.base.endswith(_NOT_SAMPLES)]
+    if any(file.base.endswith(".sigmf-meta") for _, file in found):
+        found = [(number, file) for number, file in found if file.base.endswith(".sigmf-meta")]
+    if len({number for number, _ in found}) < len(found):
+        raise InputError(
+            f"more than one recording is named {name}: {', '.join(f.name for _, f in found)}"
+        )
+    return [file for _, file in sorted(found, key=lambda item: item[0])]
+
+
+class Recording:
+    """A folder or archive with LR's samples, UR's or both, and perhaps the truth.
+
+    `stated` settings override those in the metadata, and are all there is for other tools' files.
+    `explicit` names a node's files outright, and `raw_format` is the datatype of raw files.
+    """
+
+    def __init__(
+        self,
+        path: str | Path | None,
+        warn: Warn,
+        stated: Mapping[str, Any] | None = None,
+        raw_format: str | None = None,
+        explicit: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        self._warn, self.counters = warn, Counter[str]()
+        files = files_in(Path(path)) if path is not None else []
+        chosen = {name: _named(files, name) for name in _NAMES}
+        for node, paths in (explicit or {}).items():
+            if paths:
+                found = [file for item in paths for file in files_in(Path(item))]
+                chosen[node] = [
+                    f for f in found if not f.base.endswith(".sigmf-data") or len(found) == 1
+                ]
+        if not chosen["lr"] and not chosen["ur"]:
+            raise InputError(
+                f"{path}: no recording named lr or ur; name the files with --lr or --ur"
+            )
+        self._datasets = {
+            name: [Dataset.from_sigmf(f, warn) for f in found if f.base.endswith(".sigmf-meta")]
+            for name, found in chosen.items()
+        }
+        self._settle(stated or {})
+        for node in ("lr", "ur"):
+            if chosen[node] and not self._datasets[node]:
+                self._datasets[node] = self._raw(node, chosen[node], raw_format)
+            self._check_channels(node)
+        self.nodes = [node for node in ("lr", "ur") if self._datasets[node]]
+        self.has_truth = bool(self._datasets["truth"])
+
+    def _shared(self, key: str) -> Any:
+        having = [d for found in self._datasets.values() for d in found if key in d.facts]
+        for other in having[1:]:
+            ours, theirs = having[0].facts[key], other.facts[key]
+            if ours != theirs:
+                both = isinstance(ours, dict) and isinstance(theirs, dict)
+                what = (
+                    ", ".join(k for k in ours | theirs if ours.get(k) != theirs.get(k))
+                    if both
+                    else key
+                )
+                raise InputError(
+                    f"{having[0].data.name} and {other.data.name} are of different runs:"
+                    f" {what} differs"
+                )
+        return having[0].facts[key] if having else None
+
+    def _stored(self, key: str, kind: type[Settings], stated: Mapping[str, Any]) -> dict[str, Any]:
+        table = self._shared(key) or {}
+        if not isinstance(table, dict):
+            raise InputError(f"{key} in the metadata must be an object")
+        known = kind.options()
+        return convert_table(table, known, key) | {k: v for k, v in stated.items() if k in known}
+
+    def _settle(self, stated: Mapping[str, Any]) -> None:
+        self.link = self._shared("dce:link") or "ofdm"
+        if self.link not in ("flat", "ofdm"):
+            raise InputError(f"dce:link is {self.link!r:.40}; it must be flat or ofdm")
+        self.scenario = Scenario(
+            **{"profile": "hardened"} | self._stored("dce:scenario", Scenario, stated)
+        )
+        rates = [d.facts.get("core:sample_rate") for n in ("lr", "ur") for d in self._datasets[n]]
+        rate = {"sample_rate": rates[0]} if rates and rates[0] else {}
+        self.waveform = Waveform(**rate | self._stored("dce:waveform", Waveform, stated))
+
+    def _raw(self, node: str, files: list[File], datatype: str | None) -> list[Dataset]:
+        if datatype is None:
+            raise InputError(
+                f"{files[0].name} has no metadata; give --format, cf32_le for a File Sink"
+            )
+        channels = antennas(self.scenario, node) if len(files) == 1 else 1
+        return [Dataset(file, datatype.strip().lower(), channels, self._warn) for file in files]
+
+    def _check_channels(self, node: str) -> None:
+        found, needed = self._datasets[node], antennas(self.scenario, node)
+        if found and (count := sum(dataset.channels for dataset in found)) != needed:
+            raise InputError(
+                f"{found[0].data.name}: {count} channels, but the scenario's n{node[0]} is {needed}"
+            )
+
+    def _count(self, name: str, why: str) -> None:
+        self.counters[name] += 1
+        if why and self.counters[name] == 1:
+            self._warn(why.removeprefix("error: "))
+
+    def receptions(self, node: str, wanted: Sequence[str] | None = None) -> Iterator[Reception]:
+        """Yield the bursts that a node's receiver finds in its samples."""
+        receiver = Demodulator(self.scenario, self.waveform, node, self._count, wanted)
+        for capture, channels in stream(self._datasets[node]):
+            if capture is not None:
+                time = capture.get("dce:time", -1)
+                known = isinstance(time, (int, float)) and 0 <= time < 1e12
+                receiver.anchor(time if known else receiver.now)
+            yield from receiver.feed(channels)
+
+    def bursts(self, name: str) -> Iterator[Burst]:
+        """Yield what "lr" or "ur" received, or the scorer's "truth" or "sent" bursts."""
+        if not self._datasets[name]:
+            return
+        if self.link == "flat" or name in ("truth", "sent"):
+            yield from self._datasets[name][0].bursts()
+            return
+        for reception in self.receptions(name):
+            yield reception.burst
+            if reception.reference is not None:
+                yield reception.reference
+
+    def _results(self, node: str, frames: _FrameCount | None) -> Iterator[Burst]:
+        for burst in self.bursts(node):
+            if frames is not None:
+                frames.see(burst, self.scenario.reciprocal and burst.stage == "round_trip")
+            if burst.stage == "reference":
+                yield burst
+            elif burst.stage == "forward":
+                try:
+                    yield from results_of(self.scenario, node, burst)
+                except BurstError as error:
+                    self._count("malformed", f"dropped a burst: {error}")
+
+    def score(self, nodes: Sequence[str] = ()) -> dict[str, Any]:
+        """Return the figures of the whole recording, under the keys of a loopback."""
+        nodes = nodes or self.nodes
+        board, frames = FrameScores(self.scenario, self.has_truth), _FrameCount()
+        sources = [self.bursts("truth"), self.bursts("sent")]
+        sources += [self._results(node, frames if node == nodes[0] else None) for node in nodes]
+        for burst in heapq.merge(*sources, key=lambda burst: burst.frame):
+            if burst.stage == "truth" and "lr" in nodes:
+                frames.see(burst, False)
+            board.add(burst)
+        board.flush()
+        done = board.done[nodes[0]]
+        if not done:
+            raise InputError(
+                "no whole frame was found; check the format, the scenario and the waveform"
+                f" ({self.counters['bad_headers']} preambles had no valid header)"
+            )
+        total = max(frames.total(), done)
+        return {"frames": total, "frames_lost": total - done, **board.summary()}
+
+
+class _FrameCount:
+    """Counts frames from their numbers, so that those of which nothing was heard count too."""
+
+    def __init__(self) -> None:
+        self._spans: dict[int, tuple[int, int, int]] = {}
+        self._calibration = 0
+
+    def see(self, burst: Burst, calibration: bool) -> None:
+        first, low, high = self._spans.get(burst.key[0], (burst.frame, 0, 0))
+        step = (burst.frame - first + FRAME_NUMBERS // 2) % FRAME_NUMBERS - FRAME_NUMBERS // 2
+        self._spans[burst.key[0]] = first, min(low, step), max(high, step)
+        self._calibration += calibration
+
+    def total(self) -> int:
+        return sum(high - low + 1 for _, low, high in self._spans.values()) - self._calibration

@@ -1,0 +1,73 @@
+"""The audit of a scenario on the OFDM link's samples."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from ...channels.impairments import Impairments
+from ...core.errors import RunError
+from ...core.randomness import Randomness
+from ...core.scenario import Scenario
+from ...ofdm.waveform import Waveform
+from ..eavesdroppers import Eavesdropper
+from ..ofdm_link import OfdmLink, scores_of
+from .conditions import AuditSettings, Condition
+from .report import Report
+from .rounds import check_size
+from .samples import Overheard, aligner, observe
+from .scoreboard import Scoreboard
+
+TRIALS = 30
+#: The air's kinds of fading in which UR stands still, which are her best.
+CONDITIONS = ("lr-moves", "static")
+
+
+def audit_ofdm(
+    scenario: Scenario,
+    waveform: Waveform,
+    impairments: Impairments,
+    listeners: Sequence[Eavesdropper],
+    settings: AuditSettings,
+    progress: Callable[[int, str], None] | None = None,
+) -> Report:
+    """Run `listeners` on UR's receiver's output. Each trial is a new room, and new radios."""
+    count = max(1, settings.looks // waveform.used)
+    check_size(scenario, [Condition("", count, subcarriers=waveform.used, taps=impairments.taps)])
+    board, trials = Scoreboard(scenario, listeners, aligner(waveform)), settings.trials or TRIALS
+    for index, name in enumerate(CONDITIONS):
+        for trial in range(trials):
+            seed = scenario.seed
+            if seed is not None:
+                seed = int(Randomness(seed, name, trial).words(1)[0])
+            link = OfdmLink(
+                replace(scenario, seed=seed),
+                waveform,
+                replace(impairments, fading=name),
+                overhear=True,
+            )
+            frames = [frame for frame in link.frames(count) if ("ur", "forward") in frame.heard]
+            if frames:
+                overheard = [
+                    Overheard(
+                        {
+                            stage: r.burst
+                            for (node, stage), r in frame.heard.items()
+                            if node == "ur"
+                        },
+                        frame.heard["ur", "forward"].capture,
+                        frame.truth,
+                        frame.null,
+                    )
+                    for frame in frames
+                ]
+                (heard, truth), lr = (
+                    observe(scenario, waveform, overheard),
+                    scores_of(scenario, frames, ("lr",)),
+                )
+                board.add(name, heard, replace(truth, lr_nmse=lr["nmse_lr"], lr_ser=lr["ser_lr"]))
+            if progress:
+                progress(index * trials + trial + 1, name)
+    if not board.trials:
+        raise RunError("UR received no frame, so there is nothing to audit")
+    return board.report()

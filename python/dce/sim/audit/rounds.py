@@ -1,0 +1,78 @@
+"""The audit of a scenario on the flat link."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from ...core.errors import InputError
+from ...core.ostbc import code_for
+from ...core.randomness import Randomness, seed_or_fresh
+from ...core.scenario import Scenario
+from ...protocol.planner import plan
+from ..eavesdroppers import Eavesdropper
+from .conditions import AuditSettings, Condition, conditions
+from .flat import FlatLink
+from .report import Report
+from .scoreboard import Scoreboard
+
+#: Without a set number, trials come in rounds until the verdict is clear, up to a limit.
+ROUND, MOST_TRIALS = 100, 600
+#: The listeners solve for all of G's entries at once, and hold a trial's samples in memory.
+MOST_ENTRIES, MOST_SAMPLES = 128, 2**22
+
+
+def check_size(scenario: Scenario, chosen: Sequence[Condition]) -> None:
+    """Refuse a scenario whose trials would not fit in memory, or take hours."""
+    s = scenario
+    if s.nt * s.nu_joint > MOST_ENTRIES:
+        raise InputError(
+            f"nt x nu is {s.nt * s.nu_joint}; for an audit it must be at most {MOST_ENTRIES}"
+        )
+    width = max(s.nt, s.nu_joint)
+    for c in chosen:
+        training = c.frames * max(s.tx_slots + s.lr_slots, width * c.taps)
+        data = c.data_frames * s.codewords * code_for(s).slots
+        if (samples := (training + data) * c.subcarriers * width) > MOST_SAMPLES:
+            raise InputError(
+                f"a trial has {samples} samples; for an audit it must have at most {MOST_SAMPLES}:"
+                " use fewer codewords or looks, or shorter pilots"
+            )
+
+
+def sources(scenario: Scenario, label: str) -> tuple[Randomness, Randomness]:
+    """Return the randomness of channels and noise, and that of the transmitter's secrets."""
+    return (
+        Randomness(seed_or_fresh(scenario.seed), "audit", label),
+        Randomness(scenario.seed, "audit secrets", label),
+    )
+
+
+def audit(
+    scenario: Scenario,
+    listeners: Sequence[Eavesdropper] | None = None,
+    settings: AuditSettings | None = None,
+    *,
+    under: Sequence[Condition] | None = None,
+    progress: Callable[[int, str], None] | None = None,
+) -> Report:
+    """Run `listeners` (default: the built-in ones) under each condition (default: all).
+
+    `progress` is called after each trial with the count so far and the condition's name.
+    """
+    settings = settings or AuditSettings()
+    chosen = conditions(settings) if under is None else under
+    check_size(scenario, chosen)
+    board = Scoreboard(scenario, listeners)
+    links = {c.name: FlatLink(plan(scenario), c, *sources(scenario, c.name)) for c in chosen}
+    pending = list(links)
+    while pending:
+        for name in pending:
+            for _ in range(settings.trials or ROUND):
+                board.add(name, *links[name].trial())
+                if progress:
+                    progress(sum(board.trials.values()), name)
+        if settings.trials:
+            break
+        unclear = set().union(*(c.open_conditions for c in board.report().claims.values()))
+        pending = [name for name in links if name in unclear and board.trials[name] < MOST_TRIALS]
+    return board.report()

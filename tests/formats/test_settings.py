@@ -1,0 +1,123 @@
+"""Scenarios and scenario files: what is accepted, and how the rest is refused."""
+
+import codecs
+
+import pytest
+from gnuradio.dce import InputError, Scenario, Waveform
+from gnuradio.dce.cli.flags import read_scenario_file
+from gnuradio.dce.formats.testbed import read_testbed
+from support.command import ROOT
+from support.reference import DATA
+
+TEXT = '# Zürich\nscheme = "non-reciprocal"\nnt = 6\ngamma = 0.05\np_ave_db = 20\n'
+VALUES = {"scheme": "non-reciprocal", "nt": 6, "gamma": 0.05, "p_ave_db": 20.0}
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"nt": 2}, "nt is 2; it must exceed nl = 2"),
+        ({"lrs": 2}, "lrs x nl = 4"),
+        ({"nt": 65}, "from 1 to 64"),
+        ({"nt": 4.5}, "whole number"),
+        ({"nu": True}, "nu is True"),
+        ({"gamma": 1.5}, "at most var_g = 1"),
+        ({"gamma": 0}, "gamma is 0"),
+        ({"gamma": 1, "profile": "hardened"}, "must be below 1"),
+        ({"gamma": float("nan")}, "gamma is nan"),
+        ({"p_tx_db": float("inf")}, "p_tx_db is inf"),
+        ({"var_hd": -1}, "var_hd is -1"),
+        ({"noise_ur": 0}, "noise_ur is 0"),
+        ({"scheme": "fdd"}, "one of reciprocal, non-reciprocal"),
+        ({"pilot_rank": 5}, "at most nt = 4"),
+        ({"pilot_rank": 3, "profile": "hardened"}, "must equal nt"),
+        ({"reverse_length": 1}, "at least 2"),
+        ({"nt": 3, "code": "ostbc4"}, "needs nt of at least 4"),
+        ({"p_ave_db": "25 dBm"}, "'25 dBm'"),
+        ({"gamma": "0,1"}, "'0,1'"),
+    ],
+)
+def test_a_bad_scenario_is_refused_with_its_cause(values, words):
+    with pytest.raises(InputError, match=words):
+        Scenario(**values)
+
+
+def test_units_are_understood():
+    waveform = Waveform(sample_rate="2.5 MS/s", lead_time="12 ms", guard_time="50us")
+    assert (waveform.sample_rate, waveform.lead_time) == (2.5e6, 0.012)
+    assert waveform.guard == 125
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [
+        TEXT.encode(),
+        codecs.BOM_UTF8 + TEXT.encode(),
+        TEXT.replace("\n", "\r\n").encode("utf-16"),
+        codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be"),
+        TEXT.encode("utf-16-le"),
+        TEXT.replace("\n", "\r").encode(),
+        TEXT.upper().encode(),
+        TEXT.replace(" = ", " =\xa0").encode(),
+        b'Scheme = "Non_Reciprocal"\nNT = "6"\ngamma = " 5e-2 "\np-ave-db = "20 dB"',
+    ],
+)
+def test_a_file_reads_the_same_however_it_was_saved(tmp_path, raw):
+    (tmp_path / "s.toml").write_bytes(raw)
+    assert read_scenario_file(tmp_path / "s.toml") == VALUES
+
+
+@pytest.mark.parametrize(
+    ("raw", "words"),
+    [
+        (b"gama = 0.1", "did you mean gamma"),
+        (b"gamma = 0.1\nGamma = 0.2", "gamma is set twice"),
+        (b"nt = 4\ngamma = 0,1", "line 2"),
+        (b"p_ave_db = 25 dB", "straight quotes"),
+        (b"gamma = nan", "gamma is nan"),
+        (b"gamma = [0.1]", "gamma is"),
+        (b"", "is empty"),
+        (b"version = 2", "version 2 is newer"),
+        (TEXT.encode("cp1252"), "save the file as UTF-8"),
+        (b"#" * (2**20 + 1), "limit of 1 MiB"),
+        (b"a = " + b"[" * 5000, "nested too deeply"),
+    ],
+    ids=range(11),
+)
+def test_a_bad_file_is_refused_with_its_name_and_the_cause(tmp_path, raw, words):
+    (tmp_path / "s.toml").write_bytes(raw)
+    with pytest.raises(InputError, match=rf"s\.toml.*{words}"):
+        read_scenario_file(tmp_path / "s.toml")
+
+
+def test_version_1_files_open():
+    assert read_scenario_file(DATA / "formats/scenario-v1.toml") == VALUES | {"taps": 3, "seed": 7}
+    testbed = read_testbed(DATA / "formats/testbed-v1.toml")
+    assert testbed.settings == {"sample_rate": 2e6, "lead_time": 0.02, "gamma": 0.2}
+    tx, lr = testbed.radios["tx"], testbed.radios["lr"]
+    assert (tx.frequency, tx.tx_gain, tx.clock_source) == (2.4e9, 25, "external")
+    assert (tx.channel_list(4), lr.frequency, lr.rx_gain) == ([0, 1, 3, 2], 2.4e9, 30)
+
+
+def test_a_testbed_file_names_what_is_misplaced(tmp_path):
+    for text, words in (
+        ("[tx]\ngamma = 0.1", "gamma holds for all nodes"),
+        ("[tx]\nfrequncy = 1e9", r"\[tx\].*did you mean frequency"),
+        ("[txx]", "did you mean tx"),
+        ('[lr]\nfrequency = "2.4"', "frequency is '2.4'"),
+    ):
+        (tmp_path / "t.toml").write_text(text)
+        with pytest.raises(InputError, match=words):
+            read_testbed(tmp_path / "t.toml")
+
+
+def test_the_shipped_files_are_valid_and_no_testbed_transmits_as_shipped():
+    scenarios, testbeds = (
+        sorted(ROOT.glob(f"examples/{k}/*.toml")) for k in ("scenarios", "testbeds")
+    )
+    assert (len(scenarios), len(testbeds)) == (2, 3)
+    assert all(read_scenario_file(path) for path in scenarios)
+    for testbed in map(read_testbed, testbeds):
+        for node, radio in testbed.radios.items():
+            with pytest.raises(InputError, match="set frequency"):
+                radio.check(Scenario(), node)

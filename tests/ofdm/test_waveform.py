@@ -1,0 +1,151 @@
+"""The burst transmitter and receiver kernels, on streams that the tests shape."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from gnuradio.dce import InputError, Scenario, Waveform
+from gnuradio.dce.bench.noise import false_alarms
+from gnuradio.dce.core.randomness import Randomness
+from gnuradio.dce.formats.calibration_file import load_calibration, save_calibration
+from gnuradio.dce.ofdm import header
+from gnuradio.dce.ofdm.demodulator import Demodulator
+from gnuradio.dce.ofdm.modulator import Modulator
+from gnuradio.dce.ofdm.transforms import ofdm_for
+from gnuradio.dce.ofdm.waveform import frame_samples
+from gnuradio.dce.protocol.burst import Burst, BurstError
+from gnuradio.dce.protocol.calibration import Calibration
+from gnuradio.dce.scoring.alignment import align
+from support.reference import DATA
+from support.signals import HARDENED, forward_burst, heard_stream
+
+
+def receive(stream, cuts=(), scenario=HARDENED):
+    counts = Counter()
+    receiver = Demodulator(scenario, Waveform(), "ur", lambda name, why: counts.update([name, why]))
+    bursts = [r.burst for part in np.split(stream, cuts, axis=1) for r in receiver.feed(list(part))]
+    return bursts, counts
+
+
+def test_any_chunking_gives_the_same_bursts_and_a_cut_last_one_gives_none():
+    stream = heard_stream(range(4))[:, :-4000]
+    whole, _ = receive(stream)
+    assert [burst.frame for burst in whole] == [0, 1, 2]
+    size, rng = stream.shape[1], np.random.default_rng(1)
+    for cuts in (
+        np.arange(1, 4000),
+        np.arange(97, size, 97),
+        *(np.sort(rng.integers(0, size, n)) for n in (3, 300)),
+    ):
+        for ours, theirs in zip(receive(stream, cuts)[0], whole, strict=True):
+            assert ours.info == theirs.info and np.array_equal(ours.samples, theirs.samples)
+
+
+@pytest.mark.parametrize("antennas", [1, 4])
+def test_noise_alone_gives_no_frame(antennas):
+    assert false_alarms(antennas, 2_000_000, seed=1)["frames"] == 0
+
+
+@pytest.mark.parametrize("junk", [np.nan, np.inf, 1 + 1j, 1e30])
+def test_lock_is_regained_after_bad_samples(junk):
+    stream = heard_stream(range(3))
+    stream[:, 100:2000] = junk
+    bursts, _ = receive(stream)
+    assert [burst.frame for burst in bursts] == [1, 2]
+    assert np.isfinite(bursts[0].samples).all()
+
+
+def test_a_dead_antenna_and_a_dc_offset_do_not_break_the_lock():
+    stream = heard_stream(range(3)) + np.complex64(0.05)
+    stream[1] = 0
+    assert len(receive(stream)[0]) == 3
+
+
+def test_a_burst_that_breaks_off_is_void_and_clipping_is_reported():
+    bursts, counts = receive(np.insert(heard_stream(range(2)), [6000] * 333, 0, axis=1))
+    assert ([burst.frame for burst in bursts], counts["broken_bursts"]) == ([1], 1)
+    loud = np.clip(12 * heard_stream(range(2)).view(np.float32), -1, 1).view(np.complex64)
+    assert receive(loud)[1]["clipped_bursts"] == 2
+
+
+def test_a_peer_with_another_scenario_is_named_within_ten_frames():
+    bursts, counts = receive(
+        heard_stream(range(10)), scenario=Scenario(profile="hardened", modulation="qpsk")
+    )
+    assert (
+        not bursts and counts["error: the peer's scenario differs: its modulation is not qpsk"] == 1
+    )
+
+
+@pytest.mark.parametrize(("headroom", "backs_off"), [(14, False), (0, True)])
+def test_nothing_clips_and_a_back_off_keeps_pilot_and_an_together(headroom, backs_off):
+    """One flat estimate puts the same pilot and held AN on every subcarrier: the worst peaks."""
+    waveform = Waveform(headroom_db=headroom)
+    burst = forward_burst(0, flat=True)
+    samples, steps = Modulator(HARDENED, waveform, "tx").modulate(HARDENED, burst)
+    assert np.abs(samples.view(np.float32)).max() <= 1 and bool(steps) == backs_off
+    body = samples[:, waveform.guard + waveform.short_field :]
+    rows = ofdm_for(waveform).demodulate(body, 8 + len(burst.samples))[8:, :, :48]
+    factor = np.vdot(burst.samples, rows) / np.vdot(burst.samples, burst.samples)
+    np.testing.assert_allclose(rows / factor, burst.samples, atol=1e-3)
+
+
+def test_what_synchronises_goes_along_a_new_secret_beam_each_time():
+    scenario, waveform = Scenario(profile="hardened"), Waveform()
+    modulator, burst = Modulator(scenario, waveform, "tx"), forward_burst(0)
+    start = waveform.guard + waveform.short_field
+    heads = [modulator.modulate(scenario, burst)[0][:, start:] for _ in range(200)]
+    beams = np.array([ofdm_for(waveform).demodulate(head, 1)[0, :, 5] for head in heads])
+    power = np.mean(np.abs(beams) ** 2)
+    assert np.abs(beams.mean(axis=0)).max() < 0.3 * np.sqrt(power), "no mean: no pilot"
+    np.testing.assert_allclose(beams.conj().T @ beams / 200 / power, np.eye(4), atol=0.3)
+
+
+def test_a_bare_pilot_is_not_modulated():
+    bare = Burst(0, "pilot", np.ones((4, 4, 48), np.complex64))
+    with pytest.raises(BurstError, match="does not send bursts of stage 'pilot'"):
+        Modulator(HARDENED, Waveform(), "tx").modulate(HARDENED, bare)
+
+
+def test_a_version_1_header_opens():
+    found = header.unpack((DATA / "formats/header-v1.bin").read_bytes(), HARDENED)
+    assert (found.stage, found.frame, found.backoff, found.info["run"]) == (
+        "forward",
+        2**32 - 1,
+        3,
+        77,
+    )
+    assert found.info["pilot_energy"] == pytest.approx(1500, rel=2e-3) and found.info["data"]
+
+
+def test_the_scorer_removes_one_phase_and_delay_and_no_gain():
+    bins = np.r_[-24:0, 1:25]
+    channel = Randomness(1).normal((4, 2, 48))
+    moved = (0.9 * channel * np.exp(2j - 2j * np.pi * bins * 5.37 / 64)).astype(np.complex64)
+    np.testing.assert_allclose(align(moved, channel, bins, 64), 0.9 * channel, atol=1e-4)
+
+
+def test_an_impossible_schedule_is_refused():
+    with pytest.raises(InputError, match=r"lead_time is 0\.0001 s; it must be at least"):
+        Waveform(lead_time=1e-4)
+    with pytest.raises(InputError, match="a frame needs"):
+        frame_samples(HARDENED, Waveform(frame_period=0.01))
+    with pytest.raises(InputError, match="64 MiB"):
+        frame_samples(Scenario(codewords=4096), Waveform(fft_size=512))
+
+
+def test_calibration_files(tmp_path):
+    stored = load_calibration(DATA / "formats/calibration-v1.json", 2)
+    assert stored == Calibration((1 + 0j, -0.5 + 0.75j), 1.7e9)
+    save_calibration(stored, tmp_path / "c.json")
+    text = (tmp_path / "c.json").read_text()
+    assert text == (DATA / "formats/calibration-v1.json").read_text()
+    for bad, nt, words in (
+        (text, 4, "nt = 4"),
+        (text.replace("0.75", "NaN"), 2, "finite"),
+        (text.replace('"version": 1', '"version": 2'), 2, "version 2"),
+        (text[:40], 2, "not a calibration"),
+    ):
+        (tmp_path / "c.json").write_text(bad)
+        with pytest.raises(InputError, match=words):
+            load_calibration(tmp_path / "c.json", nt)
