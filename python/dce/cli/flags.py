@@ -12,6 +12,7 @@ import click
 
 from ..channels.impairments import Impairments
 from ..core.options import Option, Settings
+from ..core.plugins import PluginOption
 from ..core.scenario import Scenario
 from ..formats.settings_file import SCENARIO_VERSION, convert_table, read_toml
 from ..ofdm.waveform import Waveform
@@ -52,7 +53,10 @@ def _click_option(name: str, spec: Option, default: Any) -> Callable[[Command], 
     if spec.kind is bool:
         return click.option(f"{flag(name)}/--no-{flag(name)[2:]}", name, default=None, help=text)
     number = {int: ["N"], float: [spec.unit.upper() or "X"]}.get(spec.kind, [])
-    return click.option(flag(name), name, metavar="|".join([*number, *spec.words]), help=text)
+    forms = [*number, *spec.words]
+    if isinstance(spec, PluginOption):
+        forms += ["FILE"] * bool(spec.suffixes) + ["FILE.py:Name"]
+    return click.option(flag(name), name, metavar="|".join(forms), help=text)
 
 
 def settings_options(*kinds: type[Settings]) -> Callable[[Command], Command]:

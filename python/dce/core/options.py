@@ -122,4 +122,5 @@ class Settings:
 
     def as_dict(self) -> dict[str, Any]:
         """Return the values, fit for JSON."""
-        return {name: getattr(self, name) for name in self.options()}
+        values = {name: getattr(self, name) for name in self.options()}
+        return {k: str(v) if isinstance(v, str) else v for k, v in values.items()}

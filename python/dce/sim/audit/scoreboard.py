@@ -8,16 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.errors import InputError, RunError
+from ...core.errors import InputError
 from ...core.linalg import Array, Batch, add_identity, adjoint, multiply, power
 from ...core.nullspace import NullSpace
 from ...core.ostbc import code_for
+from ...core.plugins import blaming
 from ...core.scenario import Scenario
 from ...core.tally import Tally
 from ..eavesdroppers import Eavesdropper, Guess, Observation, SideInformation, built_in
 from ..eavesdroppers.coherence import make_coherent
 from ..eavesdroppers.interface import USES
-from ..eavesdroppers.loading import describe_error
 from ..eavesdroppers.observation import Grid, flatten, read_only
 from .report import Figures, Report, Row
 
@@ -75,12 +75,8 @@ def _tell(listener: Eavesdropper, truth: Truth, turns: Array) -> SideInformation
 def _ask(listener: Eavesdropper, heard: Observation, told: SideInformation) -> Guess | None:
     """Return her guess, once it is known to be one that can be scored."""
     who = f"eavesdropper {listener.name!r}"
-    try:
+    with blaming(who):
         guess = listener.listen(heard.training if listener.uses == "training" else heard, told)
-    except MemoryError:
-        raise
-    except Exception as error:
-        raise RunError(f"{who} failed: {describe_error(error)}") from error
     if guess is None:
         return None
     if not isinstance(guess, Guess) or not isinstance(guess.channel, np.ndarray):

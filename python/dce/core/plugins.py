@@ -1,0 +1,160 @@
+"""Choosing a method or a model: a built-in one by name, or a user's own class or object."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+import os
+import sys
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .errors import InputError, RunError
+from .options import Option
+
+T = TypeVar("T")
+
+
+def describe_error(error: BaseException) -> str:
+    """Return an exception from a user's code as one line."""
+    return " ".join(f"{type(error).__name__}: {error}".split())
+
+
+@contextmanager
+def blaming(who: str) -> Iterator[None]:
+    """Turn an exception from a user's code into a `RunError` that names `who`."""
+    try:
+        yield
+    except (MemoryError, InputError, RunError):
+        raise
+    except Exception as error:
+        raise RunError(f"{who} failed: {describe_error(error)}") from error
+
+
+def source_file(reference: str) -> str | None:
+    """Return the file of a reference of the form ``FILE.py:Name``, or None for other text."""
+    path, _, name = reference.rpartition(":")
+    return path if path.endswith(".py") and name.isidentifier() else None
+
+
+def load_object(label: str, reference: str, base: type[T]) -> T:
+    """Return an instance of the subclass of `base` that ``FILE.py:Name`` names.
+
+    This runs the file, so a reference must come from the user and never from stored data.
+    """
+    if (path := source_file(reference)) is None:
+        raise InputError(f"{label} is {reference!r}; it must have the form FILE.py:Name")
+    name, place = reference.rpartition(":")[2], zlib.crc32(os.fsencode(os.path.abspath(path)))
+    spec = importlib.util.spec_from_file_location(f"_dce_user_{place:x}", path)
+    if spec is None or spec.loader is None or not Path(path).is_file():
+        raise InputError(f"{label}: {path!r} is not a file")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+        kind = getattr(module, name, None)
+        if isinstance(kind, type) and issubclass(kind, base):
+            return kind()
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{label} {reference!r}: {describe_error(error)}") from error
+    raise InputError(f"{label}: {path!r} has no subclass of {base.__name__} named {name}")
+
+
+_load_once = lru_cache(maxsize=64)(load_object)
+
+
+@cache
+def _ours(place: str) -> Any:
+    """Return the class at ``module:Name`` in this package."""
+    module, _, name = place.partition(":")
+    return getattr(importlib.import_module(f"..{module}", __package__), name)
+
+
+@cache
+def _built_in(place: str) -> Any:
+    return _ours(place)()
+
+
+class Plugged(str):
+    """A user's object as a setting. It is stored as the name of its class, and equals only itself.
+
+    That keeps settings hashable and fit for JSON, whatever the object holds.
+    """
+
+    item: Any
+
+    def __new__(cls, item: Any) -> Plugged:
+        plugged = super().__new__(cls, f"<{type(item).__qualname__}>")
+        plugged.item = item
+        return plugged
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Plugged, (self.item,)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Plugged) and other.item is self.item
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return id(self.item)
+
+
+@dataclass(frozen=True)
+class Plugins:
+    """One kind of replaceable part. Classes are given as ``module:Name``, and imported on use."""
+
+    label: str
+    base: str
+    built_in: Mapping[str, str] = field(hash=False)
+
+    def get(self, choice: str) -> Any:
+        """Return the object that a setting of this kind chooses."""
+        if isinstance(choice, Plugged):
+            return choice.item
+        if choice in self.built_in:
+            return _built_in(self.built_in[choice])
+        if choice.startswith("<"):
+            raise InputError(f"{self.label} was the object {choice}, which is not stored; pass it")
+        return _load_once(self.label, choice, _ours(self.base))
+
+
+@dataclass(frozen=True)
+class PluginOption(Option):
+    """A setting that takes a built-in name, ``FILE.py:Name``, an object, or one of `suffixes`."""
+
+    base: str = ""
+    suffixes: tuple[str, ...] = ()
+
+    def valid(self) -> str:
+        files = [f"a {' or '.join(self.suffixes)} file"] if self.suffixes else []
+        own = f"FILE.py:Name, or an instance of dce.{self.base.partition(':')[2]}"
+        return ", ".join([*self.words, *files, own])
+
+    def _parse(self, value: Any) -> Any:
+        if isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        if not isinstance(value, str):
+            return Plugged(value) if isinstance(value, _ours(self.base)) else None
+        if value.startswith("<") or source_file(value) or value.lower().endswith(self.suffixes):
+            return value
+        return super()._parse(value) if self.words else None
+
+
+def plugin_option(
+    default: str | None, help: str, plugins: Plugins, suffixes: tuple[str, ...] = ()
+) -> Any:
+    """Declare a field of a `Settings` dataclass whose value `plugins.get` turns into an object.
+
+    The caller itself opens a data file, which is a value that ends in one of `suffixes`.
+    """
+    names = tuple(plugins.built_in)
+    spec = PluginOption(
+        help, str, words=names, optional=default is None, base=plugins.base, suffixes=suffixes
+    )
+    return field(default=default, metadata={"option": spec})
