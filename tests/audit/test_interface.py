@@ -8,10 +8,8 @@ import numpy as np
 import pytest
 from gnuradio.dce.core.errors import InputError
 from gnuradio.dce.core.scenario import Scenario
-from gnuradio.dce.protocol.planner import plan
 from gnuradio.dce.sim.audit import AuditSettings, Condition, Truth, audit, audit_observations
 from gnuradio.dce.sim.audit.flat import FlatLink
-from gnuradio.dce.sim.audit.rounds import sources
 from gnuradio.dce.sim.audit.verdict import Claim, Score
 from gnuradio.dce.sim.eavesdroppers import Eavesdropper, Guess, built_in
 from gnuradio.dce.sim.eavesdroppers.hermitian import solve_hermitian
@@ -21,7 +19,7 @@ WIDE = Condition("wide", 5, subcarriers=48, taps=4)
 
 
 def trials(scenario, condition, count):
-    link = FlatLink(plan(scenario), condition, *sources(scenario, "test"))
+    link = FlatLink(scenario, condition)
     return (link.trial() for _ in range(count))
 
 
@@ -167,8 +165,6 @@ def test_a_seed_repeats_an_audit_and_no_seed_does_not():
 
     assert figures(3) == figures(3)
     assert figures(None) != figures(None)
-    first, second = (sources(Scenario(), "x")[1] for _ in range(2))
-    assert first._generator is second._generator is None
 
 
 @pytest.mark.filterwarnings("error")

@@ -3,6 +3,7 @@
 import pytest
 from support.command import gr_dce_json
 
+pytestmark = pytest.mark.slow
 ROOM = ("--link", "ofdm", "--cfo-hz", 2000, "--clock-ppm", 2, "--rf-mismatch", "--seed", 1)
 
 

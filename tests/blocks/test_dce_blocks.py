@@ -8,8 +8,8 @@ import pytest
 from gnuradio import dce
 from gnuradio.dce.blocks.pdu import from_pdu, to_pdu
 from gnuradio.dce.protocol.burst import Burst, BurstError
-from gnuradio.dce.protocol.stages import make_pilot
-from support.flowgraphs import Rig, gather, post
+from gnuradio.dce.protocol.stages import make_forward_pilot, make_reverse_pilot
+from support.flowgraphs import Rig, flat_link, gather, post
 from support.processes import wait_until
 from support.signals import estimate_burst
 
@@ -22,10 +22,10 @@ def inject(scenario, estimates, pilots=None):
     sent, last = rig.collect(injector), estimate_burst(999)
     with rig.running():
         for frame in [e.frame for e in estimates] if pilots is None else pilots:
-            post(injector, "in", make_pilot(scenario, "forward", estimate_burst(frame)))
+            post(injector, "in", make_forward_pilot(scenario, estimate_burst(frame)))
         for estimate in [*estimates, last]:
             post(injector, "estimate", estimate)
-        post(injector, "in", bare := make_pilot(scenario, "forward", last))
+        post(injector, "in", bare := make_forward_pilot(scenario, last))
         wait_until(lambda: any(burst.frame == 999 for burst in sent()))
     assert not rig.failures
     return {
@@ -49,7 +49,7 @@ def test_pdus_are_standard_both_ways():
     )
     assert (
         np.array_equal(from_pdu(stock).samples, burst.samples)
-        and from_pdu(stock).info["mine"] == 1j
+        and from_pdu(stock).extra["mine"] == 1j
     )
 
 
@@ -71,11 +71,11 @@ def test_malformed_bursts_are_reported_and_the_block_goes_on(capfd):
     estimates = rig.collect(estimator)
     good = np.ones((2, 4, 1), np.complex64)
     with rig.running():
-        post(estimator, "in", Burst(0, "reverse", good[:, :3], {"energy": 200.0}))
+        post(estimator, "in", Burst(0, "reverse", good[:, :3], extra={"energy": 200.0}))
         post(estimator, "in", pmt.intern("hello"))
-        post(estimator, "in", Burst(1, "reverse", good * np.nan, {"energy": 200.0}))
-        post(estimator, "in", Burst(2, "reverse", good, {"energy": -1.0}))
-        post(estimator, "in", Burst(3, "reverse", good, {"energy": 200.0}))
+        post(estimator, "in", Burst(1, "reverse", good * np.nan, extra={"energy": 200.0}))
+        post(estimator, "in", Burst(2, "reverse", good, extra={"energy": -1.0}))
+        post(estimator, "in", Burst(3, "reverse", good, extra={"energy": 200.0}))
         assert [burst.frame for burst in gather(estimates, 1)] == [3]
     assert (estimator.counters["malformed"], rig.failures) == (4, [])
     assert "reverse burst is 2 x 3; the scenario calls for 2 x 4" in capfd.readouterr().err
@@ -100,11 +100,11 @@ def test_held_an_is_held_until_it_is_renewed():
 
 @pytest.mark.parametrize("scenario", [PAPER, HARDENED], ids=["paper", "hardened"])
 def test_no_pilot_leaves_without_a_valid_estimate_of_its_own_frame(scenario):
-    zero, broken, deficient, good, of_another_run = (estimate_burst(frame) for frame in range(5))
+    zero, broken, deficient, good = (estimate_burst(frame) for frame in range(4))
     zero.samples[:] = 0
     broken.samples[0, 0] = np.nan
     deficient.samples[:, 1] = deficient.samples[:, 0]
-    of_another_run.info["run"] = 1
+    of_another_run = estimate_burst(4, run=1)
     estimates = [good, zero, broken, deficient, good, of_another_run]
     sent, counters = inject(scenario, estimates, pilots=[5, 4, 3, 3, 2, 1, 0])
     assert sorted(sent) == [2, 3] and (counters["malformed"], counters["repeated"]) == (2, 2)
@@ -117,48 +117,16 @@ def test_a_bare_pilot_passes_neither_the_air_nor_a_socket(tmp_path):
     rig, air = Rig(), dce.mimo_channel(PAPER)
     sink, heard = rig.hold(dce.zmq_burst_sink(PAPER, f"ipc://{tmp_path}/s")), rig.collect(air, "ur")
     with rig.running():
-        post(air, "in", make_pilot(PAPER, "reverse", estimate_burst(0)))
+        post(air, "in", make_reverse_pilot(PAPER, estimate_burst(0)))
         for block in (air, sink):
-            post(block, "in", make_pilot(PAPER, "forward", estimate_burst(0)))
+            post(block, "in", make_forward_pilot(PAPER, estimate_burst(0)))
         wait_until(lambda: air.counters["malformed"] and sink.counters["malformed"])
     assert heard() == []
 
 
-def flat_link(rig, scenario, frames):
-    """The reciprocal link in one flowgraph. Returns its air, encoder, LR's decoder and scorer."""
-    air, clock, score = (
-        dce.mimo_channel(scenario),
-        dce.frame_clock(scenario, frames=frames),
-        dce.scorer(scenario),
-    )
-    reverse, forward = (dce.pilot_generator(scenario, stage) for stage in ("reverse", "forward"))
-    uplink, encoder, injector = (
-        dce.lmmse_estimator(scenario, "uplink"),
-        dce.ostbc_encoder(scenario),
-        dce.an_injector(scenario),
-    )
-    wires = [
-        (clock, "start", reverse, "in"), (reverse, "out", air, "in"), (air, "tx", uplink, "in"),
-        (uplink, "out", forward, "in"), (forward, "out", encoder, "in"),
-        (encoder, "out", injector, "in"), (uplink, "out", injector, "estimate"),
-        (injector, "out", air, "in"), (air, "truth", score, "in"), (encoder, "sent", score, "in"),
-    ]  # fmt: skip
-    for node in ("ur", "lr"):
-        estimator, decoder = dce.lmmse_estimator(scenario, node), dce.ostbc_decoder(scenario, node)
-        wires += [
-            (air, node, estimator, "in"),
-            (air, node, decoder, "in"),
-            (estimator, "out", score, "in"),
-        ]
-        wires += [(estimator, "out", decoder, "estimate"), (decoder, "symbols", score, "in")]
-    for wire in [*wires, (estimator, "out", clock, "done")]:
-        rig.top.msg_connect(*wire)
-    return air, encoder, decoder, score
-
-
 def test_gamma_and_power_change_while_it_runs_and_no_frame_suffers():
     rig = Rig()
-    *_, score = flat_link(rig, dce.Scenario(seed=1, codewords=0), 0)
+    score = flat_link(rig, dce.Scenario(seed=1, codewords=0), 0).score
     metrics = rig.collect(score, "metrics")
     with rig.running():
         wait_until(lambda: score.summary()["frames_ur"] >= 100)
@@ -169,19 +137,18 @@ def test_gamma_and_power_change_while_it_runs_and_no_frame_suffers():
             score.set_scenario(replace(score.scenario, nt=6))
 
     def mean(node, frames):
-        return np.mean(
-            [m.info["nmse"] for m in metrics() if m.info["node"] == node and m.frame in frames]
-        )
+        return np.mean([m.nmse for m in metrics() if m.node == node and m.frame in frames])
 
     before, after = range(100), range(changed, changed + 100)
     assert (mean("ur", before), mean("ur", after)) == pytest.approx((0.1, 0.03), rel=0.3)
     assert (mean("lr", before), mean("lr", after)) == pytest.approx((0.00367, 0.00826), rel=0.2)
-    assert max(m.info["nmse"] for m in metrics() if m.info["node"] == "lr") < 0.04
+    assert max(m.nmse for m in metrics() if m.node == "lr") < 0.04
 
 
 def test_bytes_go_in_and_come_out_as_pdus():
     rig, text = Rig(), bytes(range(200))
-    _, encoder, decoder, _ = flat_link(rig, dce.Scenario(seed=1, modulation="16qam"), 0)
+    link = flat_link(rig, dce.Scenario(seed=1, modulation="16qam"), 0)
+    encoder, decoder = link.encoder, link.decoder
     packets = rig.collect(decoder, "bytes")
     with rig.running():
         post(encoder, "bytes", pmt.cons(pmt.make_dict(), pmt.init_u8vector(200, list(text))))

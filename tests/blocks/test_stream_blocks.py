@@ -34,9 +34,9 @@ def test_any_chunking_gives_the_same_bursts_and_a_partial_last_one_ends_cleanly(
     stream = heard_stream(range(3))[:, :-3000]
     whole, _ = receive(stream)
     assert [burst.frame for burst in whole] == [0, 1]
-    assert whole[0].info["time"] == pytest.approx(100 + (1000 + 11456) * 1e-6, abs=3e-6)
+    assert whole[0].time == pytest.approx(100 + (1000 + 11456) * 1e-6, abs=3e-6)
     for ours, theirs in zip(receive(stream, chunk=61)[0], whole, strict=True):
-        assert ours.info == theirs.info and np.array_equal(ours.samples, theirs.samples)
+        assert ours.meta() == theirs.meta() and np.array_equal(ours.samples, theirs.samples)
 
 
 def test_a_burst_of_over_100000_samples_passes_with_default_buffers():
@@ -51,7 +51,7 @@ def test_an_overflow_voids_its_frame_and_later_times_follow_the_new_tag():
     found, counters = receive(stream, times=((0, 100.0), (5000, 100.005), (18_000, 200.0)))
     assert [burst.frame for burst in found] == [0, 2]
     assert (counters["overflows"], counters["cut_bursts"]) == (1, 1)
-    assert found[1].info["time"] == pytest.approx(200 + (3 * 12456 - 19_000) * 1e-6, abs=3e-6)
+    assert found[1].time == pytest.approx(200 + (3 * 12456 - 19_000) * 1e-6, abs=3e-6)
 
 
 def test_bursts_carry_uhds_tags_and_late_ones_raise_the_lead_time():

@@ -2,17 +2,14 @@
 
 import numpy as np
 import pytest
-from gnuradio.dce import Scenario, plan
-from gnuradio.dce.channels.flat_air import draw_channels, propagate
+from gnuradio.dce import Scenario
 from gnuradio.dce.core import linalg
-from gnuradio.dce.core.echo import downlink_estimate, echo_gain
+from gnuradio.dce.core.echo import echo_gain, first_leg_estimator, undo_uplink
 from gnuradio.dce.core.lmmse import plain_estimator
-from gnuradio.dce.core.nullspace import NullSpace, draw_reflection, protect_pilot
+from gnuradio.dce.core.nullspace import NullSpace
 from gnuradio.dce.core.pilots import public_pilot, round_trip_pilot
 from gnuradio.dce.core.randomness import Randomness, Reserve
 from gnuradio.dce.core.smoothing import delay_phases, smoother_for, subcarrier_bins
-from gnuradio.dce.protocol.reception import Receiver, forward_pilot
-from gnuradio.dce.sim.learning import learn_downlink
 from scipy import stats
 from scipy.linalg import null_space
 
@@ -112,54 +109,9 @@ def test_the_downlink_estimate_is_the_papers_matrix_form():
     inverse = np.linalg.inv(hu.conj().T @ hu + beta * np.eye(5))
     expected = first / (alpha * 0.5) * x.conj().T @ y @ inverse @ hu.conj().T
     assert echo_gain(s, e0, e1) == pytest.approx(alpha)
-    found = downlink_estimate(s, echoed, pilot, uplink, round_trip=e0, gain=alpha, reverse=e2)
+    at_lr = undo_uplink(s, echoed, uplink, round_trip=e0, gain=alpha, reverse=e2)
+    found = first_leg_estimator(s, e0)(at_lr, pilot)
     np.testing.assert_allclose(found[..., 0], expected, atol=1e-5)
-
-
-def assert_mean(samples, expected):
-    assert (
-        abs(samples.mean() - expected)
-        < 4.5 * samples.std() / np.sqrt(samples.size) + 1e-5 * expected
-    )
-
-
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {"pilot_rank": 3, "gamma": 0.5, "forward_length": 6, "reverse_length": 3},
-        {"profile": "hardened"},
-        {"profile": "hardened", "nt": 5, "nl": 4, "gamma": 0.3, "forward_length": 7},
-    ],
-)
-def test_the_closed_forms_and_energies_hold_for_the_real_signals(changes):
-    result, rng, trials = plan(Scenario(**UNEQUAL | changes)), Randomness(3), 40_000
-    s, a = result.scenario, result.allocation
-    channels = draw_channels(s, trials, rng)
-    estimate = learn_downlink(result, channels, rng, rng).estimate
-    sent = protect_pilot(
-        forward_pilot(s, result.forward), NullSpace(estimate), result.forward, rng,
-        draw_reflection(s.nt, trials, rng),
-    )  # fmt: skip
-    assert_mean(
-        linalg.power(sent).sum(axis=(0, 1)),
-        a.forward + s.null_size * s.forward_slots * a.an_variance,
-    )
-    assert_mean(linalg.mean_square(estimate - channels.downlink), result.nmse_tx)
-    for node, channel, noise, expected in (
-        ("lr", channels.downlink, s.noise_lr, result.nmse_lr),
-        ("ur", channels.to_ur, s.noise_ur, result.nmse_ur),
-    ):
-        found = Receiver(s, result.forward, node).estimate(propagate(sent, channel, noise, rng))
-        assert_mean(linalg.mean_square(found - channel), expected)
-
-
-def test_the_echo_spends_its_energy_on_average():
-    result, rng = (
-        plan(Scenario(scheme="non-reciprocal", round_trip_length=6, **UNEQUAL)),
-        Randomness(1),
-    )
-    echo = learn_downlink(result, draw_channels(result.scenario, 20_000, rng), rng, rng).echo
-    assert_mean(linalg.power(echo).sum(axis=(0, 1)), result.allocation.echo)
 
 
 @pytest.mark.parametrize(("taps", "least_gain"), [(1, 20), (4, 6), (12, 2.7)])

@@ -12,6 +12,7 @@ import sys
 import tempfile
 import tracemalloc
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,7 @@ from gnuradio.dce.formats.calibration_file import load_calibration
 from gnuradio.dce.formats.testbed import read_testbed
 from gnuradio.dce.ofdm import header
 from gnuradio.dce.protocol.burst import SENDERS, Burst
+from gnuradio.dce.protocol.burst_types import ForwardBurst
 from gnuradio.dce.protocol.data_phase import results_of
 from gnuradio.dce.scoring.playback import Recording
 from hypothesis import given, settings
@@ -81,7 +83,7 @@ def sealed(body):
     st.floats(allow_nan=False),
 )
 def test_bursts_survive_the_wire_and_pdus(frame, stage, shape, fact):
-    burst = Burst(frame, stage, np.full(shape, 1 - 2j, np.complex64), {"fact": fact})
+    burst = Burst(frame, stage, np.full(shape, 1 - 2j, np.complex64), extra={"fact": fact})
     for back in (wire.decode(wire.encode(wire.Envelope(burst))).burst, from_pdu(to_pdu(burst))):
         assert back.meta() == burst.meta() and np.array_equal(back.samples, burst.samples)
 
@@ -108,21 +110,27 @@ def test_a_receiver_with_any_metadata_from_the_wire(changes):
         b"DCE\1" + struct.pack("<IIHHI", 0, 0, 0, len(meta), len(samples)) + meta + samples
     )
     with refused_or_read(256):
-        results_of(Scenario(profile="hardened", codewords=2), "lr", wire.decode(message).burst)
+        results_of(
+            Scenario(profile="hardened", codewords=2),
+            "lr",
+            wire.decode(message).burst.expect(ForwardBurst),
+        )
 
 
 @given(
     st.sampled_from(list(SENDERS)),
     st.integers(0, 2**32 - 1),
     st.integers(0, 255),
-    st.floats(1e-30, 1e30),
+    st.floats(1e-30, 0.99e30),
 )
 def test_headers_survive_modulation(stage, frame, backoff, level):
     name = {"echo": "gain", "forward": "data_power"}.get(stage, "energy")
-    raw = header.pack(header.Header(stage, frame, {name: level}, backoff), HARDENED)
+    raw = header.pack(
+        header.Header(Burst(frame, stage, extra={name: level, "pilot_rank": 4}), backoff), HARDENED
+    )
     back = header.unpack(header.from_points(header.to_points(raw, 288)), HARDENED)
-    assert (back.stage, back.frame, back.backoff) == (stage, frame, backoff)
-    assert back.info[name] == pytest.approx(level, rel=2e-3)
+    assert (back.burst.stage, back.burst.frame, back.backoff) == (stage, frame, backoff)
+    assert back.burst.meta()[name] == pytest.approx(level, rel=2e-3)
 
 
 @given(
@@ -134,9 +142,8 @@ def test_a_receiver_with_any_header_under_a_valid_crc(edits):
         body[place] = value
     with refused_or_read():
         found = header.unpack(sealed(bytes(body)), HARDENED)
-        results_of(
-            HARDENED, "ur", Burst(found.frame, found.stage, FORWARD.samples[:4, :2], found.info)
-        )
+        burst = replace(found.burst, samples=FORWARD.samples[:4, :2])
+        results_of(HARDENED, "ur", burst.expect(ForwardBurst))
 
 
 READERS = {

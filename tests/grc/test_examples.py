@@ -47,6 +47,7 @@ def test_every_block_has_a_definition_with_its_parameters_help_and_checks():
             assert f"    {word}" in definition["documentation"], (name, word)
 
 
+@pytest.mark.slow
 def test_grc_refuses_an_impossible_scenario(tmp_path):
     text = (ROOT / "examples/flat/ur_reciprocal.grc").read_text()
     (tmp_path / "bad.grc").write_text(text.replace("profile: paper", "profile: paper, nt: '2'"))
@@ -56,6 +57,7 @@ def test_grc_refuses_an_impossible_scenario(tmp_path):
 
 @pytest.mark.parametrize("scheme", ["reciprocal", "non-reciprocal"])
 @pytest.mark.parametrize(("link", "frames"), [("flat", 60), ("ofdm", 8)])
+@pytest.mark.slow
 def test_the_role_flowgraphs_give_the_commands_nmse(tmp_path, examples, link, frames, scheme):
     scripts, port = example_scripts(examples, link, scheme), ("--port", free_ports(5))
     room = ("--cfo-hz", 2000, "--clock-ppm", 2, "--rf-mismatch") if link == "ofdm" else ()
@@ -85,6 +87,7 @@ def test_the_role_flowgraphs_give_the_commands_nmse(tmp_path, examples, link, fr
         assert found[key] == pytest.approx(expected[key], rel=tolerance)
 
 
+@pytest.mark.slow
 def test_a_flowgraph_mixes_with_our_processes_and_follows_a_variable_while_it_runs(tmp_path):
     graph = yaml.safe_load((ROOT / "examples/flat/tx_reciprocal.grc").read_text())
     next(b for b in graph["blocks"] if b["name"] == "scenario")["parameters"]["gamma"] = "gamma"
@@ -112,6 +115,7 @@ def test_a_flowgraph_mixes_with_our_processes_and_follows_a_variable_while_it_ru
         assert group.result("air")["nmse_ur"] == pytest.approx(0.4, rel=0.25)
 
 
+@pytest.mark.slow
 def test_the_first_look_runs_in_a_window(tmp_path, examples):
     script = examples / "dce_first_look.py"
     with screen() as environment, Processes(tmp_path) as group:
@@ -127,6 +131,7 @@ def test_the_first_look_runs_in_a_window(tmp_path, examples):
     assert found["frames_lr"] >= 40 and found["gap_db"] > 12
 
 
+@pytest.mark.slow
 def test_the_tap_is_read_by_the_script_and_by_stock_blocks(tmp_path, examples):
     script = examples / "dce_tap_reader.py"
     port = free_ports(2)

@@ -12,6 +12,7 @@ import pytest
 from support.command import ROOT
 from support.grc import compile_flowgraphs
 
+pytestmark = pytest.mark.slow
 SYSTEM_PYTHON = Path(sys.base_prefix, "bin/python3")
 
 

@@ -30,6 +30,7 @@ def test_the_hardened_link_discriminates_in_a_room(scheme, gap, ser):
 
 
 @pytest.mark.parametrize("scheme", ["reciprocal", "non-reciprocal"])
+@pytest.mark.slow
 def test_with_one_tap_and_the_papers_profile_it_is_the_flat_link(scheme):
     found = link(
         {"scheme": scheme, "profile": "paper", "codewords": 0}, {"lead_time": 1e-3}, taps=1
@@ -38,6 +39,7 @@ def test_with_one_tap_and_the_papers_profile_it_is_the_flat_link(scheme):
     assert abs(10 * math.log10(found["nmse_ur"] / 0.1)) < 0.5
 
 
+@pytest.mark.slow
 def test_calibration_restores_the_null_which_collapses_without():
     def depth(calibration, mismatch):
         settings = ROOM | {"rf_mismatch": mismatch}
@@ -73,7 +75,7 @@ def test_probes_from_before_a_jump_of_the_phases_do_not_spoil_the_calibration(be
 def test_the_roles_measure_their_noise_and_the_plan_follows():
     def last_forward(loss):
         *_, frame = link({"codewords": 0}, {"calibration": False}, path_loss_db=loss).frames(40)
-        return frame.heard["lr", "forward"].burst.info
+        return frame.heard["lr", "forward"].meta()
 
     near, far = last_forward(0), last_forward(10)
     for name in ("noise_lr", "noise_tx", "tx_error"):
@@ -101,7 +103,7 @@ def test_other_links_work(scenario, waveform, impairments):
     run = link(scenario, {"calibration_frames": 4} | waveform, **impairments)
     found = run.measure(8)
     assert found["frames_lr"] == 8 and found["ser_lr"] < 3e-3
-    assert found["nmse_lr"] < 3e-3 * run.scenario.var_hd
+    assert found["nmse_lr"] < 3e-3 * run.sequence.scenario.var_hd
 
 
 @pytest.mark.parametrize("scheme", ["reciprocal", "non-reciprocal"])
@@ -113,7 +115,7 @@ def test_a_plan_with_no_an_needs_no_calibration_and_no_estimate(scheme):
 
 def test_the_air_shows_each_node_its_own_offsets():
     (frame,) = link({"codewords": 128}, {"calibration": False}, cfo_hz=1500, clock_ppm=30).frames(1)
-    lr, ur = (frame.heard[node, "forward"].burst.info for node in ("lr", "ur"))
+    lr, ur = (frame.heard[node, "forward"].meta() for node in ("lr", "ur"))
     assert (lr["cfo_hz"], ur["cfo_hz"]) == pytest.approx((-1500, 1500), abs=60)
     assert (abs(lr["ppm"]), abs(ur["ppm"])) == pytest.approx((30, 30), abs=2)
     assert np.sign(lr["ppm"]) == -np.sign(ur["ppm"])

@@ -38,7 +38,7 @@ def test_any_chunking_gives_the_same_bursts_and_a_cut_last_one_gives_none():
         *(np.sort(rng.integers(0, size, n)) for n in (3, 300)),
     ):
         for ours, theirs in zip(receive(stream, cuts)[0], whole, strict=True):
-            assert ours.info == theirs.info and np.array_equal(ours.samples, theirs.samples)
+            assert ours.meta() == theirs.meta() and np.array_equal(ours.samples, theirs.samples)
 
 
 @pytest.mark.parametrize("antennas", [1, 4])
@@ -109,13 +109,18 @@ def test_a_bare_pilot_is_not_modulated():
 
 def test_a_version_1_header_opens():
     found = header.unpack((DATA / "formats/header-v1.bin").read_bytes(), HARDENED)
-    assert (found.stage, found.frame, found.backoff, found.info["run"]) == (
-        "forward",
-        2**32 - 1,
-        3,
-        77,
-    )
-    assert found.info["pilot_energy"] == pytest.approx(1500, rel=2e-3) and found.info["data"]
+    burst = found.burst
+    assert (burst.stage, burst.key, found.backoff) == ("forward", (77, 2**32 - 1), 3)
+    assert burst.levels.pilot_energy == pytest.approx(1500, rel=2e-3) and burst.data
+
+
+def test_a_header_with_any_wrong_bit_is_refused():
+    raw = (DATA / "formats/header-v1.bin").read_bytes()
+    for bit in range(8 * len(raw)):
+        damaged = bytearray(raw)
+        damaged[bit // 8] ^= 1 << bit % 8
+        with pytest.raises(BurstError, match="CRC"):
+            header.unpack(bytes(damaged), HARDENED)
 
 
 def test_the_scorer_removes_one_phase_and_delay_and_no_gain():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio.dce.coding.packets import Packets, known_labels
 from gnuradio.dce.formats import wire
-from gnuradio.dce.protocol.burst import Burst, BurstError
+from gnuradio.dce.protocol.burst import Burst, BurstError, Context
 from gnuradio.dce.protocol.join import FrameJoin
 from support.reference import DATA
 
@@ -49,7 +49,7 @@ def test_a_join_never_mixes_frames_or_runs_and_stays_bounded():
     join = FrameJoin(("a", "b"), lambda name: counts.update([name]), capacity=4)
 
     def add(part, frame, run=0):
-        return join.add(part, Burst(frame, part, info={"run": run}))
+        return join.add(part, Burst(frame, part, context=Context(run)))
 
     assert add("a", 2**32 - 1) is add("a", 0) is add("b", 0, run=1) is None
     assert [b.key for b in add("b", 2**32 - 1)] == [(0, 2**32 - 1)] * 2

@@ -6,6 +6,8 @@ import os
 import pytest
 from support.command import ROOT, gr_dce, gr_dce_json
 
+pytestmark = pytest.mark.slow
+
 
 def doctor(home, *arguments, **variables):
     done = gr_dce("doctor", "--json", *arguments, env=os.environ | {"HOME": str(home)} | variables)

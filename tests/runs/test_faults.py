@@ -4,16 +4,17 @@ import csv
 import itertools
 import signal
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import zmq
 from gnuradio.dce.formats import wire
 from gnuradio.dce.formats.calibration_file import load_calibration
-from gnuradio.dce.protocol.burst import Burst
 from support.command import GR_DCE
 from support.processes import Processes
 
+pytestmark = pytest.mark.slow
 FAST = {
     "flat": (),
     "ofdm": ("--link", "ofdm", "--codewords", 2, "--calibration-frames", 3, "--lead-time", "2ms"),
@@ -115,9 +116,7 @@ class Meddler(threading.Thread):
             samples[:, 2] = 0
         elif kind in ("reorder", "late"):
             held.append((number + (2 if kind == "reorder" else 150), envelope))
-        changed = wire.Envelope(
-            Burst(burst.frame, burst.stage, samples, burst.info), settings=envelope.settings
-        )
+        changed = wire.Envelope(replace(burst, samples=samples), settings=envelope.settings)
         return [changed] * {"drop": 0, "repeat": 3, "reorder": 0, "late": 0}.get(kind, 1)
 
     def run(self):
@@ -167,11 +166,11 @@ def test_mistreated_bursts_never_mix_frames_or_bare_a_pilot_even_as_numbers_wrap
     sent = {(frame - first) % 2**32: bursts for frame, bursts in meddler.forwards.items()}
     assert not sent.keys() & {10, 11, 22, 23} and sent.keys() >= {12, 13, 14, 15, 24, 25, 26, 27}
     for burst, *repeats in sent.values():
-        bare = np.fft.fft(np.eye(4)) * np.sqrt(burst.info["pilot_energy"]) / 4
+        bare = np.fft.fft(np.eye(4)) * np.sqrt(burst.levels.pilot_energy) / 4
         assert (
             not repeats
             and np.linalg.norm(burst.samples[:, :, 0] - bare) ** 2
-            > 0.1 * 8 * burst.info["an_variance"]
+            > 0.1 * 8 * burst.levels.an_variance
         )
     # An estimate of another frame would put LR's NMSE near UR's 0.1.
     errors = {

@@ -11,6 +11,8 @@ from support.command import GR_DCE, ROOT, gr_dce, gr_dce_json, refusal
 from support.processes import wait_until
 from support.reference import default_row
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("scheme", ["reciprocal", "non-reciprocal"])
 def test_3000_flat_frames_match_the_reference(scheme):

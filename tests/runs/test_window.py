@@ -10,6 +10,7 @@ from support.command import GR_DCE, gr_dce
 from support.processes import Processes
 from support.screen import screen
 
+pytestmark = pytest.mark.slow
 # Runs the first-look flowgraph, and uses its window as a person would.
 USER = """
 import json, time

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.dce import InputError, RunError, Scenario, plan
-from gnuradio.dce.channels.flat_air import draw_channels
+from gnuradio.dce.channels.flat_air import FlatAir
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.core.tally import Tally
 from gnuradio.dce.formats.result import Sampling
+from gnuradio.dce.protocol.burst import Burst, no_samples
 from gnuradio.dce.sim.job import Job
 from gnuradio.dce.sim.montecarlo import simulate
-from gnuradio.dce.sim.trial import run_trials
+from gnuradio.dce.sim.trial import run_trials, score_trials
 from scipy import special, stats
 from support.reference import ROWS, name_of, scenario_of
 
@@ -109,11 +110,6 @@ def test_receivers_detect_alone_unless_they_are_pooled():
     assert two["ser_lr"].errors == round(two["ser_lr"].value * 8000 * 3 * 2)
 
 
-class DoublePrecision(Randomness):
-    def normal(self, shape, variance=1.0):
-        return super().normal(shape).astype(complex) * math.sqrt(variance)
-
-
 LOUD = {"p_ave_db": 60, "p_tx_db": 65, "p_lr_db": 60}
 NOISES = ("noise_tx", "noise_lr", "noise_ur")
 FAINT = dict.fromkeys(("var_hd", "var_hu", "var_g", *NOISES), 1e-10)
@@ -123,15 +119,22 @@ FAINTER = FAINT | dict.fromkeys(NOISES, 1e-13) | {"p_ave_db": -8, "p_tx_db": 0, 
 @pytest.mark.parametrize("profile", ["paper", "hardened"])
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("levels", [LOUD, FAINT, FAINT | LOUD, FAINTER], ids=lambda x: len(x))
-def test_complex64_gives_the_results_of_float64_on_the_same_draws(levels, scheme, profile):
+def test_complex64_gives_the_results_of_float64_on_the_same_draws(
+    levels, scheme, profile, monkeypatch
+):
     gamma = 0.1 * (levels.get("var_g", 1) if profile == "paper" else 1)
-    s = Scenario(scheme=scheme, profile=profile, gamma=gamma, codewords=2, **levels)
+    s = Scenario(scheme=scheme, profile=profile, gamma=gamma, codewords=2, seed=2, **levels)
 
-    def scores(kind):
-        nature = kind(1)
-        return run_trials(plan(s), draw_channels(s, 2000, nature), nature, kind(2), True)
+    def scores():
+        air = FlatAir.drawn(s, start := Burst(0, "start", no_samples(2000)), 1)
+        return score_trials(air, *run_trials(air, start, True))
 
-    single, double = scores(Randomness), scores(DoublePrecision)
+    def in_double(self, shape, variance=1.0, draw=Randomness.normal):
+        return draw(self, shape).astype(complex) * math.sqrt(variance)
+
+    single = scores()
+    monkeypatch.setattr(Randomness, "normal", in_double)
+    double = scores()
     assert (single["nmse_lr"].dtype, double["nmse_lr"].dtype) == (np.float32, np.float64)
     for name, exact in double.items():
         standard_error = exact.std() / math.sqrt(2000)

@@ -149,6 +149,7 @@ def test_saving_a_figure_refuses_bad_paths(tmp_path):
             plotting.save(figure, tmp_path / name)
 
 
+@pytest.mark.slow
 def test_the_figures_hold_the_reference_values(run, tmp_path):
     line = "figures --out new/folder --trials 3000 --powers 25,10 --workers 1 --seed 1 --json"
     files = json.loads(run(line))["files"]

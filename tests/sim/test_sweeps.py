@@ -41,6 +41,7 @@ def test_a_seed_gives_the_same_result_on_three_workers(alone):
         assert all(point[name] == x.value for name, x in estimates.items())
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_result_and_its_failures_are_one_line(alone, monkeypatch):
     from distributed import LocalCluster
 

@@ -1,6 +1,7 @@
 """Running blocks under the real scheduler."""
 
 import contextlib
+from types import SimpleNamespace
 
 import pmt
 from gnuradio import blocks, dce, gr, pdu
@@ -49,3 +50,40 @@ def post(block, port, burst):
 
 def gather(collected, count):
     return wait_until(lambda: len(found := collected()) >= count and found, 60, lambda: collected())
+
+
+def flat_link(rig, scenario, frames, **own):
+    """The flat link in one flowgraph. `own` gives some blocks, by name, scenarios of their own."""
+    makers = {
+        "air": dce.mimo_channel,
+        "clock": lambda s: dce.frame_clock(s, frames=frames),
+        "score": dce.scorer,
+        "reverse": lambda s: dce.pilot_generator(s, "reverse"),
+        "secret": lambda s: dce.pilot_generator(s, "round_trip"),
+        "forward": lambda s: dce.pilot_generator(s, "forward"),
+        "echo": dce.echo_relay,
+        "uplink": lambda s: dce.lmmse_estimator(s, "uplink"),
+        "downlink": lambda s: dce.lmmse_estimator(s, "downlink"),
+        "encoder": dce.ostbc_encoder,
+        "injector": dce.an_injector,
+        "estimator": lambda s: dce.lmmse_estimator(s, "lr"),
+        "decoder": lambda s: dce.ostbc_decoder(s, "lr"),
+        "ur_estimator": lambda s: dce.lmmse_estimator(s, "ur"),
+        "ur_decoder": lambda s: dce.ostbc_decoder(s, "ur"),
+    }
+    made = {name: make(own.get(name, scenario)) for name, make in makers.items()}
+    null = "uplink" if scenario.reciprocal else "downlink"
+    wires = f"""
+        clock.start reverse, reverse air, air.tx uplink, {null} forward, forward encoder,
+        encoder injector, {null} injector.estimate, injector air, air.truth score,
+        encoder.sent score, air.lr estimator, air.lr decoder, estimator decoder.estimate,
+        estimator score, decoder.symbols score, estimator clock.done, air.ur ur_estimator,
+        air.ur ur_decoder, ur_estimator ur_decoder.estimate, ur_estimator score,
+        ur_decoder.symbols score"""
+    if not scenario.reciprocal:
+        wires += """, uplink secret, secret air, air.lr echo, echo air, air.tx downlink,
+            secret downlink.pilot, uplink downlink.uplink"""
+    for wire in wires.split(","):
+        (source, _, out), (target, _, port) = (end.partition(".") for end in wire.split())
+        rig.top.msg_connect(made[source], out or "out", made[target], port or "in")
+    return SimpleNamespace(**made)

@@ -6,20 +6,21 @@ from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.ofdm.modulator import Modulator
 from gnuradio.dce.protocol.burst import Burst
 from gnuradio.dce.protocol.data_phase import append_data
-from gnuradio.dce.protocol.stages import Protector, make_pilot
+from gnuradio.dce.protocol.protector import Protector
+from gnuradio.dce.protocol.stages import make_forward_pilot
 
 HARDENED = Scenario(profile="hardened", seed=1)
 
 
 def estimate_burst(frame, batch=1, **info):
-    return Burst(frame, "downlink", Randomness(frame).normal((4, 2, batch)), info)
+    return Burst.from_facts(frame, "downlink", Randomness(frame).normal((4, 2, batch)), info)
 
 
 def forward_burst(frame, scenario=HARDENED, flat=False):
     estimate = estimate_burst(frame, 48, time=float(frame))
     if flat:
         estimate.samples[:] = estimate.samples[:, :, :1]
-    bare = append_data(scenario, make_pilot(scenario, "forward", estimate))
+    bare = append_data(scenario, make_forward_pilot(scenario, estimate))
     return Protector().protect(scenario, bare, estimate)
 
 

@@ -13,6 +13,7 @@ from support.command import GR_DCE, ROOT, refusal
 from support.grc import example_scripts
 from virtual_usrp.lab import Lab, isolated
 
+pytestmark = pytest.mark.slow
 RADIO = {"frequency": "2.4503 GHz", "tx_gain": 10, "rx_gain": 20}
 SHARED_CLOCK = {"clock_source": "external", "time_source": "external"}
 ROOM = ("--cfo-hz", 1000, "--clock-ppm", 2, "--seed", 1)

@@ -11,7 +11,8 @@ from ..core.linalg import Array
 from ..core.scenario import Scenario
 from ..formats import wire
 from ..ofdm.waveform import Waveform
-from ..protocol.burst import Burst
+from ..protocol.burst import Burst, no_samples
+from ..protocol.burst_types import AirMessage
 from .sockets import Endpoint
 
 _SHARED_WAVEFORM = ("sample_rate", "fft_size", "prefix", "subcarriers", "lead_time", "guard_time")
@@ -20,7 +21,7 @@ _SHARED_WAVEFORM = ("sample_rate", "fft_size", "prefix", "subcarriers", "lead_ti
 def link_settings(scenario: Scenario, waveform: Waveform) -> bytes:
     """Return the settings on which the air and its nodes must agree."""
     shared = {name: getattr(waveform, name) for name in _SHARED_WAVEFORM}
-    return wire.pack_settings(scenario.public() | shared)
+    return wire.pack_settings(scenario.shared() | shared)
 
 
 class AirClient:
@@ -40,12 +41,8 @@ class AirClient:
 
     def send(self, stage: str, index: int, samples: Array | None = None) -> bool:
         """Send a message about sample `index`. Returns False if the air is not there."""
-        info = {"node": self._node, "index": index}
-        burst = (
-            Burst(0, stage, info=info)
-            if samples is None
-            else Burst(0, stage, samples[:, :, None], info)
-        )
+        values = no_samples() if samples is None else samples[:, :, None]
+        burst = AirMessage(0, stage, values, node=self._node, index=index)
         try:
             self._socket.send(
                 wire.encode(wire.Envelope(burst, self._sender, 0, self._settings)), zmq.NOBLOCK

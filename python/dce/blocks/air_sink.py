@@ -13,6 +13,7 @@ from ..core.linalg import Array
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
 from ..protocol.burst import MAX_BURST_BYTES
+from ..protocol.burst_types import AirMessage
 from . import runtime
 from .air_client import AirClient
 from .station import ASYNC_KEY, EVENT_CODE, LENGTH_TAG, TX_TIME, StreamBlock, time_from_pmt
@@ -64,7 +65,7 @@ class air_sink(StreamBlock):
         sent = self._client.send("burst", self._index, samples)
         while sent and time.monotonic() < deadline:
             answer = self._client.receive(0.05)
-            if answer is not None and answer.info.get("index") == self._index:
+            if isinstance(answer, AirMessage) and answer.index == self._index:
                 if answer.stage == "late":
                     codes = pmt.list1(pmt.intern("time_error"))
                     facts = pmt.dict_add(pmt.make_dict(), EVENT_CODE, codes)

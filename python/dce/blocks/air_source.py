@@ -10,6 +10,7 @@ import numpy as np
 from ..core.linalg import Array
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
+from ..protocol.burst_types import AirMessage
 from . import runtime
 from .air_client import AirClient
 from .station import RX_TIME, StreamBlock, time_to_pmt
@@ -67,13 +68,14 @@ class air_source(StreamBlock):
         message = self._client.receive(_WAIT_SECONDS)
         if message is None or message.stage != "samples":
             return
-        index = int(message.number("index"))
+        message = message.expect(AirMessage)
+        index = message.index
         self._rest = message.checked(message.samples.shape[1], self.streams)[:, :, 0]
         if index != self._index:
             stamp = time_to_pmt(index / self.waveform.sample_rate)
             self.add_item_tag(0, self.nitems_written(0), RX_TIME, stamp)
         self._index = index + self._rest.shape[1]
-        self._lockstep = bool(message.info.get("lockstep"))
+        self._lockstep = bool(message.lockstep)
         self._told = 0.0 if self._lockstep else time.monotonic()
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:

@@ -7,7 +7,9 @@ from functools import partial
 from ..core.scenario import Scenario
 from ..protocol.burst import Burst
 from ..protocol.join import FrameJoin
-from ..protocol.stages import Protector
+from ..protocol.planner import plan
+from ..protocol.protector import Protector
+from . import runtime
 from .base import Block
 
 
@@ -15,15 +17,29 @@ class an_injector(Block):
     """Adds AN to the forward pilot and data on `in`, in the left null space of `estimate`.
 
     The two are matched by frame. With no valid estimate of that very frame, nothing is sent.
+    This block's own scenario decides how much AN there is, whatever the pilot was made for.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._protector = Protector()
+        self._protector = Protector(tell=self.count)
         self._join = FrameJoin(("in", "estimate"), self.count)
         self.listen("in", partial(self._on_part, "in"), "pilot")
         self.listen("estimate", partial(self._on_part, "estimate"), "uplink", "downlink")
         self.offer("out")
+
+    def begin(self) -> None:
+        self._warn(())
+
+    def set_scenario(self, scenario: Scenario) -> None:
+        known = plan(self.scenario).warnings
+        super().set_scenario(scenario)
+        self._warn(known)
+
+    def _warn(self, known: tuple[str, ...]) -> None:
+        for text in plan(self.scenario).warnings:
+            if text not in known:
+                runtime.log(f"{self.alias()}: warning: {text}")
 
     def prepare(self) -> None:
         self._protector.reserve.refill()

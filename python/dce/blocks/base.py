@@ -16,9 +16,10 @@ from gnuradio import gr
 from ..core.errors import InputError
 from ..core.linalg import Array
 from ..core.options import Option
-from ..core.scenario import LIVE_OPTIONS, Scenario
+from ..core.scenario import Scenario
 from ..protocol.burst import Burst, BurstError
 from ..protocol.planner import plan
+from ..protocol.profiles.profile import profile_of
 from . import runtime
 from .pdu import from_pdu, to_pdu
 
@@ -73,7 +74,7 @@ class Block(gr.basic_block):
         plan(scenario)  # now, not in the first frame's turnaround
         self.scenario = scenario
         self.counters: Counter[str] = Counter()
-        self.running = self.finishing = False
+        self.running = self.finishing = self._has_run = False
         #: Messages that DCE blocks have sent to this one and that it has yet to finish.
         self.backlog = 0
         #: Bursts that this block has taken and cannot pass on yet.
@@ -89,12 +90,13 @@ class Block(gr.basic_block):
 
     def set_scenario(self, scenario: Scenario) -> None:
         """Change gamma, the powers or `artificial_noise` while the flowgraph runs."""
-        old = self.scenario.as_dict()
-        fixed = [k for k, v in scenario.as_dict().items() if v != old[k] and k not in LIVE_OPTIONS]
-        if fixed:
-            raise InputError(f"{', '.join(fixed)} cannot change while the flowgraph runs")
-        plan(scenario)
-        self.scenario = scenario
+        taken, remarks = profile_of(self.scenario).retuned(self.scenario, scenario)
+        if not self._has_run:  # nothing has been sent under the old settings
+            taken, remarks = scenario, []
+        plan(taken)
+        self.scenario = taken
+        for remark in remarks:
+            runtime.log_once(remark)
 
     # Ports
 
@@ -112,14 +114,17 @@ class Block(gr.basic_block):
         self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), guarded)
 
-    def listen(self, port: str, handler: Callable[[Burst], None], *stages: str) -> None:
-        """Add an input for bursts. Those of other `stages`, if any are named, pass it by."""
+    def listen(self, port: str, handler: Callable[[Any], None], *stages: str) -> None:
+        """Add an input for bursts. Those of other `stages`, if any are named, pass it by.
+
+        A handler that names its stages is given only bursts of those stages' own classes.
+        """
         inbox = self._inboxes[port] = _Inbox(self, pmt.intern(port), stages, deque())
 
         def unpack(message: Any) -> None:
             burst = inbox.bursts.popleft() if pmt.eq(message, _IN_INBOX) else from_pdu(message)
             if inbox.takes(burst):
-                handler(burst)
+                handler(burst.expect(Burst) if stages else burst)
 
         self.listen_raw(port, unpack)
 
@@ -192,7 +197,7 @@ class Block(gr.basic_block):
         if urgent or time.monotonic() > self._reported + 0.1:
             self._reported = time.monotonic()
             counts = {f"{node}_{name}": count for name, count in self.counters.copy().items()}
-            self.publish("report", Burst(0, "report", info=counts))
+            self.publish("report", Burst(0, "report", extra=counts))
 
     # Life
 
@@ -232,7 +237,7 @@ class Block(gr.basic_block):
     def start(self) -> bool:
         self._release = runtime.keep_thread_state()
         self._routes = {}
-        self.running, self.finishing = True, False
+        self.running, self.finishing, self._has_run = True, False, True
         self._stopped.clear()
         self.guard(self.begin)
         return True

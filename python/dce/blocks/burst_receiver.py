@@ -12,7 +12,7 @@ from ..core.linalg import Array
 from ..core.scenario import Scenario
 from ..ofdm.demodulator import Demodulator
 from ..ofdm.waveform import Waveform
-from ..protocol.burst import Burst
+from ..protocol.burst import Burst, no_samples
 from ..protocol.subcarriers import smoothed
 from . import runtime
 from .base import Block
@@ -32,8 +32,8 @@ class burst_receiver(StreamBlock):
     def __init__(self, scenario: Scenario, waveform: Waveform, node: str = "lr") -> None:
         super().__init__(scenario, waveform, node, ("tx", "lr", "ur"), source=False)
         self._demodulator = Demodulator(scenario, waveform, self.node, self._fault)
-        self._no_symbols = np.zeros((0, 0, waveform.used), np.complex64)
-        grid = Burst(0, "tick", self._no_symbols, self._demodulator.facts())
+        self._no_symbols = no_samples(waveform.used)
+        grid = Burst(0, "tick", self._no_symbols, self._demodulator.context(0.0))
         smoothed(np.ones((1, 1, waveform.used), np.complex64), grid)  # builds its tables now
         self._anchored = self._answered = False
         self._next_tick: int | None = None
@@ -89,8 +89,8 @@ class burst_receiver(StreamBlock):
             self.report(self.node, urgent=False)
         self.now = demodulator.now
         for tick in ticks:
-            facts = demodulator.facts() | {"time": tick * frame_time}
-            self.publish("tick", Burst(0, "tick", self._no_symbols, facts))
+            context = demodulator.context(tick * frame_time)
+            self.publish("tick", Burst(0, "tick", self._no_symbols, context))
             self._next_tick = tick + 1
 
     def _use_spare_time(self) -> None:

@@ -70,7 +70,7 @@ class burst_transmitter(StreamBlock):
         self.report(self.node)
 
     def _on_burst(self, burst: Burst) -> None:
-        time = burst.number("time") + self.lead_time
+        time = burst.time + self.lead_time
         samples, backoff = self._modulator.modulate(self.scenario, burst)
         if backoff:
             self.count("backed_off", "a burst was weakened so as not to clip; raise headroom_db")

@@ -10,6 +10,7 @@ from ..core.scenario import Scenario
 from ..formats.calibration_file import load_calibration, save_calibration
 from ..ofdm.waveform import Waveform
 from ..protocol.burst import Burst
+from ..protocol.burst_types import EstimateBurst
 from ..protocol.calibration import Calibrator
 from ..protocol.join import FrameJoin
 from ..protocol.planner import plan
@@ -51,7 +52,7 @@ class calibrator(Block):
         self.count(name, why)
         self.report("tx")
 
-    def _on_uplink(self, uplink: Burst) -> None:
+    def _on_uplink(self, uplink: EstimateBurst) -> None:
         if not self._once.add("uplink", uplink):
             return
         answer = self._calibrator.answer(self.scenario, uplink) if self._enabled else uplink

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..core.scenario import Scenario
-from ..protocol.burst import Burst
+from ..protocol.burst_types import PilotBurst
 from ..protocol.join import FrameJoin
 from ..protocol.planner import plan
 from ..protocol.stages import make_echo, with_round_trip
@@ -20,6 +20,6 @@ class echo_relay(Block):
         self.listen("in", self._on_round_trip, "round_trip")
         self.offer("out")
 
-    def _on_round_trip(self, heard: Burst) -> None:
+    def _on_round_trip(self, heard: PilotBurst) -> None:
         if self._once.add("in", heard):
             self.publish("out", make_echo(self.scenario, heard))

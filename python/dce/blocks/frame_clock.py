@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import threading
 import time
-
-import numpy as np
+from dataclasses import replace
 
 from ..core.options import Option
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
-from ..protocol.burst import FRAME_NUMBERS, Burst
+from ..protocol.burst import FRAME_NUMBERS, Burst, Context
 from .base import Block, choice
 
 _WINDOW = 4  # frames under way at once on the flat link
@@ -62,12 +61,15 @@ class frame_clock(Block):
     def _begin_frame(self, tick: Burst, deadline: float) -> None:
         if self._run is None:  # tells this clock's frames from those before a restart
             seed = self.scenario.seed if self._timed else None
-            chance = Randomness(seed, "run", round(tick.number("time") * 1e6))
+            chance = Randomness(seed, "run", round(tick.time * 1e6))
             self._run = int(chance.words(1)[0] >> 16)
         frame, self._next = self._next, (self._next + 1) % FRAME_NUMBERS
         self._deadlines[frame] = deadline
         self.count("frames_begun")
-        self.publish("start", Burst(frame, "start", tick.samples, tick.info | {"run": self._run}))
+        self.publish(
+            "start",
+            Burst(frame, "start", tick.samples, replace(tick.context, run=self._run), tick.extra),
+        )
 
     def _expire(self, now: float) -> None:
         for frame in [frame for frame, deadline in self._deadlines.items() if deadline <= now]:
@@ -98,7 +100,7 @@ class frame_clock(Block):
             self.spawn(self._pace)
 
     def _pace(self) -> None:
-        earliest, nothing = 0.0, np.zeros((0, 0, 1), np.complex64)
+        earliest = 0.0
         with self._changed:
             while self.running:
                 now = time.monotonic()
@@ -106,7 +108,7 @@ class frame_clock(Block):
                 room = len(self._deadlines) < _WINDOW and self._wanted()
                 if room and now >= earliest:
                     earliest = now + self._interval
-                    tick = Burst(0, "tick", nothing, {"time": time.time()})
+                    tick = Burst(0, "tick", context=Context(time=time.time()))
                     self._begin_frame(tick, now + self._timeout)
                 else:
                     self._changed.wait(min(0.05, earliest - now) if room else 0.05)

@@ -26,7 +26,7 @@ class live_view(Block):
 
     def set_scenario(self, scenario: Scenario) -> None:
         super().set_scenario(scenario)
-        self.widget.scenario = scenario
+        self.widget.scenario = self.scenario
 
     def _on_burst(self, burst: Burst) -> None:
         self._history.add(burst.meta(), thinned(burst).samples)

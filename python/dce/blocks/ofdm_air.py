@@ -1,4 +1,4 @@
-"""The Emulated OFDM Air block: serves `sim.air` to the nodes' sources and sinks."""
+"""The Emulated OFDM Air block: serves the emulated air to the nodes' sources and sinks."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from ..core.scenario import Scenario
 from ..formats import wire
 from ..ofdm.waveform import Waveform, frame_samples
 from ..protocol.burst import Burst, BurstError
+from ..protocol.burst_types import AirMessage
 from .air_client import link_settings
 from .base import Block
 from .sockets import Endpoint
@@ -105,15 +106,15 @@ class ofdm_air(Block):
             self.count("mismatched", f"error: {error}")
             self._send(identity, Burst(0, "ping"))  # so that the peer sees the difference too
             return
-        burst = envelope.burst
-        if burst.info.get("node") not in NODES:
-            raise BurstError(f"node is {burst.info.get('node')!r:.40}; it must be tx, lr or ur")
-        name, index = burst.info["node"], int(burst.number("index", -1))
+        burst = envelope.burst.expect(AirMessage)
+        if (name := burst.node) is None:
+            raise BurstError("node is missing; it must be tx, lr or ur")
+        index = burst.index
         if burst.stage == "ready":
             self._on_ready(name, identity, envelope.sender, index)
         elif burst.stage == "burst":
             outcome = "taken" if self._on_burst(name, index, burst) else "late"
-            self._send(identity, Burst(0, outcome, info={"index": index}))
+            self._send(identity, AirMessage(0, outcome, index=index))
 
     def _on_ready(self, name: str, identity: bytes, sender: int, index: int) -> None:
         node, radio = self._nodes.get(name), self._air.radios[name]
@@ -155,9 +156,9 @@ class ofdm_air(Block):
                 self._air.forget(name, end)
                 continue
             samples = self._air.read(name, node.index, end)[:, :, None]
-            info = {"index": node.index, "lockstep": not self._speed}
+            message = AirMessage(0, "samples", samples, index=node.index, lockstep=not self._speed)
             node.index, node.ready = end, False
-            self._tell(name, Burst(0, "samples", samples, info))
+            self._tell(name, message)
 
     def _may_advance(self) -> bool:
         if not self._awaited <= self._nodes.keys():

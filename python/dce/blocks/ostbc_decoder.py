@@ -35,7 +35,7 @@ class ostbc_decoder(Block):
     def _on_part(self, part: str, burst: Burst) -> None:
         frame = self._join.add(part, burst)
         if frame and (symbols := decode(self.scenario, self._node, *frame)):
-            if symbols.info["payload"]:
+            if symbols.payload:
                 self._unpack(symbols)
             self.publish("symbols", symbols)
 

@@ -12,6 +12,7 @@ from ..core.linalg import Array
 from ..core.ostbc import code_for
 from ..core.scenario import Scenario
 from ..protocol.burst import FRAME_NUMBERS, MAX_BURST_BYTES, Burst, BurstError
+from ..protocol.burst_types import ForwardBurst, SymbolBurst
 from ..protocol.data_phase import append_data, known_codewords, label_shape
 from .base import Block
 
@@ -28,7 +29,7 @@ class ostbc_encoder(Block):
         self._message = message.encode() if isinstance(message, str) else bytes(message)
         self._queue = bytearray()
         self._offset = 0
-        self._last: Burst | None = None
+        self._last: ForwardBurst | None = None
         self.listen("in", self._on_pilot, "pilot")
         self.listen_raw("bytes", self._on_bytes)
         self.offer("out", "sent")
@@ -49,10 +50,12 @@ class ostbc_encoder(Block):
         del self._queue[: len(piece)]
         labels = packets.pack(pilot.frame, self._offset, piece)
         self._offset += len(piece)
-        self.publish("sent", pilot.derive("sent", qam.modulate(labels, bits)))
+        self.publish(
+            "sent", SymbolBurst(pilot.frame, "sent", qam.modulate(labels, bits), pilot.context)
+        )
         return labels
 
-    def _on_pilot(self, pilot: Burst) -> None:
+    def _on_pilot(self, pilot: ForwardBurst) -> None:
         if self._message and not self._queue:
             self._queue, self._offset = bytearray(self._message), 0
         labels = self._payload(pilot) if self._queue else None
@@ -64,4 +67,4 @@ class ostbc_encoder(Block):
     def prepare(self) -> None:
         if (last := self._last) is not None:
             shape, frame = label_shape(self.scenario, last.batch), (last.frame + 1) % FRAME_NUMBERS
-            known_codewords(code_for(self.scenario), shape, frame, last.number("data_power"))
+            known_codewords(code_for(self.scenario), shape, frame, last.levels.data_power)

@@ -8,6 +8,7 @@ from ..core.scenario import Scenario
 from ..formats.recording.frame_results import ResultsWriter
 from ..formats.recording.writer import RecordingWriter, check_new
 from ..protocol.burst import Burst
+from ..protocol.burst_types import MetricsBurst
 from .base import Block
 
 
@@ -24,7 +25,7 @@ class results_sink(Block):
         super().__init__(scenario)
         self._folder, self._table = folder, Path(folder, f"{name}.csv")
         check_new(self._table)
-        self._public = scenario.public()
+        self._public = scenario.shared()
         self._results: ResultsWriter | None = None
         self._recordings: dict[str, RecordingWriter] = {}
         self.listen("in", self._on_burst, "metrics", "truth", "sent")
@@ -38,7 +39,7 @@ class results_sink(Block):
                 writer.close()
 
     def _on_burst(self, burst: Burst) -> None:
-        if burst.stage == "metrics":
+        if isinstance(burst, MetricsBurst):
             if self._results is not None:
                 self._results.write(burst)
             return

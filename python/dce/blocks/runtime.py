@@ -7,6 +7,7 @@ import importlib
 import os
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,6 +21,7 @@ from ..core.errors import InputError, RunError
 BLOCKS: list[Any] = []
 #: Guards each block's `backlog`, and is notified when one shrinks.
 PROGRESS = threading.Condition()
+_last_said = ("", 0.0)
 
 
 def keep_thread_state() -> Callable[[], None]:
@@ -53,6 +55,15 @@ def log(text: str) -> None:
     """Write a line to standard error. GNU Radio's own logger would use standard output."""
     sys.stderr.write(f"gr-dce: {text}\n")
     sys.stderr.flush()
+
+
+def log_once(text: str) -> None:
+    """Write a line that every block of a flowgraph has to say, unless one has just said it."""
+    global _last_said
+    now = time.monotonic()
+    if text != _last_said[0] or now > _last_said[1] + 1:
+        log(text)
+    _last_said = text, now
 
 
 def describe_failure(block: str, error: BaseException) -> str:

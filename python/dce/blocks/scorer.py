@@ -45,7 +45,7 @@ class scorer(Block):
         with self._lock:
             rows = self._board.add(burst)
         for row in rows:
-            self.publish("metrics", Burst(row.pop("frame"), "metrics", info=row))
+            self.publish("metrics", row)
         if burst.stage == "report":
             self.publish("metrics", burst)
         if rows and 0 < self._frames <= self._enough(self._board.done.values()):

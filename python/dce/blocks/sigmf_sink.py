@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from ..core.linalg import Array
 from ..core.scenario import Scenario
 from ..formats.recording.writer import RecordingWriter, check_new, recording_paths, utc
 from ..ofdm.waveform import Waveform, antennas
-from ..protocol.burst import SENDERS, Burst
+from ..protocol.burst import SENDERS
+from ..protocol.burst_types import AirBurst
 from .base import Block, choice
 from .station import RX_RATE, RX_TIME, time_from_pmt
 
@@ -40,13 +42,13 @@ class sigmf_sink(Block):
         super().__init__(scenario, inputs=self._channels if waveform else 0)
         check_new(*recording_paths(folder, self._node))
         self._waveform, self._folder = waveform, folder
-        self._facts: dict[str, Any] = {"dce:link": "flat", "dce:scenario": scenario.public()}
+        self._facts: dict[str, Any] = {"dce:link": "flat", "dce:scenario": scenario.shared()}
         if waveform:
             self._facts |= {"dce:link": "ofdm", "dce:waveform": waveform.as_dict()}
         self._rate = waveform.sample_rate if waveform else 0.0
         self._captures: deque[tuple[float, int]] = deque(maxlen=64)  # radio time, first sample
         self._first: tuple[float, float] | None = None  # radio time, wall clock
-        self._marks: deque[Burst] = deque(maxlen=1024)
+        self._marks: deque[AirBurst] = deque(maxlen=1024)
         self.listen("in", self._on_burst, *SENDERS)
 
     def begin(self) -> None:
@@ -60,20 +62,19 @@ class sigmf_sink(Block):
         if hasattr(self, "_writer"):
             self._writer.close()
 
-    def _on_burst(self, burst: Burst) -> None:
+    def _on_burst(self, burst: AirBurst) -> None:
         if not self._waveform:
             self._writer.write_burst(burst)
             return
-        self._marks.append(
-            Burst(burst.frame, burst.stage, np.broadcast_to(0j, burst.samples.shape), burst.info)
-        )
+        self._marks.append(replace(burst, samples=np.broadcast_to(0j, burst.samples.shape)))
         self._annotate()
 
     def _annotate(self) -> None:
         """Mark the bursts whose samples are on disk. The receiver may be ahead of this block."""
         while self._marks:
             burst, limit = self._marks[0], self._writer.count
-            end, length = burst.number("time"), round(burst.number("duration") * self._rate)
+            duration = burst.needs("duration", burst.measured.duration)
+            end, length = burst.time, round(duration * self._rate)
             for begins, first in reversed(self._captures):
                 stop = first + round((end - begins) * self._rate)
                 if first < stop <= limit:

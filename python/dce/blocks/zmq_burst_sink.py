@@ -40,7 +40,7 @@ class zmq_burst_sink(Block):
         super().__init__(scenario)
         self._endpoint = Endpoint(zmq.PUSH, address, bind, keys)
         self._patience = Option("", float, low=0).convert("patience", patience)
-        self._settings = wire.pack_settings(scenario.public())
+        self._settings = wire.pack_settings(scenario.shared())
         self._sender, self._sequence = secrets.randbits(32), 0
         self._socket: Any = None
         self._lock = threading.Lock()

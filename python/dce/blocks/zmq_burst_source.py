@@ -32,7 +32,7 @@ class zmq_burst_source(Block):
     ) -> None:
         super().__init__(scenario)
         self._endpoint = Endpoint(zmq.PULL, address, bind, keys)
-        self._settings = wire.pack_settings(scenario.public())
+        self._settings = wire.pack_settings(scenario.shared())
         self._expected: OrderedDict[int, int] = OrderedDict()
         self._socket: Any = None
         self.offer("out")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import zmq
 
 from ..core.scenario import Scenario
 from ..protocol.burst import Burst
+from ..protocol.burst_types import SymbolBurst
 from .base import Block, choice
 from .pdu import to_pdu
 from .sockets import Endpoint
@@ -24,7 +26,7 @@ def thinned(symbols: Burst) -> Burst:
     """Return at most a few hundred of a frame's soft symbols, evenly taken."""
     flat = symbols.samples.ravel()
     kept = flat[:: len(flat) // _SYMBOLS | 1][:_SYMBOLS]
-    return Burst(symbols.frame, symbols.stage, kept[:, None, None], symbols.info)
+    return replace(symbols, samples=kept[:, None, None])
 
 
 class zmq_tap(Block):
@@ -61,8 +63,8 @@ class zmq_tap(Block):
             self._readers += {b"\1": 1, b"\0": -1}.get(self._socket.recv()[:1], 0)
         if self._readers <= 0:
             return
-        if burst.stage == "symbols":
-            node = "lr" if burst.info.get("node") == "lr" else "ur"
+        if isinstance(burst, SymbolBurst):
+            node = "lr" if burst.node == "lr" else "ur"
             if time.monotonic() < self._symbols_due.get(node, 0.0):
                 return
             self._symbols_due[node], burst = time.monotonic() + _SYMBOL_SECONDS, thinned(burst)

@@ -1,12 +1,16 @@
-"""The paper's channel model: flat Rayleigh fading and white noise."""
+"""The air of the flat link: one fading block a frame, and white noise."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ..core.linalg import Batch, multiply
+import numpy as np
+
+from ..core.linalg import Batch, compact, multiply
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
+from ..protocol.burst import SENDERS, B, Burst, BurstError
+from ..protocol.burst_types import TruthBurst
 
 
 @dataclass(frozen=True)
@@ -16,6 +20,7 @@ class Channels:
     downlink: Batch  #: H_d, (nt, nl, batch)
     uplink: Batch  #: H_u, (nl, nt, batch)
     to_ur: Batch  #: G, (nt, nu, batch)
+    lr_to_ur: Batch | None = None  #: (nl, nu, batch), if UR is to overhear LR
 
 
 def draw_channels(scenario: Scenario, batch: int, nature: Randomness) -> Channels:
@@ -33,3 +38,41 @@ def propagate(signal: Batch, channel: Batch, noise: float, nature: Randomness) -
     received = multiply(signal, channel)
     received += nature.normal(received.shape, noise)
     return received
+
+
+@dataclass(frozen=True)
+class FlatAir:
+    """The medium of one burst of frames. UR hears the stages that are `overheard`."""
+
+    scenario: Scenario
+    channels: Channels
+    seed: int  #: of the noise
+    overheard: tuple[str, ...] = ("forward",)
+
+    @classmethod
+    def drawn(cls, scenario: Scenario, start: Burst, seed: int, *overheard: str) -> FlatAir:
+        """Return the air of the frame that `start` begins, with new channels."""
+        channels = draw_channels(scenario, start.batch, Randomness(seed, "channels", start.frame))
+        return cls(scenario, channels, seed, ("forward", *overheard))
+
+    def carry(self, burst: B) -> dict[str, B]:
+        """Return `burst` as each node hears it."""
+        s, c = self.scenario, self.channels
+        if burst.batch != c.uplink.shape[2]:
+            raise BurstError(f"the bursts of frame {burst.frame} differ in their batch size")
+        from_tx = SENDERS[burst.stage] == "tx"
+        paths = {"lr": (c.downlink, s.noise_lr)} if from_tx else {"tx": (c.uplink, s.noise_tx)}
+        to_ur = c.to_ur if from_tx else c.lr_to_ur
+        if burst.stage in self.overheard and to_ur is not None:
+            paths["ur"] = to_ur, s.noise_ur
+        sent = compact(burst.checked(s.nt if from_tx else s.nl_total, len(burst.samples)))
+        nature = Randomness(self.seed, burst.stage, burst.frame)
+        return {
+            node: replace(burst, samples=propagate(sent, channel, noise, nature))
+            for node, (channel, noise) in paths.items()
+        }
+
+    def truth(self, burst: Burst) -> TruthBurst:
+        """Return the true channels of the frame of `burst`, for the scorer."""
+        both = np.concatenate([self.channels.downlink, self.channels.to_ur], axis=1)
+        return TruthBurst(burst.frame, "truth", both, burst.context)

@@ -15,7 +15,8 @@ from ..ofdm import header as headers
 from ..ofdm.sync import read_head
 from ..ofdm.transforms import ofdm_for
 from ..ofdm.waveform import Waveform, antennas, dac_scale, top_power
-from ..protocol.burst import Burst, BurstError
+from ..protocol.burst import Burst, BurstError, Context
+from ..protocol.burst_types import TruthBurst
 from .front_end import FrontEnd
 from .impairments import Impairments
 from .propagation import Emission, Path, response
@@ -85,20 +86,21 @@ class Air:
         parts *= 1 / steps
         return samples
 
-    def _header(self, samples: Array) -> headers.Header | None:
+    def _announced(self, samples: Array) -> Burst | None:
+        """Return the facts in the header of a burst, if it has a valid one."""
         w = self._waveform
         head = samples[:, w.guard + w.short_field :]
         try:
             if head.shape[1] >= w.head_symbols * w.symbol:
-                return headers.unpack(read_head(ofdm_for(w), head)[0], self._scenario)
+                return headers.unpack(read_head(ofdm_for(w), head)[0], self._scenario).burst
         except (BurstError, PeerMismatch):
             pass
         return None
 
-    def transmit(self, node: str, index: int, samples: Array) -> Burst | None:
+    def transmit(self, node: str, index: int, samples: Array) -> TruthBurst | None:
         """Radiate samples (antennas, time) from `index`. A forward burst returns its truth."""
         samples = self._convert(np.nan_to_num(np.array(samples, np.complex64, order="C")))
-        header, settings = self._header(samples), self._impairments
+        header, settings = self._announced(samples), self._impairments
         moving = settings.fading != "static" and not settings.doppler_hz
         if header and header.stage == "reverse" and moving:
             self._draw(Randomness(self._seed, "paths", header.frame), settings.fading == "lr-moves")
@@ -117,7 +119,7 @@ class Air:
                 self._arrivals[receiver].append(_Arrival(first, heard))
         return self._truth(header, index) if header and header.stage == "forward" else None
 
-    def _truth(self, header: headers.Header, index: int) -> Burst:
+    def _truth(self, header: Burst, index: int) -> TruthBurst:
         w, tx = self._waveform, self.radios["tx"]
         middle = w.burst_samples(0) - w.guard + self._scenario.forward_slots * w.symbol / 2
         frequencies = ofdm_for(w).frequencies[: w.used]
@@ -128,12 +130,13 @@ class Air:
             for n in ("lr", "ur")
         ]
         scale = dac_scale(self._scenario, w, "tx")
-        gains = {f"gain_{n}": self._gain("tx", n) * scale for n in ("lr", "ur")}
-        return Burst(
+        return TruthBurst(
             header.frame,
             "truth",
             np.concatenate(channels, axis=1),
-            {"run": header.info["run"], **gains},
+            Context(header.context.run),
+            gain_lr=self._gain("tx", "lr") * scale,
+            gain_ur=self._gain("tx", "ur") * scale,
         )
 
     def _thermal(self, node: str, block: int) -> Array:

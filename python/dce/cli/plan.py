@@ -58,9 +58,10 @@ def command(given: Given, as_json: bool) -> None:
         ("NMSE at LR, lower bound", result.nmse_bound),
         ("NMSE at UR, one look", result.nmse_ur),
     ]
-    if s.hardened:
+    if a.held:
         figures.append(
             ("NMSE at UR, averaging forward pilots for ever", result.as_dict()["nmse_ur_floor"])
         )
+    if a.data_an_share:
         figures.append(("AN's share of the data's power", a.data_an_share))
     print_table("Prediction", ("Figure", "Value"), figures)

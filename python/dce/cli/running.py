@@ -22,6 +22,7 @@ from ..ofdm.waveform import Waveform, frame_samples
 from ..protocol.burst import MAX_BURST_BYTES
 from ..protocol.data_phase import label_shape
 from ..protocol.planner import plan
+from ..protocol.profiles.profile import profile_of
 from ..roles.setup import RunOptions, Setup
 from .flags import Given, flag
 from .output import cell, note, print_table, progress_bar
@@ -147,5 +148,5 @@ def print_scores(scenario: Scenario, link: str, result: Mapping[str, Any]) -> No
         if result.get(key) is not None:
             facts.append(f"{name} {result[key]:.1f} dB")
     print("; ".join(facts))
-    if link == "ofdm" and scenario.hardened:
+    if link == "ofdm" and profile_of(scenario).smooths:
         print("Theory is for one subcarrier; smoothing over them takes LR below it.")

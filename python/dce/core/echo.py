@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .linalg import Batch, add_identity, adjoint, multiply, solve_positive
-from .lmmse import Estimator, plain_estimator, uplink_estimator
+from .lmmse import LinearEstimator, plain_estimator, uplink_estimator
 from .scenario import Scenario
 
 
@@ -17,42 +17,42 @@ def echo_gain(scenario: Scenario, round_trip: float, echo: float) -> float:
     return math.sqrt(echo / (scenario.nl_total * heard))
 
 
-def _first_leg(scenario: Scenario, round_trip: float) -> Estimator:
-    """The estimator that the transmitter would use if it had LR's own samples."""
+def first_leg_estimator(scenario: Scenario, round_trip: float) -> LinearEstimator:
+    """Return the estimator that the transmitter would use if it had LR's own samples."""
     nt = scenario.nt
     return plain_estimator(scenario.var_hd, scenario.noise_lr, round_trip, nt, nt)
 
 
 def _regulariser(scenario: Scenario, round_trip: float, gain: float, reverse: float) -> float:
-    """The paper's beta."""
+    """Return beta: the uplink estimate's error and Tx's noise, which limit undoing the uplink."""
     uplink_error = scenario.nl_total * uplink_estimator(scenario, reverse).nmse
-    weight = _first_leg(scenario, round_trip).weight
+    weight = first_leg_estimator(scenario, round_trip).weight
     return uplink_error + scenario.noise_tx * weight / (gain**2 * scenario.var_hd)
 
 
-def downlink_estimate(
+def undo_uplink(
     scenario: Scenario,
     echoed: Batch,
-    pilot: Batch,
     uplink: Batch,
     *,
     round_trip: float,
     gain: float,
     reverse: float,
 ) -> Batch:
-    """Return the transmitter's LMMSE estimate of the downlink, given its uplink estimate.
+    """Return the transmitter's LMMSE estimate of what LR heard, given its uplink estimate.
 
-    `round_trip` and `reverse` are the pilots' energies and `gain` is LR's. Shapes: echoed and
-    pilot (slots, nt, batch), uplink (nl, nt, batch), result (nt, nl, batch).
+    `first_leg_estimator` turns that into the paper's downlink estimate. `round_trip` and `reverse`
+    are the pilots' energies and `gain` is LR's. Shapes: echoed (slots, nt, batch), uplink
+    (nl, nt, batch), result (slots, nl, batch).
     """
     if gain == 0:
-        return np.zeros_like(adjoint(uplink))
+        return np.zeros_like(echoed[:, : len(uplink)])
     # (Hu^H Hu + beta I)^-1 Hu^H = Hu^H (Hu Hu^H + beta I)^-1, and the second inverse is smaller.
     beta = _regulariser(scenario, round_trip, gain, reverse)
     gram = add_identity(multiply(uplink, adjoint(uplink)), beta)
     heard_by_lr = multiply(echoed, adjoint(solve_positive(gram, uplink)))
     heard_by_lr *= 1 / gain
-    return _first_leg(scenario, round_trip)(heard_by_lr, pilot)
+    return heard_by_lr
 
 
 def downlink_error(scenario: Scenario, round_trip: float, echo: float, reverse: float) -> float:
@@ -65,5 +65,5 @@ def downlink_error(scenario: Scenario, round_trip: float, echo: float, reverse: 
     beta = _regulariser(scenario, round_trip, echo_gain(scenario, round_trip, echo), reverse)
     uplink = uplink_estimator(scenario, reverse)
     eigenvalue = scenario.nt * scenario.var_hu * uplink.weight * reverse / scenario.nl_total
-    first_leg = _first_leg(scenario, round_trip).nmse
+    first_leg = first_leg_estimator(scenario, round_trip).nmse
     return (beta * scenario.var_hd + eigenvalue * first_leg) / (beta + eigenvalue)

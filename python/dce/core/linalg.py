@@ -58,8 +58,7 @@ def power(values: Array) -> Array:
 
 def mean_power(values: Array) -> float:
     """Return the mean squared magnitude of all entries."""
-    flat = values.ravel()
-    return float(np.vdot(flat, flat).real) / flat.size
+    return squared_norm(values) / values.size
 
 
 def total_power(values: Array) -> Array:
@@ -161,3 +160,22 @@ def add_identity(matrices: Batch, amount: float | Array) -> Batch:
     for index in range(len(result)):
         result[index, index] += amount
     return result
+
+
+def compact(matrices: Batch) -> Batch:
+    """Return a batch of one if `matrices` only repeats one matrix by broadcasting."""
+    return matrices[:, :, :1] if matrices.strides[2] == 0 else matrices
+
+
+def squared_norm(values: Array) -> float:
+    """Return the sum of all squared magnitudes. It is not finite if any value is not."""
+    once = compact(values) if values.ndim == 3 else values
+    flat = once.ravel("K")
+    return float(np.vdot(flat, flat).real) * (values.size // max(flat.size, 1))
+
+
+def read_only(values: Array) -> Array:
+    """Return a view through which a user's code cannot change what others still need."""
+    view = values.view()
+    view.flags.writeable = False
+    return view

@@ -22,7 +22,7 @@ def forward_levels(scenario: Scenario, allocation: Allocation) -> Forward:
     return Forward(
         pilot_rank=allocation.pilot_rank,
         pilot_energy=allocation.forward / (1 - share + share * turn.real**2),
-        an_variance=allocation.an_variance if turn == 1 else 0.0,
+        an_variance=0.0 if allocation.held else allocation.an_variance,
         rotation=turn,
         tx_error=nmse_tx(scenario, allocation),
         data_power=data_power * (1 - allocation.data_an_share),

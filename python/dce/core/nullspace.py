@@ -7,8 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from .allocation import Forward
-from .linalg import Array, Batch, adjoint, into_null_space, multiply, range_basis, reflectors
+from .linalg import (
+    Array,
+    Batch,
+    adjoint,
+    into_null_space,
+    multiply,
+    range_basis,
+    read_only,
+    reflectors,
+)
 from .randomness import Randomness
 
 
@@ -17,22 +25,22 @@ class NullSpace:
 
     def __init__(self, estimate: Batch) -> None:
         self.nt, self.nl, self.batch = estimate.shape
-        self._estimate = estimate.copy()
+        self.estimate = read_only(np.ascontiguousarray(estimate))
 
     @cached_property
     def _range(self) -> tuple[Batch, Array]:
-        return range_basis(self._estimate)
+        return range_basis(self.estimate)
 
     @cached_property
     def _reflectors(self) -> list[tuple[Batch, Batch]] | None:
-        """They spare NL of every Nt random numbers, which pays for few antennas only."""
-        return reflectors(self._estimate) if self.nt <= 4 else None
+        """With these a slot needs Nt - NL random numbers, not Nt. That pays up to four antennas."""
+        return reflectors(self.estimate) if self.nt <= 4 else None
 
     @cached_property
     def _null_rows(self) -> Batch:
         """K^H, where there are reflectors."""
         assert self._reflectors is not None
-        unit = np.eye(self.nt - self.nl, dtype=self._estimate.dtype)[:, :, None]
+        unit = np.eye(self.nt - self.nl, dtype=self.estimate.dtype)[:, :, None]
         return into_null_space(unit.repeat(self.batch, axis=2), self._reflectors)
 
     @property
@@ -85,7 +93,7 @@ def draw_reflection(nt: int, batch: int, secrets: Randomness) -> Batch:
 
 
 def held_noise(pilot: Batch, null: NullSpace, reflection: Batch, rotation: complex) -> Batch:
-    """Return the hardened profile's AN, ``C (T - I) P`` with ``T = Re(t) I + j Im(t) S``.
+    """Return the held AN, ``C (T - I) P`` with ``T = Re(t) I + j Im(t) S``.
 
     Added to the pilot C it gives ``C (I - P) + C T P``: the pilot, with the part that LR cannot
     hear turned by T. Its energy does not depend on S, and neither does UR's covariance.
@@ -93,35 +101,6 @@ def held_noise(pilot: Batch, null: NullSpace, reflection: Batch, rotation: compl
     """
     turned = multiply(pilot, reflection) * complex(0, rotation.imag)
     return null.project(turned + pilot * float(rotation.real - 1))
-
-
-def protect_pilot(
-    pilot: Batch, null: NullSpace, forward: Forward, secrets: Randomness, reflection: Batch | None
-) -> Batch:
-    """Return the forward pilot with its AN: held if `forward` has a rotation, else fresh.
-
-    Shapes: pilot (slots, nt, 1), result (slots, nt, batch).
-    """
-    if forward.rotation == 1:
-        signal = null.fresh_noise(len(pilot), forward.an_variance, secrets)
-    elif reflection is None:
-        raise ValueError("held AN needs its secret reflection")
-    else:
-        signal = held_noise(pilot, null, reflection, forward.rotation)
-        if forward.dither:
-            shape = (null.nt, null.nt, null.batch)
-            signal += multiply(pilot, secrets.normal(shape, forward.dither / null.nt))
-    signal += pilot
-    return signal
-
-
-def protect_data(data: Batch, null: NullSpace, forward: Forward, secrets: Randomness) -> Batch:
-    """Return the codewords with fresh AN, if the profile has any. Shape (slots, nt, batch)."""
-    if forward.data_an_power == 0 or not len(data):
-        return data
-    signal = null.fresh_noise(len(data), forward.data_an_power / (null.nt - null.nl), secrets)
-    signal += data
-    return signal
 
 
 def null_depth_db(leak: float, channel_variance: float) -> float:

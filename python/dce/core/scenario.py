@@ -7,13 +7,15 @@ from typing import Any
 
 from .errors import InputError
 from .options import Settings, option
+from .plugins import plugin_option
+from .registry import ALLOCATORS, AN_DESIGNS, ESTIMATORS, PROFILES
 
 MAX_ANTENNAS = 64
 CODE_ANTENNAS = {"alamouti": 2, "ostbc3": 3, "ostbc4": 4}
 MODULATION_BITS = {"qpsk": 2, "16qam": 4, "64qam": 6}
 
-#: The settings that may change while a flowgraph runs.
-LIVE_OPTIONS = ("gamma", "p_ave_db", "p_tx_db", "p_lr_db", "artificial_noise")
+#: The user's own code. Each role has its own, so these are never sent to a peer or recorded.
+METHODS = ("estimator", "an_design", "allocator")
 
 
 def _antennas(default: int, help: str) -> Any:
@@ -47,7 +49,7 @@ class Scenario(Settings):
 
     scheme: str = option("reciprocal", "Training scheme.", words=("reciprocal", "non-reciprocal"))
     profile: str = option(
-        "paper", "The paper to the letter, or with its defences.", words=("paper", "hardened")
+        "paper", "The paper to the letter, or with its defences.", words=tuple(PROFILES.built_in)
     )
     nt: int = _antennas(4, "Antennas at the transmitter.")
     nl: int = _antennas(2, "Antennas at each LR.")
@@ -93,20 +95,16 @@ class Scenario(Settings):
     seed: int | None = option(
         None, "Makes a simulated run repeatable, and its secrets guessable.", int, low=0, high=2**64
     )
+    estimator: Any = plugin_option("lmmse", "The channel estimator of Tx, LR and UR.", ESTIMATORS)
+    an_design: Any = plugin_option(None, "Your own AN, in place of the profile's.", AN_DESIGNS)
+    allocator: Any = plugin_option(
+        None, "Your own allocation, in place of the optimum.", ALLOCATORS
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_sizes()
-        if self.hardened and self.gamma >= 1:
-            raise InputError(
-                f"gamma is {self.gamma:g}; in the hardened profile it is a share of UR's channel"
-                " variance and must be below 1"
-            )
-        if not self.hardened and self.gamma > self.var_g:
-            raise InputError(
-                f"gamma is {self.gamma:g}; it must be at most var_g = {self.var_g:g}, the error of"
-                " a UR who guesses zero"
-            )
+        PROFILES.get(self.profile).check(self)
 
     def _check_sizes(self) -> None:
         if self.nt <= self.nl_total:
@@ -115,29 +113,30 @@ class Scenario(Settings):
         if self.nu_total > MAX_ANTENNAS:
             raise InputError(f"urs x nu is {self.nu_total}; it must be at most {MAX_ANTENNAS}")
         rank = self.pilot_rank if isinstance(self.pilot_rank, int) else self.nt
-        if rank > self.nt or (self.hardened and rank != self.nt):
-            need = (
-                "in the hardened profile it must equal" if self.hardened else "it must be at most"
-            )
-            raise InputError(f"pilot_rank is {rank}; {need} nt = {self.nt}")
-        free_rank = self.pilot_rank == "auto" and not self.hardened
-        for name, least, why in (
-            ("reverse_length", self.nl_total, "LR's antennas"),
-            ("round_trip_length", self.nt, "the transmitter's antennas"),
-            ("forward_length", 1 if free_rank else rank, "the pilot's rank"),
-        ):
-            length = getattr(self, name)
-            if length is not None and length < least:
-                raise InputError(f"{name} is {length}; it must be at least {least}, {why}")
+        if rank > self.nt:
+            raise InputError(f"pilot_rank is {rank}; it must be at most nt = {self.nt}")
+        self.check_length("reverse_length", self.nl_total, "LR's antennas")
+        self.check_length("round_trip_length", self.nt, "the transmitter's antennas")
+        if self.pilot_rank != "auto":
+            self.check_length("forward_length", rank, "the pilot's rank")
         if CODE_ANTENNAS.get(self.code, 0) > self.nt:
             raise InputError(
                 f"code is {self.code}; it needs nt of at least {CODE_ANTENNAS[self.code]},"
                 f" not {self.nt}"
             )
 
+    def check_length(self, name: str, least: int, why: str) -> None:
+        """Raise an `InputError` if the pilot length `name` is set, and is under `least`."""
+        if (length := getattr(self, name)) is not None and length < least:
+            raise InputError(f"{name} is {length}; it must be at least {least}, {why}")
+
     def public(self) -> dict[str, Any]:
-        """Return the settings that may be sent or stored: all but the seed."""
+        """Return the settings that results may show: all but the seed."""
         return {name: value for name, value in self.as_dict().items() if name != "seed"}
+
+    def shared(self) -> dict[str, Any]:
+        """Return the settings on which roles must agree, and which a recording keeps."""
+        return {name: value for name, value in self.public().items() if name not in METHODS}
 
     @property
     def reciprocal(self) -> bool:
@@ -145,6 +144,7 @@ class Scenario(Settings):
 
     @property
     def hardened(self) -> bool:
+        """Whether the profile is "hardened"; for users' programs."""
         return self.profile == "hardened"
 
     @property

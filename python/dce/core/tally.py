@@ -46,8 +46,9 @@ class Tally:
             self.count + other.count, self.total + other.total, self.squares + other.squares
         )
 
-    def _moments(self) -> tuple[float, float]:
-        mean = self.total / self.count
+    def moments(self) -> tuple[float, float]:
+        """Return the mean and its standard error. Each is NaN if the scores are too few."""
+        mean = self.total / self.count if self.count else math.nan
         if self.count < 2:
             return mean, math.nan
         return mean, math.sqrt(max(0.0, self.squares / self.count - mean**2) / (self.count - 1))
@@ -60,7 +61,7 @@ class Tally:
         """Return the mean of a positive score, with Student's interval."""
         from scipy.special import stdtrit
 
-        mean, stderr = self._moments()
+        mean, stderr = self.moments()
         margin = float(stdtrit(max(1, self.count - 1), 1 - _TAIL)) * stderr
         return Estimate(mean, stderr, float(np.maximum(mean - margin, 0)), mean + margin)
 
@@ -73,7 +74,7 @@ class Tally:
         """
         from scipy.special import betaincinv
 
-        mean, stderr = self._moments()
+        mean, stderr = self.moments()
         size = min(mean * (1 - mean) / stderr**2, self.count * symbols) if stderr > 0 else 0
         size = max(size, self.count)
         wrong, right = mean * size, (1 - mean) * size

@@ -79,7 +79,7 @@ def decode(message: bytes) -> Envelope:
         raise BurstError("the message is damaged: its CRC does not match")
     meta = _json(message[meta_start:start], "metadata")
     burst = Burst.from_parts(meta, np.frombuffer(message[start:end], "<c8"))
-    if not all(isinstance(value, (int, float, str)) for value in burst.info.values()):
+    if not all(isinstance(value, (int, float, str)) for value in burst.extra.values()):
         raise BurstError("the message's metadata must be numbers and text")
     return Envelope(burst, sender, sequence, message[_HEAD.size : meta_start])
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,15 @@ import numpy as np
 from ..core.linalg import Array, mean_power
 from ..core.lmmse import plain_estimator
 from ..core.scenario import Scenario
-from ..protocol.burst import Burst, BurstError, forward_of
+from ..protocol.burst import BurstError, Context
+from ..protocol.burst_types import (
+    AirBurst,
+    EchoBurst,
+    EstimateBurst,
+    ForwardBurst,
+    Measured,
+    PilotBurst,
+)
 from ..protocol.subcarriers import smoothed
 from .levels import Levels
 from .modulator import sounding_pilot
@@ -28,13 +36,13 @@ _CLIPPING = 0.999
 class Reception:
     """A received burst, where it lay in the stream, and its sounded channel if it has one."""
 
-    burst: Burst
+    burst: AirBurst
     capture: Capture
-    reference: Burst | None = None
+    reference: EstimateBurst | None = None
 
 
 class Demodulator:
-    """One node's receiver: synchronisation, then gain control. `time` facts are in seconds."""
+    """One node's receiver: synchronisation, then gain control."""
 
     def __init__(
         self,
@@ -50,7 +58,7 @@ class Demodulator:
         self._anchor, self._epoch = 0.0, 0
         #: Samples a second, as the radio really takes them.
         self.rate = waveform.sample_rate
-        self._peer: dict[str, float] = {}
+        self._noises: dict[str, Any] = {}
 
     @property
     def now(self) -> float:
@@ -68,11 +76,12 @@ class Demodulator:
         length = self._waveform.burst_samples(self._scenario.reverse_slots)
         self._sync.ignore(round((time - self._anchor) * self.rate), length)
 
-    def facts(self) -> dict[str, Any]:
-        """Return the grid, and the noise levels as this node last knew them."""
-        own = self._levels.noise
-        known = self._peer | ({} if own is None else {f"noise_{self._node}": own})
-        return known | {"fft_size": self._waveform.fft_size, "prefix": self._waveform.prefix_size}
+    def context(self, time: float, **more: Any) -> Context:
+        """Return the grid, and the noise levels as this node last knew them, at `time`."""
+        if (own := self._levels.noise) is not None:
+            self._noises[f"noise_{self._node}"] = own
+        w = self._waveform
+        return Context(time=time, fft_size=w.fft_size, prefix=w.prefix_size, **self._noises, **more)
 
     def feed(self, channels: Sequence[Array]) -> list[Reception]:
         """Take the next samples of each antenna, and return the bursts that they complete."""
@@ -86,14 +95,14 @@ class Demodulator:
                 self._count("malformed", f"dropped a burst: {error}")
         return receptions
 
-    def _sent_power(self, burst: Burst) -> tuple[int, float]:
+    def _sent_power(self, burst: AirBurst, rows: int) -> tuple[int, float]:
         """The pilot's slots and the power a slot that reaches this node through a unit channel."""
         s = self._scenario
-        if burst.stage not in _WANTED[self._node] or burst.stage == "echo":
+        if burst.stage not in _WANTED[self._node] or isinstance(burst, EchoBurst):
             return 1, 0.0
-        if burst.stage != "forward":
-            return len(burst.samples), burst.number("energy") / len(burst.samples)
-        forward = forward_of(burst, s)
+        if isinstance(burst, PilotBurst):
+            return rows, burst.energy / rows
+        forward = burst.expect(ForwardBurst).levels
         sent = forward.pilot_energy / s.forward_slots
         if self._node == "ur":  # she hears the AN too
             sent *= 1 + s.null_share * (abs(forward.rotation) ** 2 - 1)
@@ -102,9 +111,7 @@ class Demodulator:
 
     def _receive(self, capture: Capture) -> Reception | None:
         s, w, header = self._scenario, self._waveform, capture.header
-        raw = Burst(
-            header.frame, header.stage, capture.rows[w.head_symbols :, :, : w.used], header.info
-        )
+        told, raw = header.burst, capture.rows[w.head_symbols :, :, : w.used]
         if capture.peak >= _CLIPPING:
             self._count("clipped_bursts", "the receiver clips; lower its gain")
         if not is_whole(capture.rows[:, :, w.used :]):
@@ -113,21 +120,26 @@ class Demodulator:
                 "a burst broke off (an underflow at its sender?); its frame is void",
             )
             return None
-        slots, sent = self._sent_power(raw)
-        heard = mean_power(raw.samples[:slots])
-        self._levels.measure(capture.noise, heard, sent * header.gain**2)
+        slots, sent = self._sent_power(told, len(raw))
+        self._levels.measure(capture.noise, mean_power(raw[:slots]), sent * header.gain**2)
         scale = self._levels.scale
-        samples = raw.samples * (scale / header.gain)
-        self._peer |= {k: v for k, v in header.info.items() if k.startswith("noise")}
+        self._noises |= {k: v for k, v in vars(told.context).items() if "noise" in k and v}
         end = self._anchor + (capture.start + capture.length) / self.rate
-        info = header.info | self.facts() | {"time": end, "scale": scale, "epoch": self._epoch}
-        info |= {"duration": capture.length / self.rate, "thermal": self._levels.exact_noise}
-        info |= {"cfo_hz": capture.offset * self.rate / (2 * np.pi), "ppm": capture.drift * 1e6}
-        if not info.get("sounding"):
-            return Reception(Burst(header.frame, header.stage, samples, info), capture)
-        extra = sounding_slots(s)
-        burst = Burst(header.frame, header.stage, samples[:-extra], info)
-        power_sent = burst.number("data_power", 1e-30)
-        least_squares = plain_estimator(1.0, 0.0, power_sent * extra, s.nt, s.nt)
-        channel = smoothed(least_squares(samples[-extra:], sounding_pilot(s, power_sent)), burst)
-        return Reception(burst, capture, burst.derive("reference", channel, node=self._node))
+        burst = replace(
+            told,
+            samples=raw * (scale / header.gain),
+            context=self.context(end, run=told.context.run, scale=scale, epoch=self._epoch),
+            measured=Measured(
+                duration=capture.length / self.rate,
+                thermal=self._levels.exact_noise,
+                cfo_hz=capture.offset * self.rate / (2 * np.pi),
+                ppm=capture.drift * 1e6,
+            ),
+        )
+        if not (isinstance(burst, ForwardBurst) and burst.sounding):
+            return Reception(burst, capture)
+        extra, power = sounding_slots(s), max(burst.levels.data_power, 1e-30)
+        least_squares = plain_estimator(1.0, 0.0, power * extra, s.nt, s.nt)
+        channel = smoothed(least_squares(burst.samples[-extra:], sounding_pilot(s, power)), burst)
+        reference = EstimateBurst(burst.frame, "reference", channel, burst.context, node=self._node)
+        return Reception(replace(burst, samples=burst.samples[:-extra]), capture, reference)

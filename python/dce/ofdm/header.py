@@ -15,7 +15,8 @@ from ..core.errors import PeerMismatch
 from ..core.linalg import Array
 from ..core.randomness import public_bytes
 from ..core.scenario import Scenario
-from ..protocol.burst import SENDERS, BurstError
+from ..protocol.burst import SENDERS, Burst, BurstError, no_samples
+from ..protocol.burst_types import AirBurst
 
 VERSION = 1
 _STAGES = tuple(SENDERS)
@@ -50,11 +51,9 @@ BACKOFF_STEP_DB = 0.5
 
 @dataclass(frozen=True)
 class Header:
-    """A burst's stage and frame, its public facts, and how far it was backed off."""
+    """A burst's public facts, as a burst with no samples, and how far it was backed off."""
 
-    stage: str
-    frame: int
-    info: dict[str, Any]
+    burst: AirBurst
     backoff: int = 0
 
     @property
@@ -79,13 +78,13 @@ def _from_code(code: int) -> float:
 
 def pack(header: Header, scenario: Scenario) -> bytes:
     """Return the header's bytes, with their CRC."""
-    info, (digest, settings) = header.info, _digests(scenario)
-    first = VERSION << 5 | _STAGES.index(header.stage) << 3
+    burst, info, (digest, settings) = header.burst, header.burst.meta(), _digests(scenario)
+    first = VERSION << 5 | _STAGES.index(burst.stage) << 3
     first |= sum(bool(info.get(name)) << place for place, name in enumerate(_FLAGS))
-    levels = [_to_code(info.get(name, 0.0)) for name in _LEVELS[header.stage]]
+    levels = [_to_code(info.get(name, 0.0)) for name in _LEVELS[burst.stage]]
     body = _FIELDS.pack(
-        first, info.get("run", 0) & 0xFFFF, header.frame, digest,
-        settings[header.frame % len(settings)], header.backoff, int(info.get("pilot_rank", 0)),
+        first, info["run"] & 0xFFFF, burst.frame, digest,
+        settings[burst.frame % len(settings)], header.backoff, int(info.get("pilot_rank", 0)),
         info.get("rotation_real", 1.0), info.get("rotation_imag", 0.0),
         *levels, *[0] * (7 - len(levels)),
     )  # fmt: skip
@@ -118,7 +117,7 @@ def unpack(raw: bytes, scenario: Scenario) -> Header:
     if stage == "forward":
         info |= {name: bool(first >> place & 1) for place, name in enumerate(_FLAGS)}
         info |= {"pilot_rank": rank, "rotation_real": real, "rotation_imag": imag}
-    return Header(stage, frame, info, backoff)
+    return Header(Burst.from_facts(frame, stage, no_samples(), info).expect(AirBurst), backoff)
 
 
 @lru_cache(maxsize=8)

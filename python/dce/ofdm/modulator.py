@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from ..core.linalg import Array
 from ..core.pilots import public_pilot
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
-from ..protocol.burst import SENDERS, Burst, BurstError, forward_of
+from ..protocol.burst import SENDERS, Burst, BurstError
+from ..protocol.burst_types import AirBurst, ForwardBurst
 from ..protocol.subcarriers import TRACKING_TONES
 from . import header as headers
 from .transforms import ofdm_for, peak, phasors
@@ -64,26 +66,27 @@ class Modulator:
         """Draw the next burst's beam ahead."""
         self._ready = self._ready or self._preamble(Randomness())
 
-    def _symbols(self, scenario: Scenario, burst: Burst) -> tuple[Array, dict[str, bool]]:
+    def _as_sent(self, scenario: Scenario, burst: Burst) -> AirBurst:
+        """Return `burst` checked, with the header's flags and any sounding pilot added."""
         if SENDERS.get(burst.stage) != self._node:
             raise BurstError(f"{self._node} does not send bursts of stage {burst.stage!r:.40}")
         if burst.batch != self._waveform.used:
             raise BurstError(f"the burst has {burst.batch} subcarriers, not {self._waveform.used}")
         full, bare = (stage_slots(scenario, burst.stage, data) for data in (True, False))
         symbols = burst.checked(self._antennas, full, bare)
-        if burst.stage != "forward":
-            return symbols, {}
-        flags = {"data": len(symbols) > bare, "sounding": self._waveform.sounding}
-        power = forward_of(burst, scenario).data_power
-        if flags["sounding"]:
-            clean = sounding_pilot(scenario, power)
+        if not isinstance(burst, ForwardBurst):
+            return burst.expect(AirBurst)
+        data, sounding = len(symbols) > bare, self._waveform.sounding
+        if sounding:
+            clean = sounding_pilot(scenario, burst.levels.data_power)
             symbols = np.concatenate([symbols, np.repeat(clean, burst.batch, axis=2)])
-        return symbols, flags
+        return replace(burst, samples=symbols, data=data, sounding=sounding)
 
     def modulate(self, scenario: Scenario, burst: Burst) -> tuple[Array, int]:
         """Return the samples, (antennas, time), within full scale, and their back-off in steps."""
         w, ofdm, used = self._waveform, self._ofdm, self._waveform.used
-        symbols, flags = self._symbols(scenario, burst)
+        burst = self._as_sent(scenario, burst)
+        symbols = burst.samples
         ready, self._ready = self._ready, None
         if ready is None or scenario.seed is not None:
             ready = self._preamble(Randomness(scenario.seed, "beam", burst.stage, burst.frame))
@@ -108,7 +111,7 @@ class Modulator:
             backoff = max(backoff, math.ceil(excess))
             if backoff > 255:
                 raise BurstError("the burst is too strong to send, even backed off")
-            header = headers.Header(burst.stage, burst.frame, burst.info | flags, backoff)
+            header = headers.Header(burst, backoff)
             coded = headers.to_points(
                 headers.pack(header, scenario), (len(points) - LONG_SYMBOLS) * used
             )

@@ -14,6 +14,7 @@ from ..core.errors import PeerMismatch
 from ..core.linalg import Array, mean_power, power, total_power
 from ..core.scenario import Scenario
 from ..protocol.burst import SENDERS, BurstError
+from ..protocol.burst_types import ForwardBurst
 from . import header as headers
 from .tracking import correction
 from .transforms import Ofdm, ofdm_for, peak, phasors
@@ -207,10 +208,11 @@ class Synchroniser:
         except BurstError:
             self._count("bad_headers", "")
             return False
-        flags = (header.info.get(name, False) for name in ("data", "sounding"))
-        count = w.head_symbols + stage_slots(self._scenario, header.stage, *flags)
+        burst = header.burst
+        flags = (burst.data, burst.sounding) if isinstance(burst, ForwardBurst) else ()
+        count = w.head_symbols + stage_slots(self._scenario, burst.stage, *map(bool, flags))
         self._cursor = -(-(begin + count * w.symbol) // self._block) * self._block
-        if header.stage in self._wanted:
+        if burst.stage in self._wanted:
             self._pending = header, begin, count, offset, noise
         return self._pending is not None
 

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from ..core.allocation import Forward
 from ..core.errors import InputError
-from ..core.linalg import Batch
-from ..core.scenario import Scenario
+from ..core.facts import fact, group, read_facts, write_facts
+from ..core.linalg import Batch, squared_norm
 
 MAX_BURST_BYTES = 64 << 20
 FRAME_NUMBERS = 1 << 32
@@ -20,34 +20,65 @@ FRAME_NUMBERS = 1 << 32
 #: The stages that go on the air, and who sends each. A bare pilot is not among them.
 SENDERS = {"reverse": "lr", "round_trip": "tx", "echo": "lr", "forward": "tx"}
 
-#: Facts of a frame, which a burst hands on to the bursts that are made from it.
-_INHERITED = (
-    "run", "time", "epoch", "scale", "noise_tx", "noise_lr", "noise_ur", "fft_size", "prefix",
-)  # fmt: skip
-
-_NOTHING = np.zeros((0, 0, 1), np.complex64)
+B = TypeVar("B", bound="Burst")
 
 
 class BurstError(InputError):
     """A burst is malformed. Blocks report it, count it and go on."""
 
 
+def no_samples(batch: int = 1) -> Batch:
+    """Return the samples of a burst that only says how large its frame's batch is."""
+    return np.zeros((0, 0, batch), np.complex64)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What is known of a whole frame. A burst hands it on to the bursts that are made from it."""
+
+    run: int = fact(int, 0, low=-math.inf)  #: tells apart the frame numbers of a restarted LR
+    time: float | None = fact(float, None, low=-math.inf)  #: in seconds
+    epoch: int | None = fact(int, None)  #: counts the gaps in the receiver's samples
+    scale: float | None = fact(float, None, low=1e-30)  #: the gain that the receiver applied
+    noise_tx: float | None = fact(float, None, low=1e-18)  #: as the nodes measured them
+    noise_lr: float | None = fact(float, None, low=1e-18)
+    noise_ur: float | None = fact(float, None, low=1e-18)
+    fft_size: int | None = fact(int, None)  #: these two are set if the batch is subcarriers
+    prefix: int | None = fact(int, None, low=1)
+
+    @property
+    def on_subcarriers(self) -> bool:
+        """Whether the batch is the subcarriers of one frame, and not flat frames side by side."""
+        return self.fft_size is not None
+
+
 @dataclass(frozen=True, eq=False)
 class Burst:
-    """Samples, shape (rows, columns, batch), and plain facts about them."""
+    """Samples, shape (rows, columns, batch), of one stage of one frame.
+
+    A subclass names its `stages` and declares their facts. `extra` holds keys that no stage
+    declares, such as a user's own; they travel with the burst.
+    """
+
+    stages: ClassVar[tuple[str, ...]] = ()
+    _kinds: ClassVar[dict[str, type[Burst]]] = {}
 
     frame: int
     stage: str
-    samples: Batch = field(default_factory=lambda: _NOTHING)
-    info: dict[str, Any] = field(default_factory=dict)
+    samples: Batch = field(default_factory=no_samples)
+    context: Context = group(Context, Context())
+    extra: Mapping[str, Any] = field(default_factory=dict)
+
+    def __init_subclass__(cls) -> None:
+        Burst._kinds |= dict.fromkeys(vars(cls).get("stages", ()), cls)
 
     @staticmethod
     def from_parts(meta: Any, values: Batch) -> Burst:
         """Return the burst of a metadata dict and a flat vector, after checking both."""
         if not isinstance(meta, dict):
             raise BurstError("the metadata is not a dictionary")
-        info = dict(meta)
-        frame, stage, shape = (info.pop(key, None) for key in ("frame", "stage", "shape"))
+        rest = dict(meta)
+        frame, stage, shape = (rest.pop(key, None) for key in ("frame", "stage", "shape"))
         if type(frame) is not int or not 0 <= frame < FRAME_NUMBERS:
             raise BurstError(f"frame is {frame!r:.40}; it must be a whole number below 2^32")
         if not isinstance(stage, str):
@@ -61,42 +92,64 @@ class Burst:
             )
         if values.nbytes > MAX_BURST_BYTES or sizes[2] > 1 << 16:
             raise BurstError("the burst is over the limit of 64 MiB, or of 65,536 in its batch")
-        if type(info.get("run", 0)) is not int:
-            raise BurstError(f"run is {info['run']!r:.40}; it must be a whole number")
-        return Burst(frame, stage, values.reshape([int(n) for n in sizes]), info)
+        return Burst.from_facts(frame, stage, values.reshape([int(n) for n in sizes]), rest)
+
+    @staticmethod
+    def from_facts(frame: int, stage: str, samples: Batch, facts: Mapping[str, Any]) -> Burst:
+        """Return the burst of its stage's own class, or an `Unreadable` if the facts do not fit."""
+
+        def build(kind: type[Burst], **more: Any) -> Burst:
+            rest = dict(facts)
+            try:
+                return kind(frame, stage, samples, **read_facts(kind, rest), extra=rest, **more)
+            except InputError as error:
+                raise BurstError(f"in the {stage:.40} burst, {error}") from None
+
+        try:
+            return build(Burst._kinds.get(stage, Burst))
+        except BurstError as error:
+            return build(Unreadable, fault=str(error))
 
     def meta(self) -> dict[str, Any]:
         """Return all but the samples, as one dictionary."""
-        return {"frame": self.frame, "stage": self.stage, "shape": self.samples.shape, **self.info}
+        head = {"frame": self.frame, "stage": self.stage, "shape": self.samples.shape}
+        return {**head, **write_facts(self), **self.extra}
+
+    def expect(self, kind: type[B]) -> B:
+        """Return this burst if it is a `kind` whose facts could be read."""
+        if isinstance(self, Unreadable):
+            raise BurstError(self.fault)
+        if not isinstance(self, kind):
+            raise BurstError(f"stage is {self.stage!r:.40}; it must be {' or '.join(kind.stages)}")
+        return self
+
+    def needs(self, name: str, value: float | None) -> float:
+        """Return `value`, a fact that this burst may lack but the caller cannot do without."""
+        if value is None:
+            raise BurstError(f"in the {self.stage:.40} burst, {name} is missing")
+        return value
 
     @property
     def key(self) -> tuple[int, int]:
-        """What identifies the frame. `run` tells apart the numbers of a restarted LR."""
-        return self.info.get("run", 0), self.frame
+        """What identifies the frame."""
+        return self.context.run, self.frame
+
+    @property
+    def time(self) -> float:
+        """The frame's time in seconds, for those who cannot do without it."""
+        return self.needs("time", self.context.time)
 
     @property
     def batch(self) -> int:
         return int(self.samples.shape[2])
 
-    def derive(self, stage: str, samples: Batch = _NOTHING, **info: Any) -> Burst:
-        """Return another burst of the same frame."""
-        kept = {name: self.info[name] for name in _INHERITED if name in self.info}
-        return Burst(self.frame, stage, samples, kept | info)
-
-    def number(self, name: str, low: float = 0.0) -> float:
-        """Return a fact that must be a finite number of at least `low`."""
-        value = self.info.get(name)
-        if not isinstance(value, (int, float)) or not low <= value < 1e30:
-            raise BurstError(
-                f"{name} of the {self.stage} burst is {value!r:.40}; it must be a finite number"
-                f" of at least {low:g}"
-            )
-        return value
-
     @cached_property
-    def _finite(self) -> bool:
-        """Whether the samples, and their squares, are finite in single precision."""
-        return bool(np.vdot(self.samples, self.samples).real < 1e36)
+    def _squared_norm(self) -> float:
+        return squared_norm(self.samples)
+
+    @property
+    def all_zero(self) -> bool:
+        return self._squared_norm == 0 and not self.samples.any()
 
     def checked(self, columns: int, *rows: int) -> Batch:
         """Return the samples, which must be finite, with `columns` and one of the `rows`."""
@@ -106,26 +159,13 @@ class Burst:
                 f"the {self.stage} burst is {shape[0]} x {shape[1]}; the scenario calls for"
                 f" {' or '.join(map(str, dict.fromkeys(rows)))} x {columns}"
             )
-        if not self._finite:
+        if not self._squared_norm < 1e36:  # their squares must fit single precision too
             raise BurstError(f"the {self.stage} burst holds NaN or infinite samples")
         return self.samples
 
 
-def forward_info(forward: Forward) -> dict[str, Any]:
-    """Return the levels of a forward burst as plain facts."""
-    info = vars(forward).copy()
-    turn = complex(info.pop("rotation"))
-    return info | {"rotation_real": turn.real, "rotation_imag": turn.imag}
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Unreadable(Burst):
+    """A burst whose facts do not suit its stage. It can be passed on, but not worked on."""
 
-
-def forward_of(burst: Burst, scenario: Scenario) -> Forward:
-    """Return the levels that a forward burst announces."""
-    rank = int(burst.number("pilot_rank", 1))
-    if rank > min(scenario.nt, scenario.forward_slots):
-        raise BurstError(f"pilot_rank is {rank}, more than the scenario's pilot can have")
-    turn = complex(burst.number("rotation_real", -1e6), burst.number("rotation_imag", -1e6))
-    names = [item.name for item in fields(Forward) if item.name not in ("pilot_rank", "rotation")]
-    forward = Forward(pilot_rank=rank, rotation=turn, **{n: burst.number(n) for n in names})
-    if turn != 1 and forward.pilot_energy == 0:
-        raise BurstError("the forward burst announces held AN on a pilot of no energy")
-    return forward
+    fault: str

@@ -11,7 +11,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,8 +20,8 @@ from scipy.linalg import eigh
 from ..core.linalg import Array, adjoint, multiply
 from ..core.nullspace import NullSpace
 from ..core.scenario import Scenario
-from .burst import Burst
-from .stages import estimate_downlink, make_pilot
+from .burst_types import EchoBurst, EstimateBurst, PilotBurst
+from .stages import estimate_downlink, make_round_trip_pilot
 
 # The echo shows UR how her channel lies to LR's, which helps her remove held AN. So a probe lights
 # only a few subcarriers, and puts all its energy there.
@@ -88,25 +88,27 @@ class Calibrator:
         self._evidence: deque[_Evidence] = deque(maxlen=4 * probes)
         self._tones = subcarriers * (2 * np.arange(_PROBE_TONES) + 1) // (2 * _PROBE_TONES)
 
-    def answer(self, scenario: Scenario, uplink: Burst) -> Burst:
+    def answer(self, scenario: Scenario, uplink: EstimateBurst) -> EstimateBurst | PilotBurst:
         """Return the calibrated downlink estimate, or else a round-trip probe to send."""
-        if uplink.number("energy") == 0:  # a plan with no AN has no null to aim
+        if uplink.energy == 0:  # a plan with no AN has no null to aim
             return uplink
-        frame, stretch = uplink.frame, (uplink.key[0], uplink.info.get("epoch"))
+        frame, stretch = uplink.frame, (uplink.key[0], uplink.context.epoch)
         if self._last and (stretch != self._last[0] or (frame - self._last[1]) % 2**32 > 10):
             self._trusted_for = 0
         self._last = stretch, frame
         if self.calibration is None or self._trusted_for <= 0:
-            probe = make_pilot(scenario, "round_trip", uplink)
+            probe = make_round_trip_pilot(scenario, uplink)
             mask = np.zeros(uplink.batch, np.float32)
             mask[self._tones] = math.sqrt(uplink.batch / _PROBE_TONES)
-            return Burst(frame, probe.stage, probe.samples * mask, probe.info)
+            return replace(probe, samples=probe.samples * mask)
         self._trusted_for -= 1
         ratios = np.array(self.calibration.ratios, np.complex64)[:, None, None]
         channel = uplink.checked(scenario.nl, scenario.nt) * ratios
-        return Burst(frame, "downlink", channel, uplink.info)
+        return replace(uplink, stage="downlink", samples=channel)
 
-    def learn(self, scenario: Scenario, echo: Burst, probe: Burst, uplink: Burst) -> bool:
+    def learn(
+        self, scenario: Scenario, echo: EchoBurst, probe: PilotBurst, uplink: EstimateBurst
+    ) -> bool:
         """Take a probe's echo. Returns whether `calibration` is now new, or newly confirmed."""
         downlink = estimate_downlink(scenario, echo, probe, uplink).samples[:, :, self._tones]
         seen = uplink.samples[:, :, self._tones].astype(complex)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +12,8 @@ from ..core import qam
 from ..core.linalg import Array, Batch, adjoint, mean_power, multiply, power, total_power
 from ..core.ostbc import SpaceTimeCode, code_for
 from ..core.scenario import Scenario
-from .burst import Burst, forward_of
+from .burst_types import EstimateBurst, ForwardBurst, SymbolBurst
+from .profiles.profile import profile_of
 from .reception import Receiver, forward_pilot
 from .stages import estimate_forward, receiver_for
 
@@ -29,16 +31,17 @@ def known_codewords(
     return code.encode(known_labels(frame, shape, code.bits), level)
 
 
-def append_data(scenario: Scenario, pilot: Burst, labels: Array | None = None) -> Burst:
+def append_data(
+    scenario: Scenario, pilot: ForwardBurst, labels: Array | None = None
+) -> ForwardBurst:
     """Return the forward pilot followed by a payload's `labels`, or else by the test sequence."""
-    code, level = code_for(scenario), forward_of(pilot, scenario).data_power
-    payload = labels is not None
+    code, level = code_for(scenario), pilot.levels.data_power
     if labels is None:
         words = known_codewords(code, label_shape(scenario, pilot.batch), pilot.frame, level)
     else:
         words = code.encode(labels, level)
     samples = np.concatenate([pilot.checked(scenario.nt, scenario.forward_slots), words])
-    return Burst(pilot.frame, pilot.stage, samples, pilot.info | {"payload": payload})
+    return replace(pilot, samples=samples, payload=labels is not None)
 
 
 def _leak(receiver: Receiver, pilot: Batch, data: Batch, soft: Array, noise: float) -> float | None:
@@ -68,22 +71,29 @@ def _leak(receiver: Receiver, pilot: Batch, data: Batch, soft: Array, noise: flo
     return None
 
 
-def decode(scenario: Scenario, node: str, heard: Burst, estimate: Burst) -> Burst | None:
+def decode(
+    scenario: Scenario, node: str, heard: ForwardBurst, estimate: EstimateBurst
+) -> SymbolBurst | None:
     """Return the soft symbols of a forward burst, (codewords, symbols, batch), if it has data."""
     receiver, pilot, data = receiver_for(scenario, node, heard)
     if not len(data):
         return None
-    channel = estimate.checked(data.shape[1], scenario.nt)
-    soft = receiver.equalise(data, channel, smoothed="fft_size" in heard.info)
-    info = {"node": node, "payload": bool(heard.info.get("payload"))}
-    noise = heard.number("thermal") if "thermal" in heard.info else receiver.scenario.noise_lr
-    if node == "lr" and (leak := _leak(receiver, pilot, data, soft, noise)) is not None:
-        info["leak"] = leak
-    return heard.derive("symbols", soft, **info)
+    refits = profile_of(scenario).refits
+    if heard.context.on_subcarriers:  # a smoothed estimate is nearly right already
+        refits = min(refits, 1)
+    soft = receiver.equalise(data, estimate.checked(data.shape[1], scenario.nt), refits)
+    leak, thermal = None, heard.measured.thermal
+    if node == "lr" and scenario.lrs == 1:
+        noise = receiver.scenario.noise_lr if thermal is None else thermal
+        leak = _leak(receiver, pilot, data, soft, noise)
+    return SymbolBurst(
+        heard.frame, "symbols", soft, heard.context, node=node, payload=heard.payload, leak=leak
+    )
 
 
-def results_of(scenario: Scenario, node: str, heard: Burst) -> list[Burst]:
+def results_of(
+    scenario: Scenario, node: str, heard: ForwardBurst
+) -> tuple[EstimateBurst, SymbolBurst | None]:
     """Return the estimate and, if there is data, the symbols of a forward burst."""
     estimate = estimate_forward(scenario, node, heard)
-    symbols = decode(scenario, node, heard, estimate)
-    return [estimate] if symbols is None else [estimate, symbols]
+    return estimate, decode(scenario, node, heard, estimate)

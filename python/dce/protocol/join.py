@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Callable
+from typing import Any
 
 from .burst import Burst, BurstError
 
@@ -27,7 +28,7 @@ class FrameJoin:
     def __len__(self) -> int:
         return len(self._waiting)
 
-    def add(self, part: str, burst: Burst) -> list[Burst] | None:
+    def add(self, part: str, burst: Burst) -> list[Any] | None:
         """Return the frame's bursts in the order of `parts`, if `burst` completes it."""
         key = burst.key
         if key in self._closed or part in self._waiting.get(key, ()):

@@ -7,12 +7,16 @@ from functools import lru_cache
 from typing import Any
 
 from ..core.allocation import Allocation, Forward
+from ..core.errors import InputError
 from ..core.lmmse import lower_bound
 from ..core.nmse import forward_levels, nmse_lr, nmse_ur
-from ..core.planning.condensation import allocate_non_reciprocal
-from ..core.planning.held import allocate_hardened, held_floor, held_warnings
-from ..core.planning.reciprocal import allocate_reciprocal
+from ..core.options import Option
+from ..core.plugins import blaming
+from ..core.registry import ALLOCATORS
 from ..core.scenario import Scenario
+from .profiles.profile import profile_of
+
+_ENERGIES = ("round_trip", "echo", "reverse", "forward")
 
 
 @dataclass(frozen=True)
@@ -32,39 +36,43 @@ class Plan:
     def as_dict(self) -> dict[str, Any]:
         """Return what ``gr_dce plan --json`` prints."""
         s, a = self.scenario, self.allocation
-        held = s.hardened and s.artificial_noise
         return {
             "nmse_tx": self.nmse_tx,
             "nmse_lr": self.nmse_lr,
             "nmse_ur": self.nmse_ur,
-            "nmse_ur_floor": held_floor(s) * s.var_g if held else 0.0,
+            "nmse_ur_floor": profile_of(s).lasting_floor(s) if s.artificial_noise else 0.0,
             "nmse_bound": self.nmse_bound,
             "an_variance": a.an_variance,
             "data_an_share": a.data_an_share,
             "pilot_rank": a.pilot_rank,
-            "energy": {k: getattr(a, k) for k in ("round_trip", "echo", "reverse", "forward")},
+            "energy": {name: getattr(a, name) for name in _ENERGIES},
             "notes": list(self.notes),
             "warnings": list(self.warnings),
             "scenario": s.public(),
         }
 
 
-def _allocate(scenario: Scenario) -> Allocation:
-    if scenario.hardened:
-        return allocate_hardened(scenario)
-    allocate = allocate_reciprocal if scenario.reciprocal else allocate_non_reciprocal
-    if scenario.pilot_rank != "auto":
-        return allocate(scenario, int(scenario.pilot_rank or scenario.nt))
-    best = allocate(scenario, min(scenario.nt, scenario.forward_slots))
-    for rank in range(best.pilot_rank - 1, 0, -1):
-        if scenario.var_hd * (scenario.nt - rank) / scenario.nt >= nmse_lr(scenario, best):
-            break  # the unlit directions alone cost more
-        best = min(best, allocate(scenario, rank), key=lambda a: nmse_lr(scenario, a))
-    return best
+def _allocate(s: Scenario) -> Allocation:
+    """Ask the scenario's allocator, or else the profile's, and check the answer."""
+    allocator = ALLOCATORS.get(s.allocator) if s.allocator else profile_of(s).allocator
+    who = f"{type(allocator).__name__}.allocate"
+    with blaming(who):
+        found = allocator.allocate(s)
+    if not isinstance(found, Allocation):
+        raise InputError(f"{who} returned {type(found).__name__}; it must return a dce.Allocation")
+    limits = dict.fromkeys((*_ENERGIES, "an_variance"), Option("", float, low=0))
+    limits["pilot_rank"] = Option("", int, 1, min(s.nt, s.forward_slots))
+    limits["data_an_share"] = Option("", float, 0, 1 - 1e-9)
+    checked = {n: spec.convert(f"{who}: {n}", getattr(found, n)) for n, spec in limits.items()}
+    allocation = profile_of(s).complete(s, replace(found, **checked))
+    learning = ("reverse",) if s.reciprocal else ("reverse", "round_trip", "echo")
+    if forward_levels(s, allocation).protected and not all(checked[name] for name in learning):
+        raise InputError(f"{who}: Tx cannot aim AN unless it has energy in {', '.join(learning)}")
+    return allocation
 
 
 def _notes(s: Scenario, allocation: Allocation) -> tuple[str, ...]:
-    if allocation.an_variance > 0 or not s.artificial_noise:
+    if allocation.an_variance > 0 or not s.artificial_noise or s.allocator:
         return ()
     if allocation.forward >= s.forward_budget:
         return (
@@ -73,21 +81,27 @@ def _notes(s: Scenario, allocation: Allocation) -> tuple[str, ...]:
     return ("AN would cost LR more than UR: there is none, and a weaker pilot keeps UR at gamma.",)
 
 
-def _warnings(s: Scenario) -> tuple[str, ...]:
-    warnings = []
+def _warnings(s: Scenario, a: Allocation) -> tuple[str, ...]:
     if not s.artificial_noise:
-        warnings.append("AN is switched off: nothing is protected.")
-    if s.nu_joint > s.null_size:
-        warnings.append(
-            f"NU = {s.nu_joint} exceeds Nt - NL = {s.null_size}: UR can whiten the AN away, and"
-            " the protection fails."
+        return ("AN is switched off: nothing is protected.",)
+    tx, lr = a.round_trip + a.forward_stage(s), a.echo + a.reverse
+    warnings = [
+        f"The allocation spends {spent:.4g} where {whose} budget is {budget:.4g}."
+        for whose, spent, budget in (
+            ("Tx's", tx, s.tx_budget),
+            ("LR's", lr, s.lr_budget),
+            ("the total", tx + lr, s.total_budget),
         )
-    return (*warnings, *held_warnings(s))
+        if spent > 1.001 * budget
+    ]
+    if s.allocator and (left := nmse_ur(s, a)) < 0.999 * profile_of(s).nmse_floor(s):
+        warnings.append(f"The allocation leaves UR an NMSE of {left:.3g}, which is under gamma.")
+    return (*warnings, *profile_of(s).warnings(s))
 
 
 @lru_cache(maxsize=256)
 def plan(scenario: Scenario) -> Plan:
-    """Return the optimal plan of `scenario`.
+    """Return the plan of `scenario`: the optimal one, unless it has an `allocator` of its own.
 
     >>> round(plan(Scenario()).nmse_lr, 5)
     0.00367
@@ -108,5 +122,5 @@ def plan(scenario: Scenario) -> Plan:
         nmse_ur=nmse_ur(scenario, allocation),
         nmse_bound=lower_bound(scenario),
         notes=_notes(scenario, allocation),
-        warnings=_warnings(scenario),
+        warnings=_warnings(scenario, allocation),
     )

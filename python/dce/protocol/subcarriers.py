@@ -12,6 +12,7 @@ from .burst import Burst, BurstError
 
 TRACKING_TONES = 4
 MIN_SUBCARRIERS = 12
+_LEAST_TO_SMOOTH = 4
 MAX_FFT_SIZE = 4096
 
 
@@ -25,18 +26,24 @@ def split_bins(subcarriers: int) -> tuple[Array, Array]:
 
 def grid_of(burst: Burst) -> tuple[Array, int, int] | None:
     """Return the bins, FFT size and prefix of a burst whose batch is subcarriers."""
-    if "fft_size" not in burst.info:
+    size, prefix = burst.context.fft_size, burst.context.prefix or 0
+    if size is None:
         return None
-    size, prefix = int(burst.number("fft_size")), int(burst.number("prefix", 1))
-    if not MIN_SUBCARRIERS <= burst.batch < size <= MAX_FFT_SIZE or prefix > size:
+    if not (burst.batch + TRACKING_TONES < size <= MAX_FFT_SIZE and 0 < prefix <= size):
         raise BurstError(f"{burst.batch} subcarriers, fft_size {size}, prefix {prefix} do not fit")
     return split_bins(burst.batch)[0], size, prefix
+
+
+def frequencies_of(burst: Burst) -> Array | None:
+    """Return the frequencies, in cycles a sample, of a burst whose batch is subcarriers."""
+    grid = grid_of(burst)
+    return None if grid is None else grid[0] / grid[1]
 
 
 def smoothed(estimate: Batch, burst: Burst) -> Batch:
     """Return an estimate made from `burst`, smoothed over frequency if it has subcarriers."""
     grid = grid_of(burst)
-    if grid is None:
+    if grid is None or burst.batch < _LEAST_TO_SMOOTH:
         return estimate
     bins, size, prefix = grid
     return smoother_for(tuple(bins.tolist()), size, prefix)(estimate)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +15,9 @@ from ..core.linalg import Batch, adjoint, power
 from ..core.nullspace import NullSpace, null_depth_db
 from ..core.ostbc import code_for
 from ..core.scenario import Scenario
-from ..protocol.burst import Burst, BurstError
+from ..core.tally import Tally
+from ..protocol.burst import Burst, BurstError, Context
+from ..protocol.burst_types import EstimateBurst, MetricsBurst, SymbolBurst, TruthBurst
 from ..protocol.subcarriers import grid_of
 from .alignment import align
 
@@ -24,34 +26,39 @@ _OPEN_FRAMES = 1024
 
 
 @dataclass
-class Mean:
-    """A running mean with its standard error."""
+class _Received:
+    """What one receiver made of one frame."""
 
-    count: int = 0
-    total: float = 0.0
-    squares: float = 0.0
-
-    def add(self, value: float) -> None:
-        self.count += 1
-        self.total += value
-        self.squares += value * value
-
-    @property
-    def value(self) -> float | None:
-        return self.total / self.count if self.count else None
-
-    @property
-    def error(self) -> float | None:
-        if self.count < 2:
-            return None
-        spread = max(0.0, self.squares - self.total**2 / self.count) / (self.count - 1)
-        return math.sqrt(spread / self.count)
+    estimate: EstimateBurst | None = None
+    symbols: SymbolBurst | None = None
+    reference: EstimateBurst | None = None
 
 
 @dataclass
 class _Frame:
-    parts: dict[tuple[str, str], Burst] = field(default_factory=dict)
-    scored: set[str] = field(default_factory=set)
+    truth: TruthBurst | None = None
+    sent: SymbolBurst | None = None
+    null: EstimateBurst | None = None
+    null_scored: bool = False
+    #: The receivers that are yet to be scored.
+    waiting: dict[str, _Received] = field(default_factory=lambda: {n: _Received() for n in _NODES})
+
+    def take(self, burst: Burst) -> None:
+        """Keep `burst`, unless the frame has had one like it."""
+        if burst.stage == "truth":
+            self.truth = self.truth or burst.expect(TruthBurst)
+        elif burst.stage == "sent":
+            self.sent = self.sent or burst.expect(SymbolBurst)
+        elif burst.stage in ("uplink", "downlink"):
+            self.null = self.null or burst.expect(EstimateBurst)
+        else:
+            node = (burst if isinstance(burst, SymbolBurst) else burst.expect(EstimateBurst)).node
+            if node not in _NODES:
+                raise BurstError(
+                    f"node of the {burst.stage} burst is {node!r:.40}; it must be lr or ur"
+                )
+            if node in self.waiting and getattr(self.waiting[node], burst.stage) is None:
+                setattr(self.waiting[node], burst.stage, burst)
 
 
 def true_channel(truth: Burst, scenario: Scenario, node: str) -> Batch:
@@ -60,17 +67,14 @@ def true_channel(truth: Burst, scenario: Scenario, node: str) -> Batch:
     return both[:, : scenario.nl] if node == "lr" else both[:, scenario.nl :]
 
 
-def in_true_units(burst: Burst, truth: Burst, node: str) -> Batch:
+def in_true_units(burst: Burst, truth: TruthBurst, node: str) -> Batch:
     """Return a receiver's samples with its own gain control, and the air's known gains, undone."""
-    if "scale" not in burst.info:
-        return burst.samples
-    return burst.samples * (
-        1 / (burst.number("scale", 1e-30) * truth.number(f"gain_{node}", 1e-30))
-    )
+    scale = burst.context.scale
+    return burst.samples if scale is None else burst.samples * (1 / (scale * truth.gain(node)))
 
 
 class FrameScores:
-    """Gathers the bursts of each frame and returns one row of figures a frame and receiver.
+    """Gathers the bursts of each frame, and returns each receiver's figures once it has them all.
 
     With `has_truth`, the emulated air's "truth" bursts are the reference for NMSE. Without, the
     sounding is, where a frame has one.
@@ -81,88 +85,77 @@ class FrameScores:
         self._frames: OrderedDict[tuple[int, int], _Frame] = OrderedDict()
         self.done = dict.fromkeys(_NODES, 0)
         self.reports: dict[str, Any] = {}
-        names = ("nmse_lr", "nmse_ur", "ser_lr", "ser_ur", "leak", "true_leak")
-        self._means = {name: Mean() for name in names}
+        self._tallies: dict[str, Tally] = defaultdict(Tally)
 
-    def add(self, burst: Burst) -> list[dict[str, Any]]:
-        """Take any burst that bears on a score. Returns the rows that it completes."""
-        if burst.stage == "report":
-            if len(self.reports) < 256:
-                self.reports |= {k: v for k, v in burst.info.items() if k not in ("run", "time")}
+    def add(self, burst: Burst) -> list[MetricsBurst]:
+        """Take any burst that bears on a score. Returns the scores that it completes."""
+        if burst.stage == "report" and len(self.reports) < 256:
+            self.reports |= burst.extra
+        if burst.stage not in (*TruthBurst.stages, *EstimateBurst.stages, *SymbolBurst.stages):
             return []
-        stage = "null" if burst.stage in ("uplink", "downlink") else burst.stage
-        if stage not in ("truth", "sent", "null", "estimate", "symbols", "reference"):
-            return []
-        node = burst.info.get("node") if stage in ("estimate", "symbols", "reference") else ""
-        if node not in (*_NODES, ""):
-            raise BurstError(f"node of the {stage} burst is {node!r:.40}; it must be lr or ur")
         frame = self._frames.setdefault(burst.key, _Frame())
-        if node not in frame.scored:
-            frame.parts.setdefault((stage, node), burst)
+        frame.take(burst)
         rows = self._score(frame, force=False)
         while len(self._frames) > _OPEN_FRAMES:
             rows += self._score(self._frames.popitem(last=False)[1], force=True)
         return rows
 
-    def flush(self) -> list[dict[str, Any]]:
+    def flush(self) -> list[MetricsBurst]:
         """Score what there is of each incomplete frame."""
         return [row for frame in self._frames.values() for row in self._score(frame, force=True)]
 
-    def _complete(self, parts: dict[tuple[str, str], Burst], node: str) -> bool:
-        info, symbols = parts["estimate", node].info, parts.get(("symbols", node))
-        needs = [("symbols", node)] if info.get("data") else []
-        if self._has_truth:
-            needs.append(("truth", ""))
-            if symbols is not None and symbols.info.get("payload"):
-                needs.append(("sent", ""))
-        elif info.get("sounding"):
-            needs.append(("reference", node))
-        return all(name in parts for name in needs)
+    def _complete(self, frame: _Frame, estimate: EstimateBurst, own: _Received) -> bool:
+        if estimate.data and own.symbols is None:
+            return False
+        if not self._has_truth:
+            return not estimate.sounding or own.reference is not None
+        payload = own.symbols is not None and own.symbols.payload
+        return frame.truth is not None and (not payload or frame.sent is not None)
 
-    def _score(self, frame: _Frame, force: bool) -> list[dict[str, Any]]:
-        parts, rows = frame.parts, []
-        if {("null", ""), ("truth", "")} <= parts.keys() and "null" not in frame.scored:
-            frame.scored.add("null")
-            self._score_null(parts.pop(("null", "")), parts["truth", ""])
-        for node in _NODES:
-            if ("estimate", node) in parts and (force or self._complete(parts, node)):
-                frame.scored.add(node)
-                mine = [parts.pop((s, node), None) for s in ("estimate", "symbols", "reference")]
-                rows.append(self._row(node, parts, *mine))
+    def _score(self, frame: _Frame, force: bool) -> list[MetricsBurst]:
+        if frame.null and frame.truth and not frame.null_scored:
+            frame.null_scored = True
+            self._score_null(frame.null, frame.truth)
+        rows = []
+        for node, own in list(frame.waiting.items()):
+            if own.estimate and (force or self._complete(frame, own.estimate, own)):
+                del frame.waiting[node]
+                rows.append(self._row(node, frame, own.estimate, own))
+        if not frame.waiting:
+            frame.sent = None
         return rows
+
+    def _count(self, name: str, value: float | None) -> None:
+        if value is not None:
+            self._tallies[name] += Tally(1, value, value * value)
 
     def _score_null(self, estimate: Burst, truth: Burst) -> None:
         s = self.scenario
         if estimate.batch == truth.batch:
             null = NullSpace(estimate.checked(s.nl, s.nt))
             leaked = null.project(adjoint(true_channel(truth, s, "lr")))
-            self._means["true_leak"].add(float(power(leaked).mean()) / s.null_share)
+            self._count("true_leak", float(power(leaked).mean()) / s.null_share)
 
     def _row(
-        self,
-        node: str,
-        shared: dict[tuple[str, str], Burst],
-        estimate: Any,
-        symbols: Any,
-        sounded: Any,
-    ) -> dict[str, Any]:
-        run, frame = estimate.key
-        figures = {"nmse": self._nmse(node, estimate, shared.get(("truth", "")), sounded)}
-        if symbols is not None:
-            figures["ser"] = self._ser(symbols, shared.get(("sent", "")))
-        row = {"run": run, "frame": frame, "node": node, "time": estimate.info.get("time", 0.0)}
-        for name, value in figures.items():
-            if value is not None:
-                row[name] = value
-                self._means[f"{name}_{node}"].add(value)
-        if symbols is not None and "leak" in symbols.info:
-            row["leak"] = symbols.number("leak", -1e30)
-            self._means["leak"].add(row["leak"])
+        self, node: str, frame: _Frame, estimate: EstimateBurst, own: _Received
+    ) -> MetricsBurst:
+        row = MetricsBurst(
+            estimate.frame,
+            "metrics",
+            context=Context(estimate.context.run, estimate.context.time or 0.0),
+            node=node,
+            nmse=self._nmse(node, estimate, frame.truth, own.reference),
+            ser=self._ser(own.symbols, frame.sent) if own.symbols else None,
+            leak=own.symbols.leak if own.symbols else None,
+        )
+        self._count(f"nmse_{node}", row.nmse)
+        self._count(f"ser_{node}", row.ser)
+        self._count("leak", row.leak)
         self.done[node] += 1
         return row
 
     def _nmse(
-        self, node: str, estimate: Burst, truth: Burst | None, sounded: Burst | None
+        self, node: str, estimate: Burst, truth: TruthBurst | None, sounded: Burst | None
     ) -> float | None:
         if truth is not None:
             found = in_true_units(estimate, truth, node)
@@ -178,12 +171,12 @@ class FrameScores:
             found = align(found, reference, *grid[:2])
         return float(power(found - reference).mean())
 
-    def _ser(self, symbols: Burst, sent: Burst | None) -> float | None:
+    def _ser(self, symbols: SymbolBurst, sent: Burst | None) -> float | None:
         code = code_for(self.scenario)
         soft = symbols.checked(code.symbols, self.scenario.codewords)
         if not soft.size:
             return None
-        if not symbols.info.get("payload"):
+        if not symbols.payload:
             labels = known_labels(symbols.frame, soft.shape, code.bits)
         elif sent is not None and sent.samples.shape == soft.shape:
             labels = qam.decide(sent.samples, code.bits)
@@ -195,11 +188,11 @@ class FrameScores:
         """Return the means so far. A figure that nothing has measured is None."""
         result: dict[str, Any] = {f"frames_{node}": self.done[node] for node in _NODES}
         for name in ("nmse_lr", "nmse_ur", "ser_lr", "ser_ur"):
-            result |= {name: self._means[name].value, f"{name}_error": self._means[name].error}
+            mean, error = (None if math.isnan(x) else x for x in self._tallies[name].moments())
+            result |= {name: mean, f"{name}_error": error}
         lr, ur = result["nmse_lr"], result["nmse_ur"]
         result["gap_db"] = 10 * math.log10(ur / lr) if lr and ur else None
         for name, key in (("true_leak", "null_depth_db"), ("leak", "measured_null_depth_db")):
-            leak = self._means[name].value
-            known = leak is not None and leak > 0
-            result[key] = null_depth_db(leak or 0, self.scenario.var_hd) if known else None
+            leak = self._tallies[name].moments()[0]
+            result[key] = null_depth_db(leak, self.scenario.var_hd) if leak > 0 else None
         return result

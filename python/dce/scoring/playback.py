@@ -11,13 +11,14 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.options import Settings
-from ..core.scenario import Scenario
+from ..core.scenario import METHODS, Scenario
 from ..formats.recording.files import File, files_in
 from ..formats.recording.reader import Dataset, Warn, stream
 from ..formats.settings_file import convert_table
 from ..ofdm.demodulator import Demodulator, Reception
 from ..ofdm.waveform import Waveform, antennas
 from ..protocol.burst import FRAME_NUMBERS, Burst, BurstError
+from ..protocol.burst_types import ForwardBurst
 from ..protocol.data_phase import results_of
 from .frame_scores import FrameScores
 
@@ -110,6 +111,7 @@ class Recording:
         if not isinstance(table, dict):
             raise InputError(f"{key} in the metadata must be an object")
         known = kind.options()
+        table = {k: v for k, v in table.items() if k not in METHODS}  # a file must never run code
         return convert_table(table, known, key) | {k: v for k, v in stated.items() if k in known}
 
     def _settle(self, stated: Mapping[str, Any]) -> None:
@@ -173,7 +175,9 @@ class Recording:
                 yield burst
             elif burst.stage == "forward":
                 try:
-                    yield from results_of(self.scenario, node, burst)
+                    yield from filter(
+                        None, results_of(self.scenario, node, burst.expect(ForwardBurst))
+                    )
                 except BurstError as error:
                     self._count("malformed", f"dropped a burst: {error}")
 

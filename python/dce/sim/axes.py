@@ -10,6 +10,7 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.options import Option, unknown_name
+from ..core.registry import PROFILES
 from ..core.scenario import Scenario
 
 MAX_POINTS = 10_000
@@ -70,10 +71,10 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
 
 
 def simulated_scenario(values: Mapping[str, Any]) -> Scenario:
-    """Return the scenario of `values`. The paper profile sends one codeword unless they say."""
+    """Return the scenario of `values`. Unless they state codewords, the profile's number holds."""
     stated = {name: values[name] for name in Scenario.options() if name in values}
-    paper = stated.get("profile", Scenario.profile) == "paper"
-    return Scenario(**({"codewords": 1} if paper else {}) | stated)
+    profile = PROFILES.get(stated.get("profile", Scenario.profile))
+    return Scenario(**{"codewords": profile.simulated_codewords} | stated)
 
 
 def grid(values: Mapping[str, Any], axes: Mapping[str, list[Any]]) -> list[Scenario]:

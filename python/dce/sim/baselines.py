@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 
 from ..channels.flat_air import Channels, propagate
 from ..core.linalg import mean_square
 from ..core.ostbc import code_for
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario, from_db
+from ..protocol.reception import soft_symbols
 from . import feedback
 from .trial import Scores, draw_labels, error_share, links
 
@@ -54,11 +54,9 @@ class Baseline:
             code, power = code_for(s), from_db(s.p_ave_db)
             labels = draw_labels(s, channels.downlink.shape[2], nature)
             sent = code.encode(labels, power)
-            equalise = partial(code.equalise, slot_power=power)
             for node, estimate in estimates.items():
-                heard = propagate(sent, *paths[node], nature)
-                share = error_share(s, node, equalise, heard, estimate, labels)
-                scores[f"ser_{node}_{self.name}"] = share
+                soft = soft_symbols(s, node, propagate(sent, *paths[node], nature), estimate, power)
+                scores[f"ser_{node}_{self.name}"] = error_share(s, soft, labels)
         return scores
 
 

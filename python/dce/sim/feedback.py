@@ -16,12 +16,13 @@ import numpy as np
 
 from ..channels.flat_air import Channels, propagate
 from ..core.linalg import Array, Batch, multiply
-from ..core.lmmse import Estimator, plain_estimator
+from ..core.lmmse import LinearEstimator, plain_estimator
 from ..core.nullspace import NullSpace
 from ..core.pilots import public_pilot
 from ..core.planning.constraint import bare_pilot_limit
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
+from ..protocol.profiles.profile import profile_of
 from .trial import links
 
 
@@ -33,7 +34,7 @@ class Stage:
     an_variance: float = 0.0
 
 
-def estimators(scenario: Scenario, stages: Sequence[Stage], node: str) -> list[Estimator]:
+def estimators(scenario: Scenario, stages: Sequence[Stage], node: str) -> list[LinearEstimator]:
     """Return `node`'s update at each stage; each takes the error of the one before as its prior.
 
     UR's NMSE is exact. LR's is exact up to one retraining, and then takes her error to be
@@ -64,7 +65,7 @@ def allocate(scenario: Scenario, retrainings: int) -> tuple[Stage, ...]:
     from scipy.optimize import minimize
 
     s = scenario
-    floor = replace(s, profile="paper", gamma=s.gamma * s.var_g) if s.hardened else s
+    floor = replace(s, profile="paper", gamma=profile_of(s).nmse_floor(s))
     bare = bare_pilot_limit(floor, s.nt)
     spare = s.forward_budget - bare
     if spare <= 0 or bare == 0:

@@ -13,16 +13,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..channels.flat_air import draw_channels
+from ..channels.flat_air import FlatAir
 from ..core.errors import InputError, RunError
 from ..core.ostbc import code_for
 from ..core.randomness import Randomness, seed_or_fresh
 from ..core.scenario import Scenario
 from ..core.tally import Tally
 from ..formats.result import Sampling, SimulationResult
+from ..protocol.burst import Burst, no_samples
 from ..protocol.planner import Plan, plan
+from ..protocol.reception import antenna_groups
 from .baselines import Baseline, baseline
-from .trial import detectors, run_trials
+from .trial import run_trials, score_trials
 
 Tallies = dict[str, Tally]
 
@@ -98,22 +100,21 @@ class Job:
 
     def run_block(self, number: int) -> Tallies:
         """Return the tallies of one block. All methods see the same channels."""
-        s = self.plan.scenario
-
-        def streams(method: str) -> tuple[Randomness, Randomness]:
-            nature = Randomness(self.nature_seed, method, "nature", number)
-            return nature, Randomness(s.seed, method, "secrets", number)
-
-        nature, secrets = streams("two_way")
-        others = [(other, streams(other.name)) for other in self.baselines]
-        size = min(self.block_size, self.sampling.trials - number * self.block_size)
-        totals: Tallies = {}
-        for first in range(0, size, self.batch_size):
+        s, totals = self.plan.scenario, dict[str, Tally]()
+        begin = number * self.block_size
+        end = min(begin + self.block_size, self.sampling.trials)
+        for first in range(begin, end, self.batch_size):
+            # A batch is one burst, whose frame number picks its random streams.
+            start = Burst(
+                first // self.batch_size, "start", no_samples(min(self.batch_size, end - first))
+            )
             with _tuned_numpy():
-                channels = draw_channels(s, min(self.batch_size, size - first), nature)
-                scores = run_trials(self.plan, channels, nature, secrets, self.data)
-                for other, own in others:
-                    scores |= other.run(channels, *own, self.data)
+                air = FlatAir.drawn(s, start, self.nature_seed)
+                scores = score_trials(air, *run_trials(air, start, self.data))
+                for other in self.baselines:
+                    nature = Randomness(self.nature_seed, other.name, "nature", start.frame)
+                    secrets = Randomness(s.seed, other.name, "secrets", start.frame)
+                    scores |= other.run(air.channels, nature, secrets, self.data)
             add_tallies(totals, {name: Tally.of(values) for name, values in scores.items()})
         if not all(math.isfinite(tally.squares) for tally in totals.values()):
             raise RunError("the signals overflow complex64; bring powers and variances nearer to 1")
@@ -121,7 +122,7 @@ class Job:
 
     def _symbols(self, figure: str) -> int:
         s = self.plan.scenario
-        return s.codewords * code_for(s).symbols * len(detectors(s, figure.split("_")[1]))
+        return s.codewords * code_for(s).symbols * len(antenna_groups(s, figure.split("_")[1]))
 
     def finished(self, totals: Tallies) -> bool:
         """Return whether `totals` has all the trials, or all the errors, that were asked for."""
@@ -150,11 +151,10 @@ class Job:
 
 def _two_way_cost(planned: Plan) -> dict[str, float]:
     s, a = planned.scenario, planned.allocation
-    jamming = a.an_variance * s.null_size * s.forward_slots
     return {
         "slots": s.tx_slots + s.lr_slots,
         "transmissions": 2 if s.reciprocal else 4,
-        "energy": a.round_trip + a.echo + a.reverse + a.forward + jamming,
+        "energy": a.round_trip + a.echo + a.reverse + a.forward_stage(s),
     }
 
 

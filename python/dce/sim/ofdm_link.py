@@ -7,35 +7,32 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from ..channels.impairments import Impairments
 from ..channels.sample_air import NODES, Air
 from ..core.errors import RunError
 from ..core.linalg import Array
 from ..core.scenario import Scenario
-from ..ofdm.demodulator import Demodulator, Reception
+from ..ofdm.demodulator import Demodulator
 from ..ofdm.modulator import Modulator
+from ..ofdm.sync import Capture
 from ..ofdm.waveform import Waveform, frame_samples
-from ..protocol import stages
-from ..protocol.burst import SENDERS, Burst, BurstError
+from ..protocol.burst import SENDERS, Burst, no_samples
+from ..protocol.burst_types import AirBurst, TruthBurst
 from ..protocol.calibration import Calibrator
-from ..protocol.data_phase import append_data, results_of
+from ..protocol.sequence import Frame, FrameSequence
 from ..scoring.frame_scores import FrameScores
 
 
 @dataclass
-class Frame:
-    """What one frame left behind. `heard` is by node and stage."""
+class SampledFrame(Frame):
+    """A frame of the OFDM link, with its true channels and how each burst was captured."""
 
-    heard: dict[tuple[str, str], Reception] = field(default_factory=dict)
-    truth: Burst | None = None
-    null: Burst | None = None
-    calibration: bool = False
+    truth: TruthBurst | None = None
+    captures: dict[tuple[str, str], Capture] = field(default_factory=dict)  #: by node and stage
 
 
 class OfdmLink:
-    """Tx, LR and UR on the emulated air, each calling what its blocks call.
+    """The modulators and receivers of Tx, LR and UR on the emulated air: a medium of samples.
 
     With `overhear`, UR receives every stage, not only the forward one. `streams`, if it is given
     a list for a node, collects that node's samples.
@@ -48,42 +45,34 @@ class OfdmLink:
         impairments: Impairments,
         overhear: bool = False,
     ) -> None:
-        self.scenario, self._waveform = scenario, waveform
-        self.air = Air(scenario, waveform, impairments)
+        self._waveform = w = waveform
+        self.air = Air(scenario, w, impairments)
         self.counters: Counter[str] = Counter()
         self.streams: dict[str, list[Array]] = {}
-        self.period = frame_samples(scenario, waveform)
-        self._modulators = {node: Modulator(scenario, waveform, node) for node in ("tx", "lr")}
+        self.period = frame_samples(scenario, w)
+        self._modulators = {node: Modulator(scenario, w, node) for node in ("tx", "lr")}
         self._receivers, self._read = {}, {}
         for node in NODES:
             wanted = tuple(SENDERS) if overhear and node == "ur" else None
-            self._receivers[node] = Demodulator(scenario, waveform, node, self._count, wanted)
+            self._receivers[node] = Demodulator(scenario, w, node, self._count, wanted)
             self._read[node] = int(self.air.radios[node].index_at(0))
-            self._receivers[node].anchor(self._read[node] / waveform.sample_rate)
-        self._protector = stages.Protector()
-        calibrating = scenario.reciprocal and waveform.calibration
-        self.calibrator = (
-            Calibrator(
-                waveform.used,
-                waveform.calibration_frames,
-                waveform.calibration_interval,
-                None,
-                self._count,
+            self._receivers[node].anchor(self._read[node] / w.sample_rate)
+        self.sequence = FrameSequence(scenario)
+        if scenario.reciprocal and w.calibration:
+            self.sequence.calibrator = Calibrator(
+                w.used, w.calibration_frames, w.calibration_interval, None, self._count
             )
-            if calibrating
-            else None
-        )
-        self._number = 0
+        self._number, self._seen = 0, SampledFrame()
 
     def _count(self, name: str, why: str) -> None:
         self.counters[name] += 1
 
-    def _exchange(self, burst: Burst, frame: Frame) -> Burst:
-        """Send `burst` a lead time after its cause. Returns it as its addressee received it."""
-        w, sender = self._waveform, SENDERS[burst.stage]
-        samples = self._modulators[sender].modulate(self.scenario, burst)[0]
-        index = w.samples(burst.number("time") + w.lead_time)
-        frame.truth = self.air.transmit(sender, index, samples)
+    def carry(self, burst: AirBurst) -> dict[str, AirBurst]:
+        """Send `burst` a lead time after its cause, and return it as each node received it."""
+        w, sender, heard = self._waveform, SENDERS[burst.stage], {}
+        samples = self._modulators[sender].modulate(self.sequence.scenario, burst)[0]
+        index = w.samples(burst.time + w.lead_time)
+        self._seen.truth = self.air.transmit(sender, index, samples)
         until = self.air.radios[sender].time_of(index + samples.shape[1] + w.quiet - w.fft_size)
         for node in NODES:
             start, end = self._read[node], int(self.air.radios[node].index_at(until))
@@ -91,46 +80,22 @@ class OfdmLink:
             if node in self.streams:
                 self.streams[node].append(stream)
             for reception in self._receivers[node].feed(list(stream)):
-                frame.heard[node, reception.burst.stage] = reception
-        answer = frame.heard.get(("lr" if sender == "tx" else "tx", burst.stage))
-        if answer is None:
-            raise BurstError(f"the {burst.stage} burst was not received")
-        return answer.burst
+                if (reception.burst.frame, reception.burst.stage) == (burst.frame, burst.stage):
+                    heard[node] = reception.burst
+                    self._seen.captures[node, burst.stage] = reception.capture
+        return heard
 
-    def _run(self, start: Burst, frame: Frame) -> None:
-        s = self.scenario
-        heard = self._exchange(stages.make_pilot(s, "reverse", start), frame)
-        estimate = uplink = stages.estimate_uplink(s, heard)
-        if self.calibrator:
-            estimate = self.calibrator.answer(s, uplink)
-        elif not s.reciprocal:
-            estimate = stages.make_pilot(s, "round_trip", uplink)
-        if estimate.stage == "round_trip":
-            frame.calibration = s.reciprocal
-            echo = self._exchange(stages.make_echo(s, self._exchange(estimate, frame)), frame)
-            if self.calibrator:
-                self.calibrator.learn(s, echo, estimate, uplink)
-                return
-            estimate = stages.estimate_downlink(s, echo, estimate, uplink)
-        frame.null = estimate
-        bare = stages.make_pilot(s, "forward", estimate)
-        if s.codewords:
-            bare = append_data(s, bare)
-        self._exchange(self._protector.protect(s, bare, estimate), frame)
-
-    def frames(self, count: int) -> Iterator[Frame]:
+    def frames(self, count: int) -> Iterator[SampledFrame]:
         """Run until `count` frames are done or lost. Calibration frames come on top."""
         w, calibrating = self._waveform, 0
         while count:
             time = (self.air.radios["lr"].index_at(0) + self._number * self.period) / w.sample_rate
-            facts = self._receivers["lr"].facts() | {"time": time}
-            frame = Frame()
-            try:
-                self._run(
-                    Burst(self._number, "start", np.zeros((0, 0, w.used), np.complex64), facts),
-                    frame,
-                )
-            except BurstError:
+            start = Burst(
+                self._number, "start", no_samples(w.used), self._receivers["lr"].context(time)
+            )
+            frame = self._seen = SampledFrame()
+            self.sequence.run(self, start, frame)
+            if frame.lost:
                 self.counters["voided"] += 1
             self._number += 1
             count -= not frame.calibration
@@ -141,19 +106,19 @@ class OfdmLink:
 
     def measure(self, count: int) -> dict[str, Any]:
         """Run `count` frames and return the scorer's summary."""
-        return scores_of(self.scenario, self.frames(count))
+        return scores_of(self.sequence.scenario, self.frames(count))
 
 
 def scores_of(
-    scenario: Scenario, frames: Iterable[Frame], nodes: tuple[str, ...] = ("lr", "ur")
+    scenario: Scenario, frames: Iterable[SampledFrame], nodes: tuple[str, ...] = ("lr", "ur")
 ) -> dict[str, Any]:
     """Estimate and detect at `nodes`, and return the scorer's summary."""
-    board = FrameScores(scenario)
+    scores = FrameScores(scenario)
     for frame in frames:
-        bursts = [burst for burst in (frame.truth, frame.null) if burst is not None]
+        bursts: list[Burst | None] = [frame.truth, frame.null]
         for node in nodes:
             if (node, "forward") in frame.heard:
-                bursts += results_of(scenario, node, frame.heard[node, "forward"].burst)
-        for burst in bursts:
-            board.add(burst)
-    return board.summary()
+                bursts += frame.results(scenario, node)
+        for burst in filter(None, bursts):
+            scores.add(burst)
+    return scores.summary()

@@ -1,26 +1,21 @@
-"""A batch of trials of two-way DCE: every signal is drawn, sent, received and scored."""
+"""A batch of trials of two-way DCE on the flat link, and their scores."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
-import numpy as np
-
-from ..channels.flat_air import Channels, propagate
+from ..channels.flat_air import Channels, FlatAir
 from ..core import qam
+from ..core.errors import RunError
 from ..core.linalg import Array, Batch, mean_square
-from ..core.nullspace import NullSpace, draw_reflection, protect_data, protect_pilot
 from ..core.ostbc import code_for
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
-from ..protocol.planner import Plan
-from ..protocol.reception import Receiver, forward_pilot
-from .learning import learn_downlink
+from ..protocol.burst import Burst
+from ..protocol.data_phase import label_shape
+from ..protocol.protector import Protector
+from ..protocol.sequence import Frame, FrameSequence
 
 #: Each figure's value in each trial, shape (batch,).
 Scores = dict[str, Array]
-#: Gives soft symbols from the data's slots and a channel estimate.
-Equaliser = Callable[[Batch, Batch], Array]
 
 
 def links(scenario: Scenario, channels: Channels) -> dict[str, tuple[Batch, float]]:
@@ -30,47 +25,42 @@ def links(scenario: Scenario, channels: Channels) -> dict[str, tuple[Batch, floa
 
 def draw_labels(scenario: Scenario, batch: int, nature: Randomness) -> Array:
     """Return uniform data symbols, shape (codewords, symbols, batch)."""
-    code = code_for(scenario)
-    return nature.symbols((scenario.codewords, code.symbols, batch), code.bits)
+    return nature.symbols(label_shape(scenario, batch), code_for(scenario).bits)
 
 
-def detectors(scenario: Scenario, node: str) -> list[slice]:
-    """Return the antennas of each of `node`'s receivers. Pooled URs are one receiver."""
-    s = scenario
-    total, each = (s.nl_total, s.nl) if node == "lr" else (s.nu_total, s.nu_joint)
-    return [slice(first, first + each) for first in range(0, total, each)]
+def error_share(scenario: Scenario, soft: Array, labels: Array) -> Array:
+    """Return each trial's share of wrong symbols, over all the receivers that `soft` holds."""
+    decided = qam.decide(soft, code_for(scenario).bits).reshape(-1, *labels.shape)
+    return (decided != labels).sum(axis=(0, 1, 2)) / (decided.size // labels.shape[2])
 
 
-def error_share(
-    scenario: Scenario, node: str, equalise: Equaliser, heard: Batch, estimate: Batch, labels: Array
-) -> Array:
-    """Return each trial's share of wrong symbols, over all of `node`'s receivers."""
-    bits, receivers = code_for(scenario).bits, detectors(scenario, node)
-    wrong = np.zeros(labels.shape[2])
-    for own in receivers:
-        decided = qam.decide(equalise(heard[:, own], estimate[:, own]), bits)
-        wrong += (decided != labels).sum(axis=(0, 1))
-    return wrong / (len(receivers) * labels.shape[0] * labels.shape[1])
+def run_whole(sequence: FrameSequence, air: FlatAir, start: Burst, labels: Array | None) -> Frame:
+    """Run a burst of flat frames, with `labels` as their data if there are any."""
+    sequence.run(air, start, frame := Frame(), labels is not None, labels)
+    if frame.lost:  # the flat air loses nothing
+        raise RunError(
+            f"{frame.lost}; if the signals overflow complex64, bring powers and variances nearer"
+            " to 1"
+        )
+    return frame
 
 
-def run_trials(
-    plan: Plan, channels: Channels, nature: Randomness, secrets: Randomness, data: bool
-) -> Scores:
-    """Train once on each of `channels` and, with `data`, send the scenario's codewords."""
-    s, forward = plan.scenario, plan.forward
-    learnt = learn_downlink(plan, channels, nature, secrets).estimate
-    scores = {"nmse_tx": mean_square(learnt - channels.downlink)}
-    null = NullSpace(learnt)
-    reflection = None if forward.rotation == 1 else draw_reflection(s.nt, null.batch, secrets)
-    pilot = protect_pilot(forward_pilot(s, forward), null, forward, secrets, reflection)
+def run_trials(air: FlatAir, start: Burst, data: bool) -> tuple[Frame, Array | None]:
+    """Run one independent frame on each of the air's channels. Also return the data's labels."""
+    s, labels = air.scenario, None
     if data:
-        labels = draw_labels(s, null.batch, nature)
-        sent = protect_data(code_for(s).encode(labels, forward.data_power), null, forward, secrets)
-    for node, (channel, noise) in links(s, channels).items():
-        receiver = Receiver(s, forward, node)
-        estimate = receiver.estimate(propagate(pilot, channel, noise, nature))
-        scores[f"nmse_{node}"] = mean_square(estimate - channel)
-        if data:
-            heard = propagate(sent, channel, noise, nature)
-            scores[f"ser_{node}"] = error_share(s, node, receiver.equalise, heard, estimate, labels)
+        labels = draw_labels(s, start.batch, Randomness(air.seed, "data", start.frame))
+    return run_whole(FrameSequence(s, Protector(hold_frames=1)), air, start, labels), labels
+
+
+def score_trials(air: FlatAir, frame: Frame, labels: Array | None) -> Scores:
+    """Let LR and UR estimate and detect, and compare all that was found with the truth."""
+    s = air.scenario
+    assert frame.null is not None
+    scores = {"nmse_tx": mean_square(frame.null.samples - air.channels.downlink)}
+    for node, (channel, _) in links(s, air.channels).items():
+        estimate, symbols = frame.results(s, node)
+        scores[f"nmse_{node}"] = mean_square(estimate.samples - channel)
+        if symbols is not None and labels is not None:
+            scores[f"ser_{node}"] = error_share(s, symbols.samples, labels)
     return scores

@@ -14,6 +14,7 @@ from ..core.errors import InputError
 from ..core.nullspace import null_depth_db
 from ..core.scenario import Scenario
 from ..protocol.planner import plan
+from ..protocol.profiles.profile import profile_of
 from .history import History
 
 _COLOURS = {"lr": "#0072B2", "ur": "#D55E00"}
@@ -92,7 +93,7 @@ class LiveWindow(QtWidgets.QWidget):
 
     def _controls(self) -> QtWidgets.QHBoxLayout:
         row, s = QtWidgets.QHBoxLayout(), self.scenario
-        most = 0.99 if s.hardened else s.var_g
+        most = profile_of(s).highest_gamma(s)
         digits = min(max(3, 1 - math.floor(math.log10(s.gamma))), 24)
         for name, label, low, high, step, decimals in (
             ("gamma", "gamma", 10.0**-digits, most, most / 100, digits),
@@ -119,10 +120,11 @@ class LiveWindow(QtWidgets.QWidget):
     def _change(self, name: str, value: Any) -> None:
         assert self._retune is not None
         try:
-            changed = replace(self.scenario, **{name: value})
+            asked = replace(self.scenario, **{name: value})
+            changed, remarks = profile_of(asked).retuned(self.scenario, asked)
             plan(changed)
             self._retune(**{name: value})
-            self.scenario, self._complaint = changed, ""
+            self.scenario, self._complaint = changed, " ".join(remarks)
         except InputError as error:
             self._complaint = f"Not changed: {error}"
 
@@ -155,7 +157,7 @@ class LiveWindow(QtWidgets.QWidget):
                 frames, np.maximum(_running_mean(values), _SER_FLOOR if name == "ser" else 1e-30)
             )
         s, expected = self.scenario, plan(self.scenario)
-        floor = s.gamma * (s.var_g if s.hardened else 1)
+        floor = profile_of(s).nmse_floor(s)
         for line, level in (("lr", expected.nmse_lr), ("ur", expected.nmse_ur), ("gamma", floor)):
             self._theory[line].setValue(math.log10(level))
         self.status.setText(self._status_text())

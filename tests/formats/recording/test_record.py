@@ -15,6 +15,7 @@ import sigmf
 from support.command import GR_DCE, gr_dce, gr_dce_json, refusal
 from support.processes import Processes
 
+pytestmark = pytest.mark.slow
 KEYS = ("frames", "frames_lost", "nmse_lr", "nmse_ur", "ser_lr", "ser_ur")
 
 

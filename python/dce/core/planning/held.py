@@ -1,9 +1,10 @@
-"""Allocation for the hardened profile. It uses neither UR's path loss nor her noise."""
+"""Allocation with held AN. It uses neither UR's path loss nor its noise."""
 
 from __future__ import annotations
 
 import cmath
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +13,6 @@ from ..allocation import Allocation
 from ..errors import InputError
 from ..linalg import adjoint, multiply, solve_positive
 from ..lmmse import uplink_estimator
-from ..nmse import nmse_tx
 from ..nullspace import NullSpace
 from ..ostbc import SpaceTimeCode, code_for
 from ..qam import symbol_error_rate
@@ -31,6 +31,8 @@ ECHO_MARGIN = 3.0
 #: quiet UR which side of it is LR's. Dither in all directions, of this share of that shaking's
 #: scale, hides it as thermal noise would, wherever she stands.
 DITHER = 0.15
+#: Under this SER, UR is taken to read the data.
+LEAST_SER = 1e-2
 
 
 def held_floor(scenario: Scenario) -> float:
@@ -50,29 +52,6 @@ def held_rotation(scenario: Scenario) -> complex:
     across = (1 - share) * math.sin(angle)
     length = (1 - share) * math.cos(angle) + math.sqrt(max(0.0, share**2 - across**2))
     return (cmath.rect(length, angle) - (1 - share)) / share
-
-
-def held_warnings(scenario: Scenario) -> list[str]:
-    """Return the known ways under the held AN's floor that this scenario's own choices open."""
-    s, warnings = scenario, []
-    if not (s.hardened and s.artificial_noise):
-        return []
-    if not s.reciprocal:
-        warnings.append(
-            "A UR who hears the round trip and the echo while LR moves gets under gamma: in the"
-            " non-reciprocal scheme, rely only on the SER floor."
-        )
-    if s.nt != 2 * s.nl_total:
-        warnings.append(
-            f"Nt = {s.nt} is not 2 x NL = {2 * s.nl_total}: a UR who stands still while LR moves"
-            " can get under gamma."
-        )
-    if s.hold_frames:
-        warnings.append(
-            f"hold_frames is {s.hold_frames}: a UR who averages over renewals of the held AN gets"
-            " under gamma."
-        )
-    return warnings
 
 
 @lru_cache(maxsize=32)
@@ -112,16 +91,39 @@ def data_an_share(scenario: Scenario) -> float:
     return _data_an_share(code_for(scenario), scenario.nl_total, nu, scenario.target_ser_ur)
 
 
-def allocate_hardened(scenario: Scenario) -> Allocation:
+def _stage_cost(scenario: Scenario, turn: complex) -> float:
+    """Return the forward stage's energy for a unit of pilot, without the dither."""
+    return 1 - scenario.null_share + scenario.null_share * abs(turn) ** 2
+
+
+def with_held_an(scenario: Scenario, allocation: Allocation, tx_error: float) -> Allocation:
+    """Return `allocation` with its forward stage split into the pilot, held AN and dither."""
+    s, turn, rho = scenario, held_rotation(scenario), scenario.null_share
+    dither = DITHER * abs(turn - 1) ** 2 * min(tx_error / s.var_hd, 1.0)
+    pilot = allocation.forward_stage(s) / (_stage_cost(s, turn) + dither)
+    if pilot <= 0:
+        raise InputError("the allocation gives the forward stage no energy, which held AN needs")
+    return replace(
+        allocation,
+        pilot_rank=s.nt,
+        forward=pilot * (1 - rho + rho * turn.real**2),
+        an_variance=pilot * (rho * turn.imag**2 + dither) / (s.null_size * s.forward_slots),
+        rotation=turn,
+        dither=dither,
+    )
+
+
+def allocate_held(scenario: Scenario) -> Allocation:
     """Return the allocation that leaves LR's detector the least noise.
 
     That noise is LR's estimation error plus the leak of the data's AN, both for a unit of signal.
+    All of the forward stage's energy is given as `forward`, for `with_held_an` to split.
     """
     s, turn, share = scenario, held_rotation(scenario), data_an_share(scenario)
-    rho = s.null_share
-    cost = 1 - rho + rho * abs(turn) ** 2  # the stage's energy for a unit of pilot
-    leak = (rho + DITHER) * abs(turn - 1) ** 2 + (share / (1 - share) if s.codewords else 0.0)
-    thermal = s.nt * s.noise_lr * cost
+    leak = (s.null_share + DITHER) * abs(turn - 1) ** 2 + (
+        share / (1 - share) if s.codewords else 0.0
+    )
+    thermal = s.nt * s.noise_lr * _stage_cost(s, turn)
     round_trip = echo = 0.0
     if s.reciprocal:
 
@@ -137,20 +139,7 @@ def allocate_hardened(scenario: Scenario) -> Allocation:
         stage = left_by(reverse)
     else:
         round_trip, echo, reverse, stage = _split_round_trip(s, leak, thermal)
-    error = nmse_tx(s, Allocation(s.nt, 0.0, 0.0, reverse, round_trip, echo))
-    dither = DITHER * abs(turn - 1) ** 2 * error / s.var_hd
-    pilot = stage / (cost + dither)
-    return Allocation(
-        pilot_rank=s.nt,
-        forward=pilot * (1 - rho + rho * turn.real**2),
-        an_variance=pilot * (rho * turn.imag**2 + dither) / (s.null_size * s.forward_slots),
-        reverse=reverse,
-        round_trip=round_trip,
-        echo=echo,
-        rotation=turn,
-        data_an_share=share,
-        dither=dither,
-    )
+    return Allocation(s.nt, stage, 0.0, reverse, round_trip, echo, data_an_share=share)
 
 
 # The transmitter sends nothing without an estimate, so each learning stage keeps this share of

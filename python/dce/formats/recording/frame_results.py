@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ...protocol.burst import Burst
+from ...protocol.burst_types import MetricsBurst
 from .writer import append, create
 
 VERSION = 1
@@ -21,11 +21,9 @@ class ResultsWriter:
     def _line(self, *cells: object) -> None:
         append(self._file, (",".join(map(str, cells)) + "\n").encode(), self._path)
 
-    def write(self, metrics: Burst) -> None:
-        figures = (metrics.number(n, -1e30) if n in metrics.info else "" for n in _FIGURES)
-        self._line(
-            VERSION, "lr" if metrics.info.get("node") == "lr" else "ur", metrics.frame, *figures
-        )
+    def write(self, metrics: MetricsBurst) -> None:
+        facts, node = metrics.meta(), "lr" if metrics.node == "lr" else "ur"
+        self._line(VERSION, node, metrics.frame, *(facts.get(name, "") for name in _FIGURES))
 
     def close(self) -> None:
         self._file.close()

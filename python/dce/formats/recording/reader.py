@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -185,7 +185,7 @@ class Dataset:
             ) from None
         rows, columns, batch = flat.samples.shape
         samples = flat.samples.reshape(rows, batch, columns).swapaxes(1, 2)
-        return Burst(flat.frame, flat.stage, samples, flat.info)
+        return replace(flat, samples=samples)
 
 
 def _span(note: Any) -> tuple[int, int] | None:

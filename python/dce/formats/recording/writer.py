@@ -141,8 +141,12 @@ class RecordingWriter:
 
     def write_burst(self, burst: Burst) -> None:
         """Add a burst's symbols as samples: row by row, and within a row the batch."""
-        if not self._captures and "time" in burst.info and "fft_size" not in burst.info:
-            self.capture({"core:datetime": utc(burst.number("time"))})
+        if (
+            not self._captures
+            and burst.context.time is not None
+            and not burst.context.on_subcarriers
+        ):
+            self.capture({"core:datetime": utc(burst.time)})
         start, (rows, columns, batch) = self.count, burst.samples.shape
         self.write(
             burst.checked(self.facts["core:num_channels"], rows).swapaxes(1, 2).reshape(-1, columns)

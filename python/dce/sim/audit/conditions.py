@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
-from ...core.options import Settings, option
+from ...core.errors import InputError
+from ...core.options import Settings, option, unknown_name
+from ...core.scenario import Scenario
+from ...protocol.profiles.profile import Profile
 
 #: The grid of the frequency-selective condition: the OFDM link's default.
 FFT_SIZE, SUBCARRIERS, PREFIX = 64, 48, 16
@@ -25,6 +29,25 @@ class AuditSettings(Settings):
         low=2,
         high=10**6,
     )
+    retune: str = option(
+        "", "Also change these live settings half-way through, as in gamma=0.2,p_lr_db=10."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _changes(self.retune)
+
+
+def _changes(text: str) -> list[tuple[str, Any]]:
+    """Return each NAME=VALUE of a list with commas, checked."""
+    changes, known = [], Scenario.options()
+    for item in filter(str.strip, text.split(",")):
+        key, _, value = item.partition("=")
+        name = key.strip().lstrip("-").lower().replace("-", "_")
+        if name not in Profile.live:
+            raise InputError(f"retune: {unknown_name('live setting', name, Profile.live)}")
+        changes.append((name, known[name].convert(f"retune: {name}", value)))
+    return changes
 
 
 @dataclass(frozen=True)
@@ -37,6 +60,8 @@ class Condition:
     ur_moves: bool = False
     subcarriers: int = 1
     taps: int = 1
+    #: Live settings that change, as pairs of name and value, after half of the frames.
+    retune: tuple[tuple[str, Any], ...] = ()
 
     @property
     def data_frames(self) -> int:
@@ -52,6 +77,10 @@ def conditions(settings: AuditSettings) -> list[Condition]:
         Condition("static", looks),
         Condition("both-move", looks, lr_moves=True, ur_moves=True),
     ]
+    for name, value in _changes(settings.retune):
+        flat += [
+            replace(c, name=f"{c.name}, {name}={value}", retune=((name, value),)) for c in flat[:2]
+        ]
     if looks < SUBCARRIERS:
         return flat
     frames = looks // SUBCARRIERS

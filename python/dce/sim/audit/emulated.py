@@ -50,21 +50,15 @@ def audit_ofdm(
             if frames:
                 overheard = [
                     Overheard(
-                        {
-                            stage: r.burst
-                            for (node, stage), r in frame.heard.items()
-                            if node == "ur"
-                        },
-                        frame.heard["ur", "forward"].capture,
+                        {stage: b for (node, stage), b in frame.heard.items() if node == "ur"},
+                        frame.captures["ur", "forward"],
                         frame.truth,
                         frame.null,
                     )
                     for frame in frames
                 ]
-                (heard, truth), lr = (
-                    observe(scenario, waveform, overheard),
-                    scores_of(scenario, frames, ("lr",)),
-                )
+                heard, truth = observe(scenario, waveform, overheard)
+                lr = scores_of(scenario, frames, ("lr",))
                 board.add(name, heard, replace(truth, lr_nmse=lr["nmse_lr"], lr_ser=lr["ser_lr"]))
             if progress:
                 progress(index * trials + trial + 1, name)

@@ -2,42 +2,62 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...channels.flat_air import Channels, propagate
-from ...core.linalg import Batch, mean_square
-from ...core.nullspace import NullSpace, draw_reflection, protect_data, protect_pilot
-from ...core.ostbc import code_for
-from ...core.randomness import Randomness
-from ...core.smoothing import delay_phases, smoother_for, subcarrier_bins
-from ...protocol.planner import Plan
-from ...protocol.reception import Receiver, forward_pilot
+from ...channels.flat_air import Channels, FlatAir
+from ...core.linalg import Array, Batch, mean_square
+from ...core.nullspace import NullSpace
+from ...core.randomness import Randomness, seed_or_fresh
+from ...core.scenario import Scenario
+from ...core.smoothing import delay_phases
+from ...protocol.burst import SENDERS, Burst, Context, no_samples
+from ...protocol.burst_types import ForwardBurst
+from ...protocol.planner import plan
+from ...protocol.sequence import Frame, FrameSequence
+from ...protocol.subcarriers import TRACKING_TONES, split_bins
 from ..eavesdroppers.observation import Grid, Observation
-from ..learning import learn_downlink
-from ..trial import draw_labels, error_share
+from ..trial import draw_labels, error_share, run_whole
 from .conditions import FFT_SIZE, PREFIX, Condition
 from .scoreboard import Truth, interference
 
 
+@dataclass(frozen=True)
+class _Piece:
+    """Consecutive frames of a trial that went as one burst."""
+
+    frame: Frame
+    channels: Channels
+    labels: Array | None
+
+    @property
+    def forward(self) -> ForwardBurst:
+        return self.frame.heard["ur", "forward"].expect(ForwardBurst)
+
+
 class FlatLink:
-    """Makes independent trials of one plan under one condition."""
+    """Makes independent trials of one scenario under one condition."""
 
-    def __init__(
-        self, plan: Plan, condition: Condition, nature: Randomness, secrets: Randomness
-    ) -> None:
-        self._plan, self._condition = plan, condition
-        self._nature, self._secrets = nature, secrets
-        count = condition.subcarriers
-        self._bins = tuple(map(int, subcarrier_bins(count))) if count > 1 else (0,)
-        self._delays = tuple(map(float, range(condition.taps)))
-        phases = delay_phases(np.array(self._bins) / FFT_SIZE, np.array(self._delays))
-        self._response = (phases.T / math.sqrt(condition.taps)).astype(np.complex64)
-        self._with_data = condition.data_frames * count if plan.scenario.codewords else 0
-
-    def _grid(self, batch: Batch) -> Grid:
-        return batch.reshape(*batch.shape[:2], -1, len(self._bins))
+    def __init__(self, scenario: Scenario, condition: Condition) -> None:
+        seed, c = scenario.seed, condition
+        if seed is not None:  # each condition has secrets of its own
+            seed = int(Randomness(seed, "audit secrets", c.name).words(1)[0])
+        self._public = replace(scenario, seed=None)
+        self._scenario = replace(scenario, nu=scenario.nu_joint, urs=1, seed=seed)
+        self._condition, self._seed, self._numbers = c, seed_or_fresh(seed), itertools.count()
+        self._nature = Randomness(self._seed, "audit")
+        self._fft_size = FFT_SIZE * (1 + (c.subcarriers + TRACKING_TONES) // FFT_SIZE)
+        self._context, self._bins = Context(), np.zeros(1, int)
+        if c.subcarriers > 1:
+            self._context = Context(fft_size=self._fft_size, prefix=PREFIX)
+            self._bins = split_bins(c.subcarriers)[0]
+        self._delays = tuple(map(float, range(c.taps)))
+        phases = delay_phases(self._bins / self._fft_size, np.array(self._delays))
+        self._response = (phases.T / math.sqrt(c.taps)).astype(np.complex64)
 
     def _fade(self, rows: int, columns: int, variance: float, moves: bool) -> Batch:
         c = self._condition
@@ -46,83 +66,90 @@ class FlatLink:
         return np.broadcast_to(taps @ self._response, shape).reshape(rows, columns, -1).copy()
 
     def _channels(self) -> Channels:
-        s, c = self._plan.scenario, self._condition
+        """Return the channels of all looks of a trial, frame after frame."""
+        s, c = self._scenario, self._condition
         downlink = self._fade(s.nt, s.nl_total, s.var_hd, c.lr_moves)
-        to_ur = self._fade(s.nt, s.nu_joint, s.var_g, c.ur_moves)
-        if s.reciprocal:
-            return Channels(downlink, downlink.swapaxes(0, 1), to_ur)
-        return Channels(downlink, self._fade(s.nl_total, s.nt, s.var_hu, c.lr_moves), to_ur)
+        uplink = downlink.swapaxes(0, 1)
+        if not s.reciprocal:
+            uplink = self._fade(s.nl_total, s.nt, s.var_hu, c.lr_moves)
+        to_ur = self._fade(s.nt, s.nu, s.var_g, c.ur_moves)
+        from_lr = self._fade(s.nl_total, s.nu, s.var_g, c.lr_moves or c.ur_moves)
+        return Channels(downlink, uplink, to_ur, from_lr)
 
-    def _smooth(self, estimate: Batch) -> Batch:
-        """What Tx and LR do, frame by frame, in the hardened profile."""
-        if not self._plan.scenario.hardened or len(self._bins) == 1:
-            return estimate
-        smoother, grid = smoother_for(self._bins, FFT_SIZE, PREFIX), self._grid(estimate)
-        return np.concatenate([smoother(grid[:, :, f]) for f in range(grid.shape[2])], axis=2)
+    def _run(self) -> Iterator[_Piece]:
+        """Run a trial's frames. Flat frames that are alike go side by side in one burst."""
+        s, c, everything = self._scenario, self._condition, self._channels()
+        sequence, middle = FrameSequence(s), c.frames // 2 if c.retune else 0
+        cuts = range(c.frames + 1) if c.subcarriers > 1 else (0, c.data_frames, middle, c.frames)
+        for first, last in itertools.pairwise(sorted(set(cuts))):
+            if first == middle:
+                sequence.retune(**dict(c.retune))
+            looks = slice(first * c.subcarriers, last * c.subcarriers)
+            channels = Channels(*(each[:, :, looks] for each in vars(everything).values()))
+            batch, labels = looks.stop - looks.start, None
+            if s.codewords and first < c.data_frames:
+                labels = draw_labels(s, batch, self._nature)
+            air = FlatAir(s, channels, self._seed, tuple(SENDERS))
+            start = Burst(next(self._numbers), "start", no_samples(batch), self._context)
+            yield _Piece(run_whole(sequence, air, start, labels), channels, labels)
 
-    def _reflections(self) -> Batch | None:
-        s, c = self._plan.scenario, self._condition
-        if self._plan.forward.rotation == 1:
-            return None
-        which = np.arange(c.frames) // (s.hold_frames or c.frames)
-        drawn = draw_reflection(s.nt, int(which[-1]) + 1, self._secrets)
-        return drawn[:, :, np.repeat(which, c.subcarriers)]
+    def _grid(self, batches: list[Batch]) -> Grid:
+        joined = np.concatenate(batches, axis=2)
+        return joined.reshape(*joined.shape[:2], -1, len(self._bins))
 
-    def _overhear(self, signal: Batch | None, channel: Batch) -> Grid | None:
-        if signal is None:
-            return None
-        return self._grid(propagate(signal, channel, self._plan.scenario.noise_ur, self._nature))
+    def _observation(self, pieces: list[_Piece]) -> Observation:
+        """Return UR's samples, with every forward burst scaled to the first one's levels."""
+        slots, levels = self._scenario.forward_slots, pieces[0].forward.levels
+        pilots, data, announced = [], [], []
+        for piece in pieces:
+            own, samples = piece.forward.levels, piece.forward.samples
+            pilots.append(samples[:slots] * _ratio(levels.pilot_energy, own.pilot_energy))
+            if piece.labels is not None:
+                data.append(samples[slots:] * _ratio(levels.data_power, own.data_power))
+            announced += [own] * (samples.shape[2] // len(self._bins))
+        overheard = {
+            stage: self._grid([piece.frame.heard["ur", stage].samples for piece in pieces])
+            for stage in pieces[0].frame.sent.keys() - {"forward"}
+        }
+        return Observation(
+            self._public,
+            levels,
+            self._grid(pilots),
+            self._grid(data) if data else None,
+            overheard["reverse"],
+            overheard.get("round_trip"),
+            overheard.get("echo"),
+            allocation=plan(self._scenario).allocation,
+            bins=tuple(self._bins),
+            fft_size=self._fft_size,
+            prefix=PREFIX,
+            delays=self._delays,
+            announced=tuple(announced),
+        )
+
+    def _truth(self, pieces: list[_Piece]) -> Truth:
+        s, errors, wrong, labels, jamming = self._scenario, [], [], [], []
+        for piece in pieces:
+            estimate, symbols = piece.frame.results(s, "lr")
+            errors.append(mean_square(estimate.samples - piece.channels.downlink))
+            if symbols and piece.labels is not None and piece.frame.null:
+                null, level = NullSpace(piece.frame.null.samples), piece.forward.levels
+                wrong.append(error_share(s, symbols.samples, piece.labels))
+                labels.append(piece.labels)
+                jamming.append(interference(s, level.data_an_power, null, piece.channels.to_ur))
+        return Truth(
+            labels=self._grid(labels) if labels else None,
+            channel=self._grid([piece.channels.to_ur for piece in pieces]),
+            interference=self._grid(jamming) if labels else None,
+            lr_nmse=float(np.concatenate(errors).mean()),
+            lr_ser=float(np.concatenate(wrong).mean()) if labels else None,
+        )
 
     def trial(self) -> tuple[Observation, Truth]:
         """Draw new channels, data and secrets, and run every frame."""
-        s, forward, c = self._plan.scenario, self._plan.forward, self._condition
-        nature, channels = self._nature, self._channels()
-        learning = learn_downlink(self._plan, channels, nature, self._secrets)
-        learnt = self._smooth(learning.estimate)
-        pilot = protect_pilot(
-            forward_pilot(s, forward),
-            NullSpace(learnt),
-            forward,
-            self._secrets,
-            self._reflections(),
-        )
-        lr = Receiver(s, forward, "lr")
-        estimate = self._smooth(
-            lr.estimate(propagate(pilot, channels.downlink, s.noise_lr, nature))
-        )
-        truth = Truth(
-            channel=self._grid(channels.to_ur),
-            lr_nmse=float(mean_square(estimate - channels.downlink).mean()),
-        )
-        data = None
-        if count := self._with_data:
-            labels, null = draw_labels(s, count, nature), NullSpace(learnt[:, :, :count])
-            words = code_for(s).encode(labels, forward.data_power)
-            sent = protect_data(words, null, forward, self._secrets)
-            at_lr = propagate(sent, channels.downlink[:, :, :count], s.noise_lr, nature)
-            wrong = error_share(s, "lr", lr.equalise, at_lr, estimate[:, :, :count], labels)
-            to_ur = channels.to_ur[:, :, :count]
-            data = self._overhear(sent, to_ur)
-            truth = Truth(
-                labels=self._grid(labels),
-                channel=truth.channel,
-                interference=self._grid(interference(s, forward.data_an_power, null, to_ur)),
-                lr_nmse=truth.lr_nmse,
-                lr_ser=float(wrong.mean()),
-            )
-        from_lr = self._fade(s.nl_total, s.nu_joint, s.var_g, c.lr_moves or c.ur_moves)
-        heard = Observation(
-            s,
-            forward,
-            self._grid(propagate(pilot, channels.to_ur, s.noise_ur, nature)),
-            data,
-            reverse=self._overhear(learning.reverse, from_lr),
-            round_trip=self._overhear(learning.round_trip, channels.to_ur),
-            echo=self._overhear(learning.echo, from_lr),
-            allocation=self._plan.allocation,
-            bins=self._bins,
-            fft_size=FFT_SIZE,
-            prefix=PREFIX,
-            delays=self._delays,
-        )
-        return heard, truth
+        pieces = list(self._run())
+        return self._observation(pieces), self._truth(pieces)
+
+
+def _ratio(wanted: float, sent: float) -> float:
+    return math.sqrt(wanted / sent) if sent else 1.0

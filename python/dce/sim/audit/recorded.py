@@ -11,6 +11,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...ofdm.sync import Capture
 from ...protocol.burst import FRAME_NUMBERS, SENDERS, Burst, BurstError
+from ...protocol.burst_types import TruthBurst
 from ...scoring.playback import Recording
 from ..eavesdroppers import Eavesdropper
 from .conditions import AuditSettings, Condition
@@ -44,7 +45,8 @@ def _frames(recording: Recording) -> Iterator[Overheard]:
             continue
         while truth and (truth.key[0] != run or 0 < (number - truth.frame) % FRAME_NUMBERS < 2**31):
             truth = next(truths, None)
-        frame.truth = truth if truth and truth.key == (run, number) else None
+        if truth and truth.key == (run, number):
+            frame.truth = truth.expect(TruthBurst)
         yield frame
 
 

@@ -18,14 +18,14 @@ from ...core.errors import InputError
 from ...core.linalg import Batch, mean_square
 from ...core.nullspace import NullSpace, draw_reflection, held_noise
 from ...core.planning.held import held_floor
-from ...core.randomness import Randomness
+from ...core.randomness import Randomness, seed_or_fresh
 from ...core.scenario import Scenario
 from ...core.tally import Estimate, Tally
 from ...protocol.planner import plan
 from ..eavesdroppers.pooling import whiten_rows
 from .conditions import AuditSettings, Condition
 from .report import FORMAT_VERSION
-from .rounds import check_size, sources
+from .rounds import check_size
 
 KINDS, ATTACKS = ("rotation", "gaussian"), ("averaging", "covariance")
 RENEWAL_TRIALS = 400
@@ -97,11 +97,11 @@ def measure_renewal(
     UR stands still to average, and moves for the covariance. The transmitter's null is exact.
     """
     s, frames = replace(scenario, hold_frames=0), settings.looks
-    if not (s.hardened and s.artificial_noise):
+    if not plan(s).forward.held:
         raise InputError("--renewal measures the held AN; it needs --profile hardened, with AN on")
     check_size(replace(s, codewords=0), [Condition("renewal", frames)])
     periods = (*(4**k for k in range(7) if 4**k < frames), frames)
-    nature, secrets = sources(s, "renewal")
+    nature, secrets = Randomness(seed_or_fresh(s.seed), "renewal"), Randomness(s.seed, "held")
     noise = s.noise_ur * s.nt / plan(s).forward.pilot_energy
     trials = settings.trials or RENEWAL_TRIALS
     moments: dict[tuple[str, str, int], list[tuple[float, float, float]]] = {}

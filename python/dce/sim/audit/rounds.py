@@ -6,9 +6,7 @@ from collections.abc import Callable, Sequence
 
 from ...core.errors import InputError
 from ...core.ostbc import code_for
-from ...core.randomness import Randomness, seed_or_fresh
 from ...core.scenario import Scenario
-from ...protocol.planner import plan
 from ..eavesdroppers import Eavesdropper
 from .conditions import AuditSettings, Condition, conditions
 from .flat import FlatLink
@@ -39,14 +37,6 @@ def check_size(scenario: Scenario, chosen: Sequence[Condition]) -> None:
             )
 
 
-def sources(scenario: Scenario, label: str) -> tuple[Randomness, Randomness]:
-    """Return the randomness of channels and noise, and that of the transmitter's secrets."""
-    return (
-        Randomness(seed_or_fresh(scenario.seed), "audit", label),
-        Randomness(scenario.seed, "audit secrets", label),
-    )
-
-
 def audit(
     scenario: Scenario,
     listeners: Sequence[Eavesdropper] | None = None,
@@ -63,7 +53,7 @@ def audit(
     chosen = conditions(settings) if under is None else under
     check_size(scenario, chosen)
     board = Scoreboard(scenario, listeners)
-    links = {c.name: FlatLink(plan(scenario), c, *sources(scenario, c.name)) for c in chosen}
+    links = {c.name: FlatLink(scenario, c) for c in chosen}
     pending = list(links)
     while pending:
         for name in pending:

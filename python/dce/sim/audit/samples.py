@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -19,10 +19,11 @@ from ...ofdm import header as headers
 from ...ofdm.sync import Capture
 from ...ofdm.transforms import ofdm_for
 from ...ofdm.waveform import LONG_SYMBOLS, Waveform, top_power
-from ...protocol.burst import Burst, forward_of
+from ...protocol.burst import Burst
+from ...protocol.burst_types import ForwardBurst, PilotBurst, TruthBurst
 from ...protocol.data_phase import label_shape
 from ...protocol.planner import plan
-from ...protocol.stages import forward_samples
+from ...protocol.reception import split_forward_burst
 from ...protocol.subcarriers import grid_of
 from ...scoring.alignment import align
 from ...scoring.frame_scores import true_channel
@@ -39,8 +40,12 @@ class Overheard:
 
     bursts: dict[str, Burst] = field(default_factory=dict)
     capture: Capture | None = None  #: of the forward burst, on the OFDM link
-    truth: Burst | None = None
+    truth: TruthBurst | None = None
     null: Burst | None = None  #: the estimate that aimed the AN, for the genie
+
+    @property
+    def forward(self) -> ForwardBurst:
+        return self.bursts["forward"].expect(ForwardBurst)
 
 
 def aligner(waveform: Waveform) -> Align:
@@ -75,40 +80,43 @@ def observe(
 
     The plan may drift with the measured levels, so each is scaled to the first frame's energies.
     """
-    s, first, last = scenario, frames[0].bursts["forward"], frames[-1].bursts["forward"]
+    s, first, last = scenario, frames[0].forward, frames[-1].forward
     has_truth = all(frame.truth is not None for frame in frames)
     # From the converter's units to the scenario's: exact if the air tells, else her own measure.
-    unit = last.info.get("scale", 1.0)
-    if has_truth and "scale" in last.info:
-        unit = 1 / frames[0].truth.number("gain_ur", 1e-30)  # type: ignore[union-attr]
+    unit = last.context.scale or 1.0
+    if has_truth and frames[0].truth and last.context.scale:
+        unit = 1 / frames[0].truth.gain("ur")
 
     def stack(
-        stage: str, energy: str | None, part: Any = slice(None), count: int | None = None
+        stage: str,
+        energy: Callable[[Any], float] | None,
+        part: Any = slice(None),
+        count: int | None = None,
     ) -> Grid | None:
         bursts = [frame.bursts.get(stage) for frame in frames[:count]]
         found = [burst for burst in bursts if burst is not None and len(burst.samples[part])]
         if len(found) < len(bursts):
             return None
-        levels = [max(burst.number(energy), 1e-30) if energy else 1.0 for burst in found]
+        levels = [max(energy(burst), 1e-30) if energy else 1.0 for burst in found]
         factors = [
-            math.sqrt(levels[0] / level) * unit / b.info.get("scale", 1.0)
+            math.sqrt(levels[0] / level) * unit / (b.context.scale or 1.0)
             for level, b in zip(levels, found, strict=True)
         ]
         return np.stack([b.samples[part] * f for b, f in zip(found, factors, strict=True)], axis=2)
 
     for frame in frames:
-        forward_samples(s, frame.bursts["forward"], s.nu)
+        split_forward_burst(s, frame.forward, s.nu)
     with_data = min(len(frames), -(-_DATA_LOOKS // first.batch))
-    pilot = stack("forward", "pilot_energy", slice(s.forward_slots))
-    data = stack("forward", "data_power", slice(s.forward_slots, None), with_data)
+    pilot = stack("forward", lambda b: b.levels.pilot_energy, slice(s.forward_slots))
+    data = stack("forward", lambda b: b.levels.data_power, slice(s.forward_slots, None), with_data)
     extra: dict[str, Any] = {}
     if not s.reciprocal:
         extra = {
-            n: stack(n, None if n == "echo" else "energy")
+            n: stack(n, None if n == "echo" else lambda b: b.expect(PilotBurst).energy)
             for n in ("reverse", "round_trip", "echo")
         }
         energies = {
-            n: frames[0].bursts[n].number("energy")
+            n: frames[0].bursts[n].expect(PilotBurst).energy
             for n in ("reverse", "round_trip")
             if extra[n] is not None
         }
@@ -119,15 +127,16 @@ def observe(
         )
         extra |= {"bins": tuple(grid[0]), "fft_size": grid[1], "prefix": grid[2], "coherent": False}
         extra["extras"] = {"sync": sync * unit, "pilot_as_received": pilot}
-        if "noise_ur" in last.info:
-            noise = last.number("noise_ur") * (unit / last.number("scale", 1e-30)) ** 2
+        if last.context.noise_ur and last.context.scale:
+            noise = last.context.noise_ur * (unit / last.context.scale) ** 2
             s = replace(s, noise_ur=min(max(noise, 1e-18), 1e18))
     assert pilot is not None
-    heard = Observation(s, forward_of(first, s), pilot, data, **extra)
+    announced = tuple(frame.forward.levels for frame in frames)
+    heard = Observation(s, first.levels, pilot, data, announced=announced, **extra)
 
     labels = channel = None
-    sent = [frame.bursts["forward"] for frame in frames[:with_data]]
-    if data is not None and not any(burst.info.get("payload") for burst in sent):
+    sent = [frame.forward for frame in frames[:with_data]]
+    if data is not None and not any(burst.payload for burst in sent):
         shape, bits = label_shape(s, first.batch), code_for(s).bits
         labels = np.stack([known_labels(burst.frame, shape, bits) for burst in sent], axis=2)
     if not has_truth:

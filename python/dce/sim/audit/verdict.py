@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...core.planning.held import FLOOR_MARGIN, held_warnings
+from ...core.planning.held import FLOOR_MARGIN, LEAST_SER
 from ...core.scenario import Scenario
+from ...protocol.profiles.profile import profile_of
 
 #: The chance that sampling error puts a mean on the wrong side: three standard errors, if many.
 RISK = 0.00135
-_LEAST_SER = 1e-2  # the floor where the scenario asks for less: below it she reads the data
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,8 @@ class Claim:
 def judge(s: Scenario, nmse: Sequence[Score], ser: Sequence[Score]) -> dict[str, Claim]:
     """Return the claims on training-only listeners' NMSE, and on every listener's SER."""
     return {
-        "training": Claim(s.gamma * (s.var_g if s.hardened else 1), nmse),
-        "data": Claim(max(s.target_ser_ur / FLOOR_MARGIN, _LEAST_SER), ser),
+        "training": Claim(profile_of(s).nmse_floor(s), nmse),
+        "data": Claim(max(s.target_ser_ur / FLOOR_MARGIN, LEAST_SER), ser),
     }
 
 
@@ -99,8 +99,4 @@ def summary(s: Scenario, claims: Mapping[str, Claim]) -> list[str]:
     lines.append(_sentence("Against every listener, the SER floor", claims["data"]))
     if not s.artificial_noise:
         return [*lines, "AN is switched off."]
-    if not s.hardened:
-        return [*lines, "The paper profile is built for one LMMSE look; try --profile hardened."]
-    if claims["data"].status == "fails" and s.nu_joint > s.null_size:
-        lines.append(f"NU = {s.nu_joint} exceeds Nt - NL = {s.null_size}: UR whitens the AN away.")
-    return [*lines, *held_warnings(s)]
+    return [*lines, *profile_of(s).verdict_notes(s)]

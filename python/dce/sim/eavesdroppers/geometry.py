@@ -65,7 +65,7 @@ def _fit(heard: Observation, frames: slice, subcarriers: slice) -> Sphere | None
 @shared
 def spheres(heard: Observation) -> list[Sphere]:
     """Return a sphere for each run of frames, under one secret and one G, that shows one."""
-    if heard.forward.rotation == 1:
+    if not heard.forward.held:
         return []
     span = min(still_span(heard), heard.scenario.hold_frames or heard.frames)
     flat = heard.delays is not None and not any(heard.delays)

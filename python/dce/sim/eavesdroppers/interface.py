@@ -11,8 +11,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...core.linalg import Array
-from .observation import Grid, Observation, read_only
+from ...core.linalg import Array, read_only
+from .observation import Grid, Observation
 
 #: What an eavesdropper may work from: the training alone, the data too, or the true channel.
 USES = ("training", "data", "genie")

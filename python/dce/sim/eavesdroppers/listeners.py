@@ -20,6 +20,7 @@ from .pooling import (
     whiten_rows,
 )
 from .preamble import Preamble
+from .retuning import Retuning
 from .round_trip import training_estimate
 
 
@@ -58,7 +59,7 @@ class Covariance(Eavesdropper):
 
     def listen(self, heard: Observation, told: SideInformation) -> Guess:
         estimate, span = pooled_estimate(heard), still_span(heard)
-        if heard.forward.rotation == 1:  # nothing is held
+        if not heard.forward.held:
             return Guess(estimate)
         hold = heard.scenario.hold_frames or heard.frames
         if hold < 4 * span:  # too few channels a secret
@@ -173,6 +174,7 @@ def built_in() -> list[Eavesdropper]:
         Geometric(),
         Echo(),
         Preamble(),
+        Retuning(),
         DecisionDirected(),
         Blind(),
         Whitening(),

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.allocation import Allocation, Forward
 from ...core.errors import InputError
-from ...core.linalg import Array, Batch
+from ...core.linalg import Array, Batch, read_only
 from ...core.ostbc import code_for
 from ...core.scenario import Scenario
 
@@ -32,13 +32,6 @@ def stacked(grid: Grid) -> Array:
 def dagger(stack: Array) -> Array:
     """Return the conjugate transpose of matrices on the last two axes."""
     return stack.conj().swapaxes(-1, -2)
-
-
-def read_only(values: Array) -> Array:
-    """Return a view that one listener cannot change under the next."""
-    view = values.view()
-    view.flags.writeable = False
-    return view
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +57,7 @@ class Observation:
     delays: tuple[float, ...] | None = None  #: of the channel's paths in samples, if she knows them
     coherent: bool = True  #: False if each frame has a phase and a delay of its own
     extras: Mapping[str, Any] = field(default_factory=dict)  #: samples that only one link has
+    announced: tuple[Forward, ...] = ()  #: each frame's own levels, where they are known
 
     def __post_init__(self) -> None:
         s = self.scenario

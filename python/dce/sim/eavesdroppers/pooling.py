@@ -102,7 +102,7 @@ def rescale(heard: Observation, pooled: Grid, count: float) -> Grid:
     What pooling took out of the looks tells her how much AN is left.
     """
     s, turn, weight = heard.scenario, complex(heard.forward.rotation), one_look_weight(heard)
-    if turn == 1:  # fresh AN and noise both fall as 1 / count
+    if not heard.forward.held:  # fresh AN and noise both fall as 1 / count
         return pooled * (weight * count / (weight * count + 1 - weight))
     mean = 1 + s.null_share * (turn - 1)  # what the pilot does to G, over all of LR's channels
     lasting = mean.real**2 if 0 < s.hold_frames < heard.frames else abs(mean) ** 2

@@ -184,7 +184,7 @@ def _against_held(heard: Observation, leak: Leak) -> Grid:
 @shared
 def training_estimate(heard: Observation) -> Grid:
     """Return the best estimate from all the training that she hears."""
-    leak = _leak(heard) if heard.forward.an_variance or heard.forward.rotation != 1 else None
+    leak = _leak(heard) if heard.forward.an_variance or heard.forward.held else None
     if leak is None:
         return geometric_estimate(heard)
-    return (_against_fresh if heard.forward.rotation == 1 else _against_held)(heard, leak)
+    return (_against_held if heard.forward.held else _against_fresh)(heard, leak)

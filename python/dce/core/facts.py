@@ -1,0 +1,70 @@
+"""Typed facts that travel as one flat dictionary of numbers and text."""
+
+from __future__ import annotations
+
+import dataclasses
+from functools import cache
+from typing import Any
+
+from .errors import InputError
+from .options import Option
+
+_LARGEST = 1e30  # fits single precision
+
+
+def fact(
+    kind: type, default: Any = dataclasses.MISSING, low: float = 0.0, words: tuple[str, ...] = ()
+) -> Any:
+    """Declare a dataclass field that is stored under its own name. With no default it is needed.
+
+    A complex value is stored as ``NAME_real`` and ``NAME_imag``, and a value of None is left out.
+    """
+    spec = Option("", float if kind is complex else kind, low, _LARGEST, words)
+    return dataclasses.field(default=default, metadata={"fact": (kind, spec)})
+
+
+def group(kind: type, default: Any = dataclasses.MISSING) -> Any:
+    """Declare a field that is itself a dataclass of facts. They are stored beside the others."""
+    return dataclasses.field(default=default, metadata={"fact": (kind, None)})
+
+
+@cache
+def _declared(owner: type) -> list[tuple[str, Any, Option | None, bool]]:
+    """Return each fact's name, type and limits, and whether it is needed."""
+    fields = [item for item in dataclasses.fields(owner) if "fact" in item.metadata]
+    return [(f.name, *f.metadata["fact"], f.default is dataclasses.MISSING) for f in fields]
+
+
+def write_facts(holder: Any) -> dict[str, Any]:
+    """Return the facts of a dataclass as a flat dictionary."""
+    flat: dict[str, Any] = {}
+    for name, kind, spec, _ in _declared(holder.__class__):
+        if (value := getattr(holder, name)) is None:
+            continue
+        if spec is None:
+            flat |= write_facts(value)
+        elif kind is complex:
+            flat |= {f"{name}_real": float(value.real), f"{name}_imag": float(value.imag)}
+        else:
+            flat[name] = kind(value)
+    return flat
+
+
+def _take(flat: dict[str, Any], key: str, spec: Option) -> Any:
+    if key not in flat:
+        raise InputError(f"{key} is missing; it must be {spec.valid()}")
+    return spec.convert(key, flat.pop(key))
+
+
+def read_facts(owner: type, flat: dict[str, Any]) -> dict[str, Any]:
+    """Take the facts that `owner` declares out of `flat`, and return them as checked arguments."""
+    values = {}
+    for name, kind, spec, needed in _declared(owner):
+        if spec is None:
+            values[name] = kind(**read_facts(kind, flat))
+        elif kind is complex:
+            real, imag = (_take(flat, f"{name}_{part}", spec) for part in ("real", "imag"))
+            values[name] = complex(real, imag)
+        elif needed or name in flat:
+            values[name] = _take(flat, name, spec)
+    return values

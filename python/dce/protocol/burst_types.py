@@ -1,0 +1,110 @@
+"""The facts that the bursts of each stage carry. docs/blocks.md lists them as PDU keys."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from ..core.allocation import Forward
+from ..core.facts import fact, group
+from .burst import Burst
+
+
+@dataclass(frozen=True)
+class Measured:
+    """What the OFDM receiver measured of one burst. On the flat link all of it is None."""
+
+    duration: float | None = fact(float, None)  #: in seconds
+    thermal: float | None = fact(float, None)  #: the noise variance, in the scenario's units
+    cfo_hz: float | None = fact(float, None, low=-math.inf)
+    ppm: float | None = fact(float, None, low=-math.inf)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AirBurst(Burst):
+    """A burst that goes on the air: slots by antennas."""
+
+    measured: Measured = group(Measured, Measured())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PilotBurst(AirBurst):
+    """LR's reverse pilot, or the transmitter's secret round-trip pilot."""
+
+    stages = ("reverse", "round_trip")
+    energy: float = fact(float)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EchoBurst(AirBurst):
+    """What LR heard of the round-trip pilot, sent back with an amplitude `gain`."""
+
+    stages = ("echo",)
+    gain: float = fact(float)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ForwardBurst(AirBurst):
+    """The forward pilot and the data. Its stage is "pilot" until the AN has been added."""
+
+    stages = ("pilot", "forward")
+    levels: Forward = group(Forward)
+    payload: bool = fact(bool, False)  #: whether the data are a user's, not the test sequence
+    data: bool | None = fact(bool, None)  #: the OFDM header says whether data follow the pilot
+    sounding: bool | None = fact(bool, None)  #: and whether a clean pilot follows them
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EstimateBurst(Burst):
+    """A channel estimate, with the transmitter's antennas as its rows."""
+
+    stages = ("uplink", "downlink", "estimate", "reference")
+    node: str | None = fact(str, None)
+    nmse: float | None = fact(float, None)  #: as the estimator predicts it
+    energy: float | None = fact(float, None)  #: of the reverse pilot behind an uplink estimate
+    data: bool | None = fact(bool, None)  #: whether its frame has data
+    sounding: bool | None = fact(bool, None)  #: whether its frame has a clean pilot
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SymbolBurst(Burst):
+    """A frame's symbols on the unit constellation: a receiver's soft ones, or those sent."""
+
+    stages = ("symbols", "sent")
+    node: str | None = fact(str, None)
+    payload: bool = fact(bool, False)
+    leak: float | None = fact(float, None, low=-math.inf)  #: of the AN into LR, as LR measures it
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TruthBurst(Burst):
+    """The true channels to LR and UR side by side, and the OFDM air's gains on the way."""
+
+    stages = ("truth",)
+    gain_lr: float | None = fact(float, None, low=1e-30)
+    gain_ur: float | None = fact(float, None, low=1e-30)
+
+    def gain(self, node: str) -> float:
+        """Return the gain from the scenario's units to the converter of "lr" or "ur"."""
+        return self.needs(f"gain_{node}", self.gain_lr if node == "lr" else self.gain_ur)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MetricsBurst(Burst):
+    """One receiver's scores for one frame. A figure that was not measured is None."""
+
+    stages = ("metrics",)
+    node: str | None = fact(str, None)
+    nmse: float | None = fact(float, None)
+    ser: float | None = fact(float, None)
+    leak: float | None = fact(float, None, low=-math.inf)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AirMessage(Burst):
+    """A message between the emulated OFDM air and a node. docs/formats.md describes each."""
+
+    stages = ("ready", "samples", "burst", "taken", "late")
+    index: int = fact(int, low=-1)  #: of a sample, by the node's own clock
+    node: str | None = fact(str, None, words=("tx", "lr", "ur"))
+    lockstep: bool | None = fact(bool, None)

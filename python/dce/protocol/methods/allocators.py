@@ -1,0 +1,55 @@
+"""Ways to split a frame's energy over its stages: the interface, and the built-in ones."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+from ...core.allocation import Allocation
+from ...core.nmse import nmse_lr
+from ...core.planning.condensation import allocate_non_reciprocal
+from ...core.planning.held import allocate_held
+from ...core.planning.reciprocal import allocate_reciprocal
+from ...core.scenario import Scenario
+
+
+class Allocator(ABC):
+    """A power allocation. Subclass it, write `allocate`, and give it as a scenario's `allocator`.
+
+    Every role plans for itself, so the result must depend on the scenario alone.
+
+    >>> from gnuradio import dce
+    >>> class Thirds(dce.Allocator):
+    ...     def allocate(self, s):
+    ...         third = s.total_budget / 3
+    ...         an_variance = third / (s.null_size * s.forward_slots)
+    ...         return dce.Allocation(s.nt, third, an_variance, reverse=min(third, s.lr_budget))
+    >>> round(dce.plan(dce.Scenario(allocator=Thirds())).nmse_ur, 2)
+    0.5
+    """
+
+    @abstractmethod
+    def allocate(self, scenario: Scenario) -> Allocation:
+        """Return the energy of each stage."""
+
+
+class PaperOptimum(Allocator):
+    """The paper's problem: the least NMSE at LR that leaves UR's one look at gamma."""
+
+    def allocate(self, scenario: Scenario) -> Allocation:
+        s = scenario
+        at_rank = allocate_reciprocal if s.reciprocal else allocate_non_reciprocal
+        if s.pilot_rank != "auto":
+            return at_rank(s, int(s.pilot_rank or s.nt))
+        best = at_rank(s, min(s.nt, s.forward_slots))
+        for rank in range(best.pilot_rank - 1, 0, -1):
+            if s.var_hd * (s.nt - rank) / s.nt >= nmse_lr(s, best):
+                break  # the unlit directions alone cost more
+            best = min(best, at_rank(s, rank), key=lambda allocation: nmse_lr(s, allocation))
+        return best
+
+
+class HeldOptimum(Allocator):
+    """The split that leaves LR's detector the least noise, under held AN and AN on the data."""
+
+    def allocate(self, scenario: Scenario) -> Allocation:
+        return allocate_held(scenario)

@@ -1,0 +1,33 @@
+"""Calling a method that may be a user's, and checking what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.linalg import Batch, squared_norm
+from ...core.plugins import blaming
+from ..burst import BurstError
+
+
+def call_for_array(
+    method: Callable[..., Any], shape: tuple[int, ...], like: Batch, *arguments: Any
+) -> Batch:
+    """Return the result of `method`, which must be finite numbers of `shape`, typed as `like`."""
+    who = method.__qualname__
+    with blaming(who):
+        result = method(*arguments)
+    if not isinstance(result, np.ndarray) or result.dtype.kind not in "iufc":
+        raise InputError(f"{who} returned {type(result).__name__}; it must return a NumPy array")
+    if result.shape != shape:
+        raise InputError(
+            f"{who} returned an array of shape {result.shape}; it must have the shape {shape},"
+            " with the batch last"
+        )
+    result = result.astype(like.dtype, copy=False)
+    if not squared_norm(result) < 1e36:
+        raise BurstError(f"{who} returned NaN or infinite values")
+    return result

@@ -1,0 +1,1 @@
+"""The profiles. Each is one object that decides all in which profiles differ."""

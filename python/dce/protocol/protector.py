@@ -1,0 +1,120 @@
+"""The last stage at the transmitter: adding AN to the forward burst."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from ..core.allocation import Forward
+from ..core.errors import InputError
+from ..core.linalg import Batch, compact, read_only
+from ..core.nullspace import NullSpace
+from ..core.plugins import blaming
+from ..core.randomness import Randomness, Reserve
+from ..core.registry import AN_DESIGNS
+from ..core.scenario import Scenario
+from .burst import BurstError
+from .burst_types import EstimateBurst, ForwardBurst
+from .methods.an_designs import Aim, AnDesign
+from .methods.checking import call_for_array
+from .planner import plan
+from .profiles.profile import profile_of
+from .reception import forward_pilot, split_forward_burst
+from .stages import as_measured, spread
+
+
+@lru_cache(maxsize=256)
+def _levels(s: Scenario, tx_error: float | None) -> Forward:
+    planned = plan(s)
+    error = planned.nmse_tx if tx_error is None else tx_error
+    return profile_of(s).levels(s, planned.allocation, error)
+
+
+def _scaled(samples: Batch, have: float, want: float) -> Batch:
+    return samples if math.isclose(have, want) else samples * math.sqrt(want / have)
+
+
+def _at_levels(s: Scenario, bare: ForwardBurst, levels: Forward) -> tuple[Batch, Batch]:
+    """Return the pilot and the data of `bare` at `levels`, whatever levels they were made at."""
+    (pilot, data), made = split_forward_burst(s, bare, s.nt), bare.levels
+    if made.pilot_rank == levels.pilot_rank and made.pilot_energy > 0:
+        pilot = _scaled(compact(pilot), made.pilot_energy, levels.pilot_energy)
+    else:
+        pilot = forward_pilot(s, levels)
+    return pilot, _scaled(data, made.data_power or levels.data_power, levels.data_power)
+
+
+class Protector:
+    """Adds AN to forward bursts, and keeps the secret that the AN design holds.
+
+    Only the scenario that it is given decides how much AN there is: never the bare burst.
+    `hold_frames`, if given, replaces the scenario's. `tell` is given the name of an event that the
+    user should know of, and a sentence about it.
+    """
+
+    def __init__(
+        self, hold_frames: int | None = None, tell: Callable[[str, str], None] = lambda *_: None
+    ) -> None:
+        self._hold_frames, self._tell = hold_frames, tell
+        self._secret: Batch | None = None
+        self._held_for = 0
+        self.reserve = Reserve()
+
+    def _held(self, s: Scenario, design: AnDesign, burst: ForwardBurst) -> Batch | None:
+        """Return the secret of each frame of `burst`. A flat burst has a frame an item."""
+        frames = 1 if burst.context.on_subcarriers else burst.batch
+        hold = self._hold_frames or s.hold_frames or 1 << 62
+        kept = self._secret if self._held_for else None
+        first, count = self._held_for, (self._held_for + frames - 1) // hold + 1
+        secrets, new = kept, count - (kept is not None)
+        if new:
+            with blaming(design.draw_secret.__qualname__):
+                drawn = design.draw_secret(s, new, Randomness(s.seed, "held", burst.frame))
+            if drawn is None:
+                return None
+            if np.shape(drawn)[-1:] != (new,):
+                who = design.draw_secret.__qualname__
+                raise InputError(f"{who} must return an array whose last axis has length {new}")
+            secrets = drawn if kept is None else np.concatenate([kept, drawn], axis=-1)
+        assert secrets is not None
+        self._secret, self._held_for = secrets[..., -1:], (first + frames) % hold
+        if count in (1, frames):
+            return read_only(secrets)
+        return secrets[..., (first + np.arange(frames)) // hold]
+
+    def protect(
+        self, scenario: Scenario, bare: ForwardBurst, estimate: EstimateBurst
+    ) -> ForwardBurst:
+        """Return `bare`, a pilot with or without data, with AN where `estimate` cannot hear it."""
+        s = as_measured(scenario, estimate)
+        if estimate.stage == "uplink" and not s.reciprocal:
+            raise BurstError("an uplink estimate cannot steer the null of a non-reciprocal link")
+        levels, channel = _levels(s, estimate.nmse), estimate.checked(s.nl_total, s.nt)
+        pilot, data = _at_levels(s, bare, levels)
+        if not levels.protected:
+            self._held_for = 0  # a clean pilot shows UR its channel, and so the secret
+            if plan(s).forward.protected:
+                self._tell(
+                    "unaimed",
+                    "LR's plan has no AN, so it sends nothing to aim AN by; a weaker pilot keeps UR"
+                    " at gamma until LR has the same gamma",
+                )
+        elif estimate.all_zero:
+            raise BurstError("the channel estimate is all zero, so nothing is sent")
+        else:
+            design = AN_DESIGNS.get(s.an_design) if s.an_design else profile_of(s).an_design
+            secrets = self.reserve if s.seed is None else Randomness(s.seed, "an", bare.frame)
+            aim = Aim(s, levels, NullSpace(channel), secrets, self._held(s, design, bare))
+            shape = (len(pilot), s.nt, bare.batch)
+            pilot = call_for_array(design.on_pilot, shape, channel, read_only(pilot), aim) + pilot
+            if len(data) and levels.data_an_power:
+                data = call_for_array(design.on_data, data.shape, channel, len(data), aim) + data
+        samples = spread(pilot, bare.batch)
+        if len(data):
+            samples = np.concatenate([samples, data])
+        return ForwardBurst(
+            bare.frame, "forward", samples, estimate.context, levels=levels, payload=bare.payload
+        )

@@ -1,0 +1,102 @@
+"""The sequence of one frame, over any medium. A flowgraph wires the same stages in this order."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, TypeVar
+
+from ..core.linalg import Array
+from ..core.scenario import Scenario
+from . import stages
+from .burst import SENDERS, Burst, BurstError
+from .burst_types import AirBurst, EstimateBurst, ForwardBurst, PilotBurst, SymbolBurst
+from .calibration import Calibrator
+from .data_phase import append_data, results_of
+from .profiles.profile import profile_of
+from .protector import Protector
+
+A = TypeVar("A", bound=AirBurst)
+
+
+class Medium(Protocol):
+    """What carries bursts between the nodes: flat fading, or the samples of the OFDM link."""
+
+    def carry(self, burst: AirBurst) -> Mapping[str, AirBurst]:
+        """Send `burst`, and return it as each node that received it heard it."""
+
+
+@dataclass
+class Frame:
+    """All that one frame left behind. A frame that was lost has only its first part."""
+
+    sent: dict[str, AirBurst] = field(default_factory=dict)  #: by stage
+    heard: dict[tuple[str, str], AirBurst] = field(default_factory=dict)  #: by node and stage
+    null: EstimateBurst | None = None  #: the transmitter's estimate, which aimed the AN
+    calibration: bool = False  #: whether the frame was a calibration probe, with no forward burst
+    lost: str = ""  #: why the frame did not run to its end
+
+    def results(self, scenario: Scenario, node: str) -> tuple[EstimateBurst, SymbolBurst | None]:
+        """Return what "lr" or "ur" makes of the forward burst: its estimate and its symbols."""
+        return results_of(scenario, node, self.heard[node, "forward"].expect(ForwardBurst))
+
+
+class FrameSequence:
+    """Tx and LR, frame after frame. They keep their secrets and calibration between frames."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        protector: Protector | None = None,
+        calibrator: Calibrator | None = None,
+    ) -> None:
+        self.scenario, self.calibrator = scenario, calibrator
+        self._protector = protector or Protector()
+
+    def retune(self, **changes: Any) -> None:
+        """Change live settings between two frames, as a flowgraph would."""
+        asked = replace(self.scenario, **changes)
+        self.scenario = profile_of(asked).retuned(self.scenario, asked)[0]
+
+    def run(
+        self,
+        medium: Medium,
+        start: Burst,
+        frame: Frame,
+        data: bool = True,
+        labels: Array | None = None,
+    ) -> None:
+        """Run the frame that `start` begins, and fill in `frame`.
+
+        Its `data` are a payload's `labels`, or else the test sequence.
+        """
+        s = self.scenario
+
+        def exchange(burst: A) -> A:
+            heard = medium.carry(burst)
+            frame.sent[burst.stage] = burst
+            frame.heard |= {(node, burst.stage): each for node, each in heard.items()}
+            if (addressee := "lr" if SENDERS[burst.stage] == "tx" else "tx") not in heard:
+                raise BurstError(f"the {burst.stage} burst was not received")
+            return heard[addressee].expect(type(burst))
+
+        try:
+            uplink = stages.estimate_uplink(s, exchange(stages.make_reverse_pilot(s, start)))
+            answer: EstimateBurst | PilotBurst = uplink
+            if self.calibrator:
+                answer = self.calibrator.answer(s, uplink)
+            elif not s.reciprocal:
+                answer = stages.make_round_trip_pilot(s, uplink)
+            if isinstance(answer, PilotBurst):
+                frame.calibration = s.reciprocal
+                echo = exchange(stages.make_echo(s, exchange(answer)))
+                if self.calibrator:
+                    self.calibrator.learn(s, echo, answer, uplink)
+                    return
+                answer = stages.estimate_downlink(s, echo, answer, uplink)
+            frame.null, bare = answer, stages.make_forward_pilot(s, answer)
+            if data and s.codewords:
+                bare = append_data(s, bare, labels)
+            exchange(self._protector.protect(s, bare, answer))
+        except BurstError as error:
+            frame.lost = str(error)
