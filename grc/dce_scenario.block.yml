@@ -1,164 +1,197 @@
+# Written by tools/generate.py from the settings class. Do not edit it by hand.
 id: dce_scenario
-
 label: DCE Scenario
-
 category: '[DCE]'
-
-flags: [show_id, python]
-
+flags:
+- show_id
+- python
 parameters:
 - id: scheme
-  label: scheme
+  label: Scheme
   dtype: string
   default: reciprocal
-  options: [reciprocal, non-reciprocal]
+  options:
+  - reciprocal
+  - non-reciprocal
 - id: profile
-  label: profile
+  label: Profile
   dtype: string
   default: paper
-  options: [paper, hardened]
+  options:
+  - paper
+  - hardened
 - id: nt
-  label: nt
+  label: Tx antennas
   dtype: int
   default: '4'
 - id: nl
-  label: nl
+  label: LR antennas
   dtype: int
   default: '2'
 - id: nu
-  label: nu
+  label: UR antennas
   dtype: int
   default: '2'
 - id: gamma
-  label: gamma
+  label: NMSE floor (gamma)
   dtype: real
   default: '0.1'
 - id: p_ave_db
-  label: p_ave_db
+  label: Average power (dB)
   dtype: real
   default: '25'
 - id: p_tx_db
-  label: p_tx_db
+  label: Tx power limit (dB)
   dtype: real
   default: '30'
   hide: part
 - id: p_lr_db
-  label: p_lr_db
+  label: LR power limit (dB)
   dtype: real
   default: '20'
   hide: part
 - id: var_hd
-  label: var_hd
+  label: Variance, Tx to LR
   category: Channel
   dtype: real
   default: '1'
   hide: part
 - id: var_hu
-  label: var_hu
+  label: Variance, LR to Tx
   category: Channel
   dtype: real
   default: '1'
   hide: part
 - id: var_g
-  label: var_g
+  label: Variance, Tx to UR
   category: Channel
   dtype: real
   default: '1'
   hide: part
 - id: noise_tx
-  label: noise_tx
+  label: Noise at Tx
   category: Channel
   dtype: real
   default: '1'
   hide: part
 - id: noise_lr
-  label: noise_lr
+  label: Noise at LR
   category: Channel
   dtype: real
   default: '1'
   hide: part
 - id: noise_ur
-  label: noise_ur
+  label: Noise at UR
   category: Channel
   dtype: real
   default: '1'
   hide: part
 - id: pilot_rank
-  label: pilot_rank
+  label: Pilot rank
   category: Pilots
   dtype: raw
   default: None
-  options: [None, '''auto''']
-  option_labels: [Full, Best]
+  options:
+  - None
+  - '''auto'''
   hide: part
 - id: reverse_length
-  label: reverse_length
+  label: Reverse length
   category: Pilots
   dtype: raw
   default: None
   hide: part
 - id: round_trip_length
-  label: round_trip_length
+  label: Round trip length
   category: Pilots
   dtype: raw
   default: None
   hide: part
 - id: forward_length
-  label: forward_length
+  label: Forward length
   category: Pilots
   dtype: raw
   default: None
   hide: part
 - id: modulation
-  label: modulation
+  label: Modulation
   category: Data
   dtype: string
   default: 64qam
-  options: [qpsk, 16qam, 64qam]
+  options:
+  - qpsk
+  - 16qam
+  - 64qam
   hide: part
 - id: code
-  label: code
+  label: Space-time code
   category: Data
   dtype: string
   default: auto
-  options: [auto, alamouti, ostbc3, ostbc4]
+  options:
+  - auto
+  - alamouti
+  - ostbc3
+  - ostbc4
   hide: part
 - id: codewords
-  label: codewords
+  label: Codewords
   category: Data
   dtype: int
   default: '32'
   hide: part
 - id: target_ser_ur
-  label: target_ser_ur
+  label: Target SER at UR
   category: Data
   dtype: real
   default: '0.3'
   hide: part
 - id: hold_frames
-  label: hold_frames
+  label: Frames a secret is held
   category: Pilots
   dtype: int
   default: '0'
   hide: part
 - id: artificial_noise
-  label: artificial_noise
+  label: Artificial noise
   dtype: bool
   default: 'True'
   hide: part
 - id: seed
-  label: seed
+  label: Seed
   dtype: raw
   default: None
   hide: part
-
-value: ${ dce.Scenario(scheme=scheme, profile=profile, nt=nt, nl=nl, nu=nu, gamma=gamma, p_ave_db=p_ave_db, p_tx_db=p_tx_db, p_lr_db=p_lr_db, var_hd=var_hd, var_hu=var_hu, var_g=var_g, noise_tx=noise_tx,
-  noise_lr=noise_lr, noise_ur=noise_ur, pilot_rank=pilot_rank, reverse_length=reverse_length, round_trip_length=round_trip_length, forward_length=forward_length, modulation=modulation, code=code, codewords=codewords,
-  target_ser_ur=target_ser_ur, hold_frames=hold_frames, artificial_noise=artificial_noise, seed=seed) }
-
+- id: estimator
+  label: Estimator
+  category: Methods
+  dtype: raw
+  default: '''lmmse'''
+  options:
+  - '''lmmse'''
+  - '''least-squares'''
+  hide: part
+- id: an_design
+  label: AN design
+  category: Methods
+  dtype: raw
+  default: None
+  hide: part
+- id: allocator
+  label: Allocator
+  category: Methods
+  dtype: raw
+  default: None
+  hide: part
+value: ${ dce.Scenario(scheme=scheme, profile=profile, nt=nt, nl=nl, nu=nu, gamma=gamma, p_ave_db=p_ave_db,
+  p_tx_db=p_tx_db, p_lr_db=p_lr_db, var_hd=var_hd, var_hu=var_hu, var_g=var_g, noise_tx=noise_tx, noise_lr=noise_lr,
+  noise_ur=noise_ur, pilot_rank=pilot_rank, reverse_length=reverse_length, round_trip_length=round_trip_length,
+  forward_length=forward_length, modulation=modulation, code=code, codewords=codewords, target_ser_ur=target_ser_ur,
+  hold_frames=hold_frames, artificial_noise=artificial_noise, seed=seed, estimator=estimator, an_design=an_design,
+  allocator=allocator) }
 asserts:
 - ${ nt > nl }
-- ${ 0 < gamma < 1 if profile == 'hardened' else 0 < gamma <= var_g }
+- ${ 0 < gamma <= var_g if profile == 'paper' else 0 < gamma < 1 }
 - ${ pilot_rank in (None, 'auto') or 1 <= pilot_rank <= nt }
 - ${ scheme in ('reciprocal', 'non-reciprocal') }
 - ${ profile in ('paper', 'hardened') }
@@ -179,54 +212,74 @@ asserts:
 - ${ code in ('auto', 'alamouti', 'ostbc3', 'ostbc4') }
 - ${ 0 <= codewords <= 4096 }
 - ${ 0 <= target_ser_ur <= 0.95 }
-- ${ 0 <= hold_frames <= 2.14748e+09 }
-
+- ${ 0 <= hold_frames <= 2147483648 }
 templates:
   imports: from gnuradio import dce
-  var_make: 'self.${id} = ${id} = dce.Scenario(**{''scheme'': ${scheme}, ''profile'': ${profile}, ''nt'': ${nt}, ''nl'': ${nl}, ''nu'': ${nu}, ''gamma'': ${gamma}, ''p_ave_db'': ${p_ave_db}, ''p_tx_db'':
-    ${p_tx_db}, ''p_lr_db'': ${p_lr_db}, ''var_hd'': ${var_hd}, ''var_hu'': ${var_hu}, ''var_g'': ${var_g}, ''noise_tx'': ${noise_tx}, ''noise_lr'': ${noise_lr}, ''noise_ur'': ${noise_ur}, ''pilot_rank'':
-    ${pilot_rank}, ''reverse_length'': ${reverse_length}, ''round_trip_length'': ${round_trip_length}, ''forward_length'': ${forward_length}, ''modulation'': ${modulation}, ''code'': ${code}, ''codewords'':
-    ${codewords}, ''target_ser_ur'': ${target_ser_ur}, ''hold_frames'': ${hold_frames}, ''artificial_noise'': ${artificial_noise}, ''seed'': ${seed}})'
+  var_make: 'self.${id} = ${id} = dce.Scenario(**{''scheme'': ${scheme}, ''profile'': ${profile}, ''nt'':
+    ${nt}, ''nl'': ${nl}, ''nu'': ${nu}, ''gamma'': ${gamma}, ''p_ave_db'': ${p_ave_db}, ''p_tx_db'':
+    ${p_tx_db}, ''p_lr_db'': ${p_lr_db}, ''var_hd'': ${var_hd}, ''var_hu'': ${var_hu}, ''var_g'': ${var_g},
+    ''noise_tx'': ${noise_tx}, ''noise_lr'': ${noise_lr}, ''noise_ur'': ${noise_ur}, ''pilot_rank'': ${pilot_rank},
+    ''reverse_length'': ${reverse_length}, ''round_trip_length'': ${round_trip_length}, ''forward_length'':
+    ${forward_length}, ''modulation'': ${modulation}, ''code'': ${code}, ''codewords'': ${codewords},
+    ''target_ser_ur'': ${target_ser_ur}, ''hold_frames'': ${hold_frames}, ''artificial_noise'': ${artificial_noise},
+    ''seed'': ${seed}, ''estimator'': ${estimator}, ''an_design'': ${an_design}, ''allocator'': ${allocator}})'
   callbacks:
-  - 'self.set_${id}(dce.Scenario(**{''scheme'': ${scheme}, ''profile'': ${profile}, ''nt'': ${nt}, ''nl'': ${nl}, ''nu'': ${nu}, ''gamma'': ${gamma}, ''p_ave_db'': ${p_ave_db}, ''p_tx_db'': ${p_tx_db},
-    ''p_lr_db'': ${p_lr_db}, ''var_hd'': ${var_hd}, ''var_hu'': ${var_hu}, ''var_g'': ${var_g}, ''noise_tx'': ${noise_tx}, ''noise_lr'': ${noise_lr}, ''noise_ur'': ${noise_ur}, ''pilot_rank'': ${pilot_rank},
-    ''reverse_length'': ${reverse_length}, ''round_trip_length'': ${round_trip_length}, ''forward_length'': ${forward_length}, ''modulation'': ${modulation}, ''code'': ${code}, ''codewords'': ${codewords},
-    ''target_ser_ur'': ${target_ser_ur}, ''hold_frames'': ${hold_frames}, ''artificial_noise'': ${artificial_noise}, ''seed'': ${seed}}))'
-
+  - 'self.set_${id}(dce.Scenario(**{''scheme'': ${scheme}, ''profile'': ${profile}, ''nt'': ${nt}, ''nl'':
+    ${nl}, ''nu'': ${nu}, ''gamma'': ${gamma}, ''p_ave_db'': ${p_ave_db}, ''p_tx_db'': ${p_tx_db}, ''p_lr_db'':
+    ${p_lr_db}, ''var_hd'': ${var_hd}, ''var_hu'': ${var_hu}, ''var_g'': ${var_g}, ''noise_tx'': ${noise_tx},
+    ''noise_lr'': ${noise_lr}, ''noise_ur'': ${noise_ur}, ''pilot_rank'': ${pilot_rank}, ''reverse_length'':
+    ${reverse_length}, ''round_trip_length'': ${round_trip_length}, ''forward_length'': ${forward_length},
+    ''modulation'': ${modulation}, ''code'': ${code}, ''codewords'': ${codewords}, ''target_ser_ur'':
+    ${target_ser_ur}, ''hold_frames'': ${hold_frames}, ''artificial_noise'': ${artificial_noise}, ''seed'':
+    ${seed}, ''estimator'': ${estimator}, ''an_design'': ${an_design}, ''allocator'': ${allocator}}))'
+file_format: 1
 documentation: |
   The public description of the link, stated once. Give this block's ID to every other DCE
-  block. Tx, LR, UR and the air must start with the same values; only the seed may differ.
+  block. Tx, LR, UR and the air must start with the same values. Only the seed and the methods
+  may differ between them.
 
-  gamma, the three powers and artificial_noise may follow variables or GUI controls while the
+  Gamma, the three powers and the AN switch may follow variables or GUI controls while the
   flowgraph runs. Each burst announces its own levels, so a change in one role never breaks
-  the link. Powers are in dB over the unit of the noise variances.
+  the link. A profile that holds its AN keeps the gamma with which it started. Powers are in
+  dB over the unit of the noise variances.
+
+  A method of your own is either text, as in 'mine.py:Name', or an object from a Python Module
+  block, as in mine.Name().
 
   Parameters:
-      scheme: Training scheme.
-      profile: The paper to the letter, or with its defences.
-      nt: Antennas at the transmitter.
-      nl: Antennas at each LR.
-      nu: Antennas at each UR.
-      gamma: Floor on UR's NMSE; if hardened, as a share of var_g.
-      p_ave_db: Average power over all training slots, and the data's power.
-      p_tx_db: The transmitter's average training power, at most.
-      p_lr_db: LR's average training power, at most.
-      var_hd: Variance of the channel from Tx to LR.
-      var_hu: Variance of the channel from LR to Tx (non-reciprocal).
-      var_g: Variance of the channel from Tx to UR.
-      noise_tx: Noise variance at the transmitter.
-      noise_lr: Noise variance at LR.
-      noise_ur: Noise variance at UR.
-      pilot_rank: Rank of the forward pilot (default nt).
-      reverse_length: Slots of the reverse pilot (default nl).
-      round_trip_length: Slots of the round-trip pilot (default nt).
-      forward_length: Slots of the forward pilot (default nt).
-      modulation: Constellation of the data.
-      code: Space-time code; auto is the largest that fits.
-      codewords: Data codewords a frame (and subcarrier).
-      target_ser_ur: Hardened: SER to force on a UR who knows her channel.
-      hold_frames: Hardened: frames between renewals of the held AN; 0 never renews.
-      artificial_noise: Send AN. Without it, nothing is protected.
-      seed: Makes a simulated run repeatable, and its secrets guessable. None leaves it unset.
-
-file_format: 1
+      Scheme: Training scheme. Its name is scheme.
+      Profile: The paper to the letter, or with its defences. Its name is profile.
+      Tx antennas: Antennas at the transmitter. Its name is nt.
+      LR antennas: Antennas at each LR. Its name is nl.
+      UR antennas: Antennas at each UR. Its name is nu.
+      NMSE floor (gamma): Floor on UR's NMSE; if hardened, as a share of var_g. Its name is
+          gamma.
+      Average power (dB): Average power over all training slots, and the data's power. Its name
+          is p_ave_db.
+      Tx power limit (dB): The transmitter's average training power, at most. Its name is
+          p_tx_db.
+      LR power limit (dB): LR's average training power, at most. Its name is p_lr_db.
+      Variance, Tx to LR: Variance of the channel from Tx to LR. Its name is var_hd.
+      Variance, LR to Tx: Variance of the channel from LR to Tx (non-reciprocal). Its name is
+          var_hu.
+      Variance, Tx to UR: Variance of the channel from Tx to UR. Its name is var_g.
+      Noise at Tx: Noise variance at the transmitter. Its name is noise_tx.
+      Noise at LR: Noise variance at LR. Its name is noise_lr.
+      Noise at UR: Noise variance at UR. Its name is noise_ur.
+      Pilot rank: Rank of the forward pilot (default nt). Its name is pilot_rank.
+      Reverse length: Slots of the reverse pilot (default nl). Its name is reverse_length.
+      Round trip length: Slots of the round-trip pilot (default nt). Its name is
+          round_trip_length.
+      Forward length: Slots of the forward pilot (default nt). Its name is forward_length.
+      Modulation: Constellation of the data. Its name is modulation.
+      Space-time code: Space-time code; auto is the largest that fits. Its name is code.
+      Codewords: Data codewords a frame (and subcarrier). Its name is codewords.
+      Target SER at UR: Hardened: SER to force on a UR who knows its channel. Its name is
+          target_ser_ur.
+      Frames a secret is held: Hardened: frames between renewals of the held AN; 0 never renews.
+          Its name is hold_frames.
+      Artificial noise: Send AN. Without it, nothing is protected. Its name is artificial_noise.
+      Seed: Makes a simulated run repeatable, and its secrets guessable. Its name is seed.
+      Estimator: The channel estimator of Tx, LR and UR. Its name is estimator.
+      AN design: Your own AN, in place of the profile's. Its name is an_design.
+      Allocator: Your own allocation, in place of the optimum. Its name is allocator.

@@ -4,6 +4,7 @@ import ast
 import doctest
 import importlib
 import re
+import runpy
 from collections import Counter
 
 from gnuradio import dce
@@ -82,3 +83,9 @@ def test_the_manuals_links_lead_somewhere():
                 headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
                 slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
                 assert anchor in slugs, (page.name, anchor)
+
+
+def test_the_generated_files_follow_the_settings_classes():
+    files = runpy.run_path(str(ROOT / "tools/generate.py"))["generated"]()
+    stale = [path.name for path, text in files.items() if path.read_text() != text]
+    assert stale == [], "run tools/generate.py"

@@ -76,7 +76,7 @@ def test_independent_channels_to_lr_hold_even_a_noiseless_ur_with_four_antennas(
 
 def test_dither_holds_a_quiet_ur_who_would_find_g_from_the_transmitters_error(monkeypatch):
     def status(noise_ur):
-        report = hardened(["geometric"], ["static"], 30, noise_ur=noise_ur, codewords=0)
+        report = hardened(["geometric"], ["static"], 60, noise_ur=noise_ur, codewords=0)
         return report.claims["training"].status
 
     assert status(1e-9) == "holds"
@@ -84,12 +84,13 @@ def test_dither_holds_a_quiet_ur_who_would_find_g_from_the_transmitters_error(mo
     assert status(1.1e-3) == "fails"  # a scenario of its own, because plans are cached
 
 
+@pytest.mark.slow
 def test_the_echo_breaks_the_non_reciprocal_floor_only_once_lr_moves():
     settings = {"scheme": "non-reciprocal", "codewords": 0}
     report = hardened(["echo"], ["lr-moves"], 8, **settings)
     assert under(report.row("echo").best("nmse"), 1e-3)
     assert "round trip" in report.verdict[-1]
-    still = hardened(["smoothing", "echo"], ["static", "selective"], 60, **settings)
+    still = hardened(["smoothing", "echo"], ["static", "selective"], 200, **settings)
     assert still.claims["training"].status == "holds"
     assert under(still.row("echo").best("nmse"), 0.5 * still.row("smoothing").best("nmse").value)
     wide = Condition("wide", 5, lr_moves=True, subcarriers=48, taps=4)

@@ -1,11 +1,10 @@
 """The simulator's numbers, against the reference table, closed forms and float64."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from gnuradio.dce import InputError, RunError, Scenario, plan
+from gnuradio.dce import Allocation, Allocator, InputError, RunError, Scenario, plan
 from gnuradio.dce.channels.flat_air import FlatAir
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.core.tally import Tally
@@ -147,10 +146,13 @@ def test_levels_beyond_complex64_are_reported():
     loud = Scenario(p_ave_db=130, p_tx_db=130, p_lr_db=130, seed=1)
     assert "complex64" in simulate(loud, trials=10).warnings[0]
     assert not simulate(Scenario(**LOUD), trials=10).warnings
-    job = Job.prepare(loud, Sampling(trials=10))
-    beyond = replace(job.plan, forward=replace(job.plan.forward, pilot_energy=1e80))
+
+    class Beyond(Allocator):
+        def allocate(self, scenario):
+            return Allocation(4, forward=1e80)
+
     with pytest.raises(RunError, match="overflow"):
-        replace(job, plan=beyond).run_block(0)
+        simulate(Scenario(allocator=Beyond()), trials=10)
 
 
 def test_intervals_cover_the_truth_when_errors_come_in_bursts():

@@ -13,7 +13,7 @@ import zmq
 
 from ..core.scenario import Scenario
 from ..protocol.burst import Burst
-from ..protocol.burst_types import SymbolBurst
+from ..protocol.burst_types import EstimateBurst, SymbolBurst
 from .base import Block, choice
 from .pdu import to_pdu
 from .sockets import Endpoint
@@ -61,7 +61,7 @@ class zmq_tap(Block):
     def _on_burst(self, burst: Burst) -> None:
         while self._socket.poll(0):  # a first subscription begins with 1, the last one's end with 0
             self._readers += {b"\1": 1, b"\0": -1}.get(self._socket.recv()[:1], 0)
-        if self._readers <= 0:
+        if self._readers <= 0 or (isinstance(burst, EstimateBurst) and burst.node == "tx"):
             return
         if isinstance(burst, SymbolBurst):
             node = "lr" if burst.node == "lr" else "ur"

@@ -15,6 +15,11 @@ def nmse_tx(scenario: Scenario, allocation: Allocation) -> float:
     return downlink_error(scenario, allocation.round_trip, allocation.echo, allocation.reverse)
 
 
+def learns(scenario: Scenario, tx_error: float) -> bool:
+    """Return whether an estimate of this NMSE tells the transmitter anything at all."""
+    return tx_error < (1 - 1e-9) * scenario.var_hd
+
+
 def forward_levels(scenario: Scenario, allocation: Allocation) -> Forward:
     """Return the levels at which the forward burst of `allocation` is built."""
     turn, share = complex(allocation.rotation), scenario.null_share

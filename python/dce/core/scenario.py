@@ -83,7 +83,7 @@ class Scenario(Settings):
     )
     codewords: int = option(32, "Data codewords a frame (and subcarrier).", low=0, high=4096)
     target_ser_ur: float = option(
-        0.3, "Hardened: SER to force on a UR who knows her channel.", low=0, high=0.95
+        0.3, "Hardened: SER to force on a UR who knows its channel.", low=0, high=0.95
     )
     hold_frames: int = option(
         0, "Hardened: frames between renewals of the held AN; 0 never renews.", low=0, high=2**31

@@ -12,8 +12,9 @@ from ..core.lmmse import lower_bound
 from ..core.nmse import forward_levels, nmse_lr, nmse_ur
 from ..core.options import Option
 from ..core.plugins import blaming
-from ..core.registry import ALLOCATORS
+from ..core.registry import ALLOCATORS, AN_DESIGNS, ESTIMATORS
 from ..core.scenario import Scenario
+from .methods.checking import name_of
 from .profiles.profile import profile_of
 
 _ENERGIES = ("round_trip", "echo", "reverse", "forward")
@@ -55,7 +56,7 @@ class Plan:
 def _allocate(s: Scenario) -> Allocation:
     """Ask the scenario's allocator, or else the profile's, and check the answer."""
     allocator = ALLOCATORS.get(s.allocator) if s.allocator else profile_of(s).allocator
-    who = f"{type(allocator).__name__}.allocate"
+    who = name_of(allocator.allocate)
     with blaming(who):
         found = allocator.allocate(s)
     if not isinstance(found, Allocation):
@@ -64,11 +65,7 @@ def _allocate(s: Scenario) -> Allocation:
     limits["pilot_rank"] = Option("", int, 1, min(s.nt, s.forward_slots))
     limits["data_an_share"] = Option("", float, 0, 1 - 1e-9)
     checked = {n: spec.convert(f"{who}: {n}", getattr(found, n)) for n, spec in limits.items()}
-    allocation = profile_of(s).complete(s, replace(found, **checked))
-    learning = ("reverse",) if s.reciprocal else ("reverse", "round_trip", "echo")
-    if forward_levels(s, allocation).protected and not all(checked[name] for name in learning):
-        raise InputError(f"{who}: Tx cannot aim AN unless it has energy in {', '.join(learning)}")
-    return allocation
+    return profile_of(s).complete(s, replace(found, **checked))
 
 
 def _notes(s: Scenario, allocation: Allocation) -> tuple[str, ...]:
@@ -106,6 +103,9 @@ def plan(scenario: Scenario) -> Plan:
     >>> round(plan(Scenario()).nmse_lr, 5)
     0.00367
     """
+    ESTIMATORS.get(scenario.estimator)  # a method that cannot be loaded shows before any run
+    if scenario.an_design:
+        AN_DESIGNS.get(scenario.an_design)
     allocation = _allocate(scenario)
     if not scenario.artificial_noise:
         pilot = forward_levels(scenario, allocation).pilot_energy

@@ -11,6 +11,7 @@ import numpy as np
 from ..core.allocation import Forward
 from ..core.errors import InputError
 from ..core.linalg import Batch, compact, read_only
+from ..core.nmse import learns
 from ..core.nullspace import NullSpace
 from ..core.plugins import blaming
 from ..core.randomness import Randomness, Reserve
@@ -19,7 +20,7 @@ from ..core.scenario import Scenario
 from .burst import BurstError
 from .burst_types import EstimateBurst, ForwardBurst
 from .methods.an_designs import Aim, AnDesign
-from .methods.checking import call_for_array
+from .methods.checking import call_for_array, name_of
 from .planner import plan
 from .profiles.profile import profile_of
 from .reception import forward_pilot, split_forward_burst
@@ -71,12 +72,12 @@ class Protector:
         first, count = self._held_for, (self._held_for + frames - 1) // hold + 1
         secrets, new = kept, count - (kept is not None)
         if new:
-            with blaming(design.draw_secret.__qualname__):
+            with blaming(name_of(design.draw_secret)):
                 drawn = design.draw_secret(s, new, Randomness(s.seed, "held", burst.frame))
             if drawn is None:
                 return None
             if np.shape(drawn)[-1:] != (new,):
-                who = design.draw_secret.__qualname__
+                who = name_of(design.draw_secret)
                 raise InputError(f"{who} must return an array whose last axis has length {new}")
             secrets = drawn if kept is None else np.concatenate([kept, drawn], axis=-1)
         assert secrets is not None
@@ -102,7 +103,7 @@ class Protector:
                     "LR's plan has no AN, so it sends nothing to aim AN by; a weaker pilot keeps UR"
                     " at gamma until LR has the same gamma",
                 )
-        elif estimate.all_zero:
+        elif estimate.all_zero and learns(s, plan(s).nmse_tx):
             raise BurstError("the channel estimate is all zero, so nothing is sent")
         else:
             design = AN_DESIGNS.get(s.an_design) if s.an_design else profile_of(s).an_design

@@ -31,6 +31,9 @@ ECHO_MARGIN = 3.0
 #: quiet UR which side of it is LR's. Dither in all directions, of this share of that shaking's
 #: scale, hides it as thermal noise would, wherever she stands.
 DITHER = 0.15
+#: A UR who hears the null shake both little and much, as it does across a change of power, sees
+#: through that. So beyond this error the share grows in proportion, up to this many times.
+_SMALL_ERROR, _MOST_DITHER = 0.012, 8.0
 #: Under this SER, UR is taken to read the data.
 LEAST_SER = 1e-2
 
@@ -99,7 +102,8 @@ def _stage_cost(scenario: Scenario, turn: complex) -> float:
 def with_held_an(scenario: Scenario, allocation: Allocation, tx_error: float) -> Allocation:
     """Return `allocation` with its forward stage split into the pilot, held AN and dither."""
     s, turn, rho = scenario, held_rotation(scenario), scenario.null_share
-    dither = DITHER * abs(turn - 1) ** 2 * min(tx_error / s.var_hd, 1.0)
+    error = min(tx_error / s.var_hd, 1.0)
+    dither = DITHER * min(max(error / _SMALL_ERROR, 1.0), _MOST_DITHER) * abs(turn - 1) ** 2 * error
     pilot = allocation.forward_stage(s) / (_stage_cost(s, turn) + dither)
     if pilot <= 0:
         raise InputError("the allocation gives the forward stage no energy, which held AN needs")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,14 @@ from ...core.plugins import blaming
 from ..burst import BurstError
 
 
-def call_for_array(
-    method: Callable[..., Any], shape: tuple[int, ...], like: Batch, *arguments: Any
-) -> Batch:
+def name_of(method: Any) -> str:
+    """Return the name of a bound method with that of its object's class."""
+    return f"{type(method.__self__).__name__}.{method.__name__}"
+
+
+def call_for_array(method: Any, shape: tuple[int, ...], like: Batch, *arguments: Any) -> Batch:
     """Return the result of `method`, which must be finite numbers of `shape`, typed as `like`."""
-    who = method.__qualname__
+    who = name_of(method)
     with blaming(who):
         result = method(*arguments)
     if not isinstance(result, np.ndarray) or result.dtype.kind not in "iufc":

@@ -50,10 +50,10 @@ class Estimator(ABC):
     >>> from gnuradio import dce
     >>> class Shrunk(dce.Estimator):
     ...     def estimate(self, training):
-    ...         return training.matched(0.5 * training.weight)
+    ...         return training.matched(0.25 * training.weight)
     >>> scenario = dce.Scenario(estimator=Shrunk(), seed=1)
-    >>> round(dce.simulate(scenario, trials=2000, data=False).nmse_lr, 2)
-    0.25
+    >>> round(dce.simulate(scenario, trials=2000, data=False).nmse_lr, 1)
+    0.6
     """
 
     @abstractmethod

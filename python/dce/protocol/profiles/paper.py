@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ...core.allocation import Allocation, Forward
 from ...core.errors import InputError
-from ...core.nmse import forward_levels
+from ...core.nmse import forward_levels, learns, nmse_tx
 from ...core.planning.constraint import without_an
 from ...core.scenario import Scenario
 from ..methods.allocators import PaperOptimum
@@ -35,7 +35,8 @@ class Paper(Profile):
         return replace(allocation, rotation=1, dither=0.0)
 
     def levels(self, scenario: Scenario, allocation: Allocation, tx_error: float) -> Forward:
-        if tx_error > 0.999999 * scenario.var_hd and allocation.an_variance > 0:
+        aimed = allocation.an_variance > 0 and learns(scenario, nmse_tx(scenario, allocation))
+        if aimed and not learns(scenario, tx_error):
             # LR's own plan has no AN, so it sent nothing to aim by. A weaker pilot keeps the floor.
             allocation = without_an(scenario, allocation.pilot_rank)
         return replace(forward_levels(scenario, allocation), tx_error=tx_error)
