@@ -12,6 +12,11 @@ parameters:
   dtype: raw
   default: scenario
   hide: part
+- id: impairments
+  label: Impairments
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - domain: message
@@ -34,14 +39,14 @@ asserts:
 
 templates:
   imports: from gnuradio import dce
-  make: dce.mimo_channel(${scenario})
+  make: dce.mimo_channel(${scenario}, ${impairments})
   callbacks:
   - set_scenario(${scenario})
 
 documentation: |
-  The paper's air: flat Rayleigh fading, one independent block a frame, and white noise at
-  each receiver, with the scenario's variances. A frame's channels are drawn when its reverse
-  pilot arrives.
+  The flat air: one fading block a frame, and white noise at each receiver, with the scenario's
+  variances. A frame's channels are drawn when its reverse pilot arrives. By default they are
+  the paper's: independent and Rayleigh.
 
   Inputs:
       in: The bursts that Tx and LR send.
@@ -54,5 +59,7 @@ documentation: |
 
   Parameters:
       Scenario: The ID of the DCE Scenario block.
+      Impairments: The ID of a DCE Impairments block, or None. It chooses the channels and their
+          fading. Its settings of the radios have no effect here.
 
 file_format: 1

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import OrderedDict
 
 from ..channels.flat_air import FlatAir
+from ..channels.impairments import Impairments
+from ..channels.world import World
 from ..core.randomness import seed_or_fresh
 from ..core.scenario import Scenario
 from ..protocol.burst import SENDERS, Burst, BurstError
@@ -17,11 +19,14 @@ class mimo_channel(Block):
     """The paper's flat air: one fading block a frame, drawn at its reverse pilot, plus noise.
 
     Bursts on `in` come out on `tx`, `lr` and `ur` as those nodes hear them. `truth` gives each
-    frame's channels to the scorer, and must go to no role.
+    frame's channels to the scorer, and must go to no role. `impairments` chooses the
+    channels and their fading; its settings of the radios have no effect here.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, impairments: Impairments | None = None) -> None:
         super().__init__(scenario)
+        World(scenario, impairments).checked()
+        self._impairments = impairments
         self._seed = seed_or_fresh(scenario.seed)
         self._frames: OrderedDict[tuple[int, int], FlatAir] = OrderedDict()
         self.listen("in", self._on_burst)
@@ -29,7 +34,9 @@ class mimo_channel(Block):
 
     def _on_burst(self, burst: Burst) -> None:
         if burst.stage == "reverse" and burst.key not in self._frames:
-            self._frames[burst.key] = FlatAir.drawn(self.scenario, burst, self._seed, "round_trip")
+            self._frames[burst.key] = FlatAir.drawn(
+                self.scenario, burst, self._seed, "round_trip", impairments=self._impairments
+            )
             if len(self._frames) > _OPEN_FRAMES:
                 self._frames.popitem(last=False)
         if burst.stage not in SENDERS:

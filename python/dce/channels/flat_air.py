@@ -11,6 +11,8 @@ from ..core.randomness import Randomness
 from ..core.scenario import Scenario
 from ..protocol.burst import SENDERS, B, Burst, BurstError
 from ..protocol.burst_types import TruthBurst
+from .impairments import Impairments
+from .world import Turn, World, frame_turns
 
 
 @dataclass(frozen=True)
@@ -23,14 +25,10 @@ class Channels:
     lr_to_ur: Batch | None = None  #: (nl, nu, batch), if UR is to overhear LR
 
 
-def draw_channels(scenario: Scenario, batch: int, nature: Randomness) -> Channels:
-    """Return independent fading blocks. The columns of several LRs, or URs, stand side by side."""
-    s = scenario
-    downlink = nature.normal((s.nt, s.nl_total, batch), s.var_hd)
-    to_ur = nature.normal((s.nt, s.nu_total, batch), s.var_g)
-    if s.reciprocal:
-        return Channels(downlink, downlink.swapaxes(0, 1), to_ur)
-    return Channels(downlink, nature.normal((s.nl_total, s.nt, batch), s.var_hu), to_ur)
+def draw_channels(world: World, at_lr: Turn, at_ur: Turn | None = None) -> Channels:
+    """Return fading blocks. The columns of several LRs, or URs, stand side by side."""
+    links = world.draw(at_lr, at_ur)
+    return Channels(*(links[name].flat() for name in ("lr", "uplink", "ur")))
 
 
 def propagate(signal: Batch, channel: Batch, noise: float, nature: Randomness) -> Batch:
@@ -50,9 +48,25 @@ class FlatAir:
     overheard: tuple[str, ...] = ("forward",)
 
     @classmethod
-    def drawn(cls, scenario: Scenario, start: Burst, seed: int, *overheard: str) -> FlatAir:
-        """Return the air of the frame that `start` begins, with new channels."""
-        channels = draw_channels(scenario, start.batch, Randomness(seed, "channels", start.frame))
+    def drawn(
+        cls,
+        scenario: Scenario,
+        start: Burst,
+        seed: int,
+        *overheard: str,
+        impairments: Impairments | None = None,
+        first_trial: int | None = None,
+    ) -> FlatAir:
+        """Return the air of the frame that `start` begins.
+
+        With `first_trial`, the batch holds the independent trials from that number on, so each has
+        channels of its own whatever `fading` says.
+        """
+        fading = impairments.fading if impairments and first_trial is None else "block"
+        at_lr, at_ur = frame_turns(fading, seed, start.frame, start.batch)
+        if first_trial is not None:
+            at_lr = Turn(at_lr.random, first_trial + np.arange(start.batch))
+        channels = draw_channels(World(scenario, impairments), at_lr, at_ur)
         return cls(scenario, channels, seed, ("forward", *overheard))
 
     def carry(self, burst: B) -> dict[str, B]:

@@ -3,18 +3,38 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from ..core.options import Settings, option
+from ..core.plugins import Plugins, plugin_option
+
+CHANNEL_MODELS = Plugins(
+    "channel",
+    "channels.channel_model:ChannelModel",
+    {
+        "rayleigh": "channels.rayleigh:Rayleigh",
+        "tdl-a": "channels.tdl:TdlA",
+        "tdl-b": "channels.tdl:TdlB",
+        "tdl-c": "channels.tdl:TdlC",
+        "tdl-d": "channels.tdl:TdlD",
+        "tdl-e": "channels.tdl:TdlE",
+    },
+)
+CHANNEL_FILES = (".npz", ".mat")
 
 
 @dataclass(frozen=True)
 class Impairments(Settings):
-    """What the emulated air does to the OFDM link, beyond the scenario's fading and noise."""
+    """The emulated world: the channels of both links, and the radios of the OFDM link.
 
-    taps: int = option(4, "Equal paths, a sample apart.", low=1, high=128)
+    >>> Impairments(channel="TDL-C", delay_spread="0.3 us", correlation=0.5).channel
+    'tdl-c'
+    """
+
+    taps: int = option(4, "Paths of the rayleigh channel, a sample apart.", low=1, high=128)
     fading: str = option(
         "block",
-        "New channels each frame, none, or new ones to LR only.",
+        "block: all channels are redrawn each frame. static: never. lr-moves: only LR's.",
         words=("block", "static", "lr-moves"),
     )
     doppler_hz: float = option(
@@ -32,4 +52,24 @@ class Impairments(Settings):
     adc_bits: int = option(14, "Bits of the converters, which clip at full scale.", low=2, high=24)
     rx_headroom_db: float = option(
         20.0, "Full scale over the mean level of the strongest burst.", low=-20, high=80, unit="dB"
+    )
+    channel: Any = plugin_option(
+        "rayleigh", "The channel model, or a channel file.", CHANNEL_MODELS, CHANNEL_FILES
+    )
+    delay_spread: float | None = option(
+        None, "RMS delay spread of a TDL model (default 100 ns).", float, low=0, high=0.01, unit="s"
+    )
+    k_factor_db: float | None = option(
+        None,
+        "Power of a line of sight over all other paths (default: the model's own, or none).",
+        float,
+        low=-60,
+        high=60,
+        unit="dB",
+    )
+    correlation: float = option(
+        0.0, "Antennas i and j of a node correlate as this to the power |i - j|.", low=0, high=1
+    )
+    ur_similarity: float = option(
+        0.0, "Correlation of each of UR's antennas with the same antenna of LR.", low=0, high=1
     )

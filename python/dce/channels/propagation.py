@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 from scipy import fft
 
@@ -10,33 +12,71 @@ from ..core.randomness import Randomness
 from ..core.smoothing import delay_phases
 from ..ofdm.transforms import phasors
 from .front_end import FrontEnd
-from .impairments import Impairments
+from .world import Multipath
 
 _HALF_KERNEL = 12  # of the fractional delay: flat to 0.41 of the sample rate
-_SEGMENT = 512
-_RAYS = 16
+_HALF_PATH_KERNEL = 16  # of a path that lies between samples: flat to 0.43 of the sample rate
+_LEAST_SEGMENT = 512
+#: The independent draws that add up to one moving channel.
+RAYS = 32
+
+
+def _interpolator(lags: Array, half: int) -> Array:
+    """Return a sinc under a Kaiser window, which is zero from ``half + 1`` samples on."""
+    inside = np.clip(1 - (lags / (half + 1)) ** 2, 0, 1)
+    return np.sinc(lags) * np.i0(5.5 * np.sqrt(inside)) / np.i0(5.5) * (inside > 0)
 
 
 class Path:
-    """Rayleigh taps between two nodes' antennas, constant or moving by Clarke's model."""
+    """One link's channel as a filter, constant or moving by Clarke's model.
 
-    def __init__(
-        self, shape: tuple[int, int], variance: float, impairments: Impairments, rate: float
-    ):
-        self._shape, self._variance = (*shape, impairments.taps), variance / impairments.taps
-        self._doppler = 2 * np.pi * impairments.doppler_hz / rate
+    The first path arrives at once: a delay that all paths share only moves the burst in time.
+    With a `doppler` shift (cycles a sample), the batch of `drawn` holds the rays. A ray's shift
+    and phase are the same at all antennas, so their correlation lasts.
+    """
 
-    def draw(self, nature: Randomness) -> None:
-        rays = _RAYS if self._doppler else 1
-        self._gains = nature.normal((*self._shape, rays), self._variance / rays)
-        self._shifts = self._doppler * np.cos(2 * np.pi * nature.uniform(self._gains.shape))
+    def __init__(self, drawn: Multipath, doppler: float, nature: Randomness) -> None:
+        delays, gains = drawn.delays, drawn.scattered
+        if doppler:
+            gains = gains * np.float32(gains.shape[3] ** -0.5)
+        if drawn.direct is not None:  # a single ray, which turns but does not fade
+            direct = drawn.direct * (np.arange(gains.shape[3]) == 0)
+            delays, gains = np.append(delays, delays.min()), np.concatenate([gains, direct], axis=2)
+        lags = delays - delays.min()
+        whole = np.allclose(lags, np.round(lags), rtol=0, atol=1e-6)
+        #: The taps that come before the first path.
+        self.lead = 0 if whole else _HALF_PATH_KERNEL
+        self.length = round(lags.max()) + 2 * self.lead + 1
+        places = np.arange(self.length) - self.lead
+        self._tap_delays = places + delays.min()
+        offsets = places - lags[:, None]
+        kernel = np.abs(offsets) < 0.5 if whole else _interpolator(offsets, self.lead)
+        self._kernel, self._gains = kernel.astype(np.complex64), gains
+        self._shifts = self._phases = None
+        if doppler:
+            angles, self._phases = 2 * np.pi * nature.uniform((2, *gains.shape[2:]))
+            self._shifts = 2 * np.pi * doppler * np.cos(angles)
+
+    def reversed(self) -> Path:
+        """Return the same paths, from the receiver to the sender."""
+        back = copy.copy(self)
+        back._gains = self._gains.swapaxes(0, 1)
+        return back
 
     def taps(self, times: Array) -> tuple[Array, Array | None]:
         """Return the taps (times, from, to, taps) and their rates of change; if still, one set."""
-        if not self._doppler:
-            return self._gains[None, ..., 0], None
-        rays = self._gains * phasors(np.multiply.outer(times, self._shifts) % (2 * np.pi))
-        return rays.sum(axis=-1), (rays * (1j * self._shifts).astype(np.complex64)).sum(axis=-1)
+        if self._shifts is None:
+            return self._gains[None, ..., 0] @ self._kernel, None
+        turns = phasors((np.multiply.outer(times, self._shifts) + self._phases) % (2 * np.pi))
+        taps, change = (
+            np.einsum("mnpr,tpr->tmnp", self._gains, each) @ self._kernel
+            for each in (turns, turns * (1j * self._shifts).astype(np.complex64))
+        )
+        return taps, change
+
+    def response(self, time: float, frequencies: Array) -> Array:
+        """Return the filter's response, (from, to, frequencies), with the model's own delays."""
+        return self.taps(np.array([time]))[0][0] @ delay_phases(frequencies, self._tap_delays).T
 
 
 class Emission:
@@ -45,19 +85,20 @@ class Emission:
     def __init__(self, samples: Array, sender: FrontEnd, index: int, taps: int, nature: Randomness):
         self._sender, self._index = sender, index
         self._overlap = 2 * _HALF_KERNEL + taps + 8
-        self._hop = _SEGMENT - self._overlap
+        self._size = max(_LEAST_SEGMENT, 1 << (3 * self._overlap).bit_length())
+        self._hop = self._size - self._overlap
         antennas, length = samples.shape
         self._count = -(-(length + self._overlap) // self._hop)
         padded = np.zeros((antennas, self._count * self._hop + self._overlap), np.complex64)
         carrier = phasors(sender.oscillator(index, length, nature) % (2 * np.pi))
         padded[:, self._overlap : self._overlap + length] = samples * carrier
-        windows = np.lib.stride_tricks.sliding_window_view(padded, _SEGMENT, axis=1)[
+        windows = np.lib.stride_tricks.sliding_window_view(padded, self._size, axis=1)[
             :, :: self._hop
         ]
         self._spectra = fft.fft(windows)  # (antennas, segments, bins)
 
     def heard_by(
-        self, receiver: FrontEnd, path: Path, reverse: bool, delay: float, nature: Randomness
+        self, receiver: FrontEnd, path: Path, delay: float, nature: Randomness
     ) -> tuple[int, Array]:
         """Return the receiver's first sample index, and the samples that it gets, with no noise.
 
@@ -68,14 +109,11 @@ class Emission:
         places = np.array([receiver.index_at(t + delay) for t in times]) - self._hop / 2 - starts
         whole = np.round(places).astype(int)
         lags = np.arange(2 * _HALF_KERNEL + 1) - _HALF_KERNEL - (places - whole)[:, None]
-        window = np.i0(5.5 * np.sqrt(np.clip(1 - (lags / (_HALF_KERNEL + 1)) ** 2, 0, 1))) / np.i0(
-            5.5
-        )
-        kernels = fft.fft((np.sinc(lags) * window).astype(np.complex64), _SEGMENT)
+        kernels = fft.fft(_interpolator(lags, _HALF_KERNEL).astype(np.complex64), self._size)
         chains = np.outer(self._sender.transmit_chains, receiver.receive_chains)[:, :, None]
 
         def through(taps: Array) -> Array:
-            response = fft.fft((taps.swapaxes(1, 2) if reverse else taps) * chains, _SEGMENT)
+            response = fft.fft(taps * chains, self._size)
             mixed = sum(
                 x * h.swapaxes(0, 1)
                 for x, h in zip(self._spectra, response.swapaxes(0, 1), strict=True)
@@ -95,7 +133,7 @@ class Emission:
         )
         for segment, place in enumerate((whole + starts - 4 - first).tolist()):
             heard[:, place : place + self._hop + 4] = pieces[:, segment]
-        first -= _HALF_KERNEL
+        first -= _HALF_KERNEL + path.lead
         heard *= phasors(-receiver.oscillator(first, heard.shape[1], nature) % (2 * np.pi))
         return first, heard
 
@@ -104,7 +142,5 @@ def response(
     path: Path, sender: FrontEnd, receiver: FrontEnd, time: float, frequencies: Array
 ) -> Array:
     """Return the true channel, (from, to, frequencies), through both nodes' RF chains."""
-    taps = path.taps(np.array([time]))[0][0]
     chains = np.outer(sender.transmit_chains, receiver.receive_chains)[:, :, None]
-    spectrum = delay_phases(frequencies, np.arange(taps.shape[2])).T
-    return ((taps * chains) @ spectrum).astype(np.complex64)
+    return (path.response(time, frequencies) * chains).astype(np.complex64)

@@ -19,9 +19,11 @@ from ..protocol.burst import Burst, BurstError, Context
 from ..protocol.burst_types import TruthBurst
 from .front_end import FrontEnd
 from .impairments import Impairments
-from .propagation import Emission, Path, response
+from .propagation import RAYS, Emission, Path, response
+from .world import World, frame_turns
 
 NODES = ("tx", "lr", "ur")
+_LINKS = {("tx", "lr"): "lr", ("tx", "ur"): "ur", ("lr", "tx"): "uplink", ("lr", "ur"): "lr_to_ur"}
 _NOISE_BLOCK = 8192
 _SWITCH_LEAK = 4.0  # a node's own burst, at its receiver: loud enough to clip
 
@@ -31,6 +33,12 @@ class _Arrival:
     index: int
     samples: Array
     own: bool = False
+
+
+def world_of(scenario: Scenario, waveform: Waveform, impairments: Impairments) -> World:
+    """Return the world whose channels cover the waveform's band."""
+    band = ofdm_for(waveform).bins / waveform.fft_size
+    return World(scenario, impairments, waveform.sample_rate, band)
 
 
 class Air:
@@ -45,15 +53,9 @@ class Air:
         self._scenario, self._waveform, self._impairments = s, waveform, impairments
         self._seed = seed_or_fresh(s.seed)
         self.radios = {n: FrontEnd(n, antennas(s, n), impairments, rate, self._seed) for n in NODES}
-        pairs = {("tx", "lr"): s.var_hd, ("tx", "ur"): s.var_g, ("lr", "ur"): s.var_g}
-        if not s.reciprocal:
-            pairs["lr", "tx"] = s.var_hu
-        self._paths = {
-            (a, b): Path((antennas(s, a), antennas(s, b)), variance, impairments, rate)
-            for (a, b), variance in pairs.items()
-        }
+        self._world = world_of(s, waveform, impairments)
         self._delay = 3 * float(Randomness(self._seed, "distance").uniform((1,))[0])
-        self._draw(Randomness(self._seed, "paths"))
+        self.start_at(0)
         self._noise = {"tx": s.noise_tx, "lr": s.noise_lr, "ur": s.noise_ur}
         loudest = {
             "tx": top_power(s, "lr") * s.var_uplink,
@@ -67,10 +69,25 @@ class Air:
         self._noise_blocks: dict[str, tuple[int, Array]] = {}
         self._bursts = dict.fromkeys(NODES, 0)
 
-    def _draw(self, nature: Randomness, only_lr: bool = False) -> None:
-        for ends, path in self._paths.items():
-            if "lr" in ends or not only_lr:
-                path.draw(nature)
+    def start_at(self, snapshot: int) -> None:
+        """Give frame 0 this snapshot of a channel file. Call it before the first burst."""
+        self._first_snapshot = snapshot
+        self._draw(0)
+
+    def _draw(self, frame: int) -> None:
+        settings = self._impairments
+        doppler = settings.doppler_hz / self._waveform.sample_rate
+        fading, batch = ("static", RAYS) if doppler else (settings.fading, 1)
+        turns = frame_turns(fading, self._seed, frame, batch, self._first_snapshot)
+        links = self._world.draw(*turns, overhear=True)
+        # Links that share their paths also share the paths' Doppler shifts.
+        moves_as = {"uplink": "lr"} if self._world.reciprocal else {}
+        moves_as |= {"ur": "lr"} if settings.ur_similarity else {}
+        self._paths = {
+            ends: Path(links[name], doppler, Randomness(self._seed, moves_as.get(name, name)))
+            for ends, name in _LINKS.items()
+        }
+        self._paths |= {("ur", node): self._paths[node, "ur"].reversed() for node in ("tx", "lr")}
 
     def _gain(self, sender: str, receiver: str) -> float:
         """From the sender's converter to the receiver's, for a unit channel."""
@@ -103,20 +120,17 @@ class Air:
         header, settings = self._announced(samples), self._impairments
         moving = settings.fading != "static" and not settings.doppler_hz
         if header and header.stage == "reverse" and moving:
-            self._draw(Randomness(self._seed, "paths", header.frame), settings.fading == "lr-moves")
+            self._draw(header.frame)
         self._bursts[node] += 1
         nature = Randomness(self._seed, "oscillators", node, self._bursts[node])
-        emission = Emission(samples, self.radios[node], index, settings.taps, nature)
+        paths = {to: path for (sender, to), path in self._paths.items() if sender == node}
+        longest = max(path.length for path in paths.values())
+        emission = Emission(samples, self.radios[node], index, longest, nature)
         self._arrivals[node].append(_Arrival(index, samples * _SWITCH_LEAK, own=True))
-        for receiver in NODES:
-            if receiver != node:
-                reverse = (node, receiver) not in self._paths
-                path = self._paths[(receiver, node) if reverse else (node, receiver)]
-                first, heard = emission.heard_by(
-                    self.radios[receiver], path, reverse, self._delay, nature
-                )
-                heard *= self._gain(node, receiver)
-                self._arrivals[receiver].append(_Arrival(first, heard))
+        for receiver, path in paths.items():
+            first, heard = emission.heard_by(self.radios[receiver], path, self._delay, nature)
+            heard *= self._gain(node, receiver)
+            self._arrivals[receiver].append(_Arrival(first, heard))
         return self._truth(header, index) if header and header.stage == "forward" else None
 
     def _truth(self, header: Burst, index: int) -> TruthBurst:
