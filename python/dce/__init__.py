@@ -21,6 +21,7 @@ _PUBLIC = {
     "Allocator": "protocol.methods.allocators",
     "AnDesign": "protocol.methods.an_designs",
     "Estimator": "protocol.methods.estimators",
+    "ChannelModel": "channels.channel_model",
     "simulate": "sim.montecarlo",
     "sweep": "sim.montecarlo",
     "SimulationResult": "formats.result",
