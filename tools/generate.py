@@ -71,9 +71,14 @@ def grc_definition(name: str) -> str:
     settings = [item for item in _settings(kind) if item[0] not in block.get("left_out", ())]
     call = f"dce.{kind.__name__}"
     # A keyword that is also a variable's name would be rewritten by GRC, so the keys are text.
-    make = call + "(**{" + ", ".join(f"'{n}': ${{{n}}}" for n, *_ in settings) + "})"
-    templates = {"imports": "from gnuradio import dce"}
+    values = "{" + ", ".join(f"'{n}': ${{{n}}}" for n, *_ in settings) + "}"
+    make = f"{call}(**{values})"
+    templates: dict[str, Any] = {"imports": "from gnuradio import dce"}
+    if "imports" in block:
+        templates["imports"] += "\n" + block["imports"]
     templates["var_make"] = "self.${id} = ${id} = " + make + block.get("then", "")
+    if "callback" in block:
+        templates["callbacks"] = [block["callback"].replace("SETTINGS", values)]
     lines = [f"{_label(n, spec)}: {spec.help} Its name is {n}." for n, spec, _ in settings]
     lines = [*block.get("first_help", ()), *lines]
     indent = {"initial_indent": " " * 4, "subsequent_indent": " " * 8}
@@ -86,8 +91,7 @@ def grc_definition(name: str) -> str:
         "parameters": block.get("first", []) + [_parameter(*item, block) for item in settings],
         "value": f"${{ {call}(" + ", ".join(f"{n}={n}" for n, *_ in settings) + ") }",
         "asserts": [f"${{ {check} }}" for check in checks],
-        "templates": templates
-        | ({"callbacks": [block["callback"].replace("MAKE", make)]} if "callback" in block else {}),
+        "templates": templates,
         "file_format": 1,
     }
     described = "\n".join(textwrap.fill(line, 94, **indent) for line in lines)

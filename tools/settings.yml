@@ -51,7 +51,8 @@ scenario:
   - nt > nl
   - 0 < gamma <= var_g if profile == 'paper' else 0 < gamma < 1
   - pilot_rank in (None, 'auto') or 1 <= pilot_rank <= nt
-  callback: self.set_${id}(MAKE)
+  imports: from gnuradio.dce.blocks import widgets as dce_widgets
+  callback: 'dce_widgets.follow(self.get_${id}(), self.set_${id}, lambda: SETTINGS)'
   help: |
     The public description of the link, stated once. Give this block's ID to every other DCE
     block. Tx, LR, UR and the air must start with the same values. Only the seed and the methods
@@ -59,8 +60,9 @@ scenario:
 
     Gamma, the three powers and the AN switch may follow variables or GUI controls while the
     flowgraph runs. Each burst announces its own levels, so a change in one role never breaks
-    the link. A profile that holds its AN keeps the gamma with which it started. Powers are in
-    dB over the unit of the noise variances.
+    the link. A profile that holds its AN keeps the gamma with which it started. A value that is
+    not allowed leaves the old one in force, and the console says why. Powers are in dB over the
+    unit of the noise variances.
 
     A method of your own is either text, as in 'mine.py:Name', or an object from a Python Module
     block, as in mine.Name().

@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, dce, gr
-from gnuradio.dce.blocks.station import STATIONS, time_to_pmt
+from gnuradio.dce.blocks.station import time_to_pmt
 from support.flowgraphs import Rig, post
 from support.processes import wait_until
 from support.signals import HARDENED, forward_burst, heard_stream
@@ -60,12 +60,15 @@ def test_bursts_carry_uhds_tags_and_late_ones_raise_the_lead_time():
     sinks = [blocks.vector_sink_c() for _ in range(4)]
     for index, sink in enumerate(sinks):
         rig.top.connect((transmitter, index), sink)
-    STATIONS["tx"].receiver = dce.burst_receiver(HARDENED, waveform, "tx")
-    STATIONS["tx"].receiver.now = 1.5
+    receiver = dce.burst_receiver(HARDENED, waveform, "tx")
+    tag = gr.python_to_tag([0, pmt.intern("rx_time"), time_to_pmt(1.5)])
+    for index in range(4):
+        rig.top.connect(blocks.vector_source_c([0] * 64, False, 1, [tag]), (receiver, index))
     event = pmt.dict_add(
         pmt.make_dict(), pmt.intern("event_code"), pmt.list1(pmt.intern("time_error"))
     )
     with rig.running():
+        wait_until(lambda: receiver.now > 1.5)
         for frame in (2, 1, 3):  # their times are their numbers, so the second is late
             post(transmitter, "in", forward_burst(frame))
         wait_until(lambda: all(sink.nitems_read(0) == 2 * 11456 for sink in sinks))

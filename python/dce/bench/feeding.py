@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks.station import Station
 from ..channels.impairments import Impairments
 from ..core.errors import RunError
 from ..core.linalg import Array
@@ -100,7 +99,7 @@ def fed_role(scenario: Scenario, waveform: Waveform, node: str, source: Any, sin
     def link(top: gr.top_block, setup: Setup, name: str) -> Link:
         attached = sample_link(top, setup, name, source, sink if name != "ur" else None)
         if attached.send is not None:
-            attached.send[0].station = Station()  # memory runs ahead of time, which is not lateness
+            attached.send[0].follows_receiver = False  # memory runs ahead of time
         return attached
 
     setup = Setup(

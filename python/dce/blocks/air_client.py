@@ -39,10 +39,10 @@ class AirClient:
     def close(self) -> None:
         self._endpoint.close()
 
-    def send(self, stage: str, index: int, samples: Array | None = None) -> bool:
+    def send(self, stage: str, index: int, samples: Array | None = None, **extra: int) -> bool:
         """Send a message about sample `index`. Returns False if the air is not there."""
         values = no_samples() if samples is None else samples[:, :, None]
-        burst = AirMessage(0, stage, values, node=self._node, index=index)
+        burst = AirMessage(0, stage, values, extra=extra, node=self._node, index=index)
         try:
             self._socket.send(
                 wire.encode(wire.Envelope(burst, self._sender, 0, self._settings)), zmq.NOBLOCK

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pmt
@@ -16,9 +17,18 @@ from ..protocol.burst import MAX_BURST_BYTES
 from ..protocol.burst_types import AirMessage
 from . import runtime
 from .air_client import AirClient
-from .station import ASYNC_KEY, EVENT_CODE, LENGTH_TAG, TX_TIME, StreamBlock, time_from_pmt
+from .station import (
+    ASYNC_KEY,
+    EVENT_CODE,
+    LENGTH_TAG,
+    TX_TIME,
+    StreamBlock,
+    ring_samples,
+    time_from_pmt,
+)
 
 _ANSWER_SECONDS = 5.0
+_LENGTH = pmt.intern(LENGTH_TAG)
 
 
 class air_sink(StreamBlock):
@@ -26,6 +36,8 @@ class air_sink(StreamBlock):
 
     A late burst is not sent, and is reported on `async_msgs` as UHD reports it.
     """
+
+    job = "sink"
 
     def __init__(
         self,
@@ -37,18 +49,33 @@ class air_sink(StreamBlock):
     ) -> None:
         super().__init__(scenario, waveform, node, ("tx", "lr"), source=False)
         self._client = AirClient(scenario, waveform, self.node, address, keys)
-        #: Bursts that the air has taken or refused.
-        self.bursts = 0
-        self.station.air_sink = self
+        self._starts = 0
         self.offer("async_msgs")
 
     def begin(self) -> None:
         self._client.open()
         self._pieces: list[Array] = []
-        self.bursts = self._missing = self._index = 0
+        self._outgoing: Array | None = None
+        self._missing = self._index = 0
+        self._answered, self._starts = False, self._starts + 1
+        graph = self.flowgraph
+        senders = [b for b in graph.blocks.values() if getattr(b, "job", None) == "transmitter"]
+        self._sender: Any = next((b for b in senders if self in graph.stream_ends(b.alias())), None)
+        self._filtered = False
+        if self._sender is not None:
+            sources = {wire.source for wire in graph.stream_path(self._sender, self)}
+            self._filtered = len(sources) > 1
 
     def end(self) -> None:
+        super().end()
         self._client.close()
+
+    def _skip(self, count: int) -> int:
+        """Return how many samples precede the next burst: padding, or what a stop has left."""
+        if not self._filtered and self._starts == 1:
+            return 0
+        first, tags = self.nitems_read(0), self.get_tags_in_window(0, 0, count)
+        return min((t.offset - first for t in tags if pmt.eq(t.key, _LENGTH)), default=count)
 
     def _open_burst(self) -> None:
         tags = {pmt.symbol_to_string(t.key): t.value for t in self.get_tags_in_window(0, 0, 1)}
@@ -60,31 +87,60 @@ class air_sink(StreamBlock):
             raise InputError(f"{LENGTH_TAG} is {self._missing}; a burst holds up to 64 MiB")
         self._index = self.waveform.samples(time_from_pmt(when))
 
-    def _send(self, samples: Array) -> None:
-        deadline = time.monotonic() + _ANSWER_SECONDS
-        sent = self._client.send("burst", self._index, samples)
-        while sent and time.monotonic() < deadline:
-            answer = self._client.receive(0.05)
-            if isinstance(answer, AirMessage) and answer.index == self._index:
-                if answer.stage == "late":
-                    codes = pmt.list1(pmt.intern("time_error"))
-                    facts = pmt.dict_add(pmt.make_dict(), EVENT_CODE, codes)
-                    self.publish_raw("async_msgs", pmt.cons(ASYNC_KEY, facts))
-                return
-            sent = self._client.connected()
-        self.count("dropped", "the emulated air does not answer; a burst was dropped")
+    def _trim(self, samples: Array) -> Array:
+        """Begin a filtered burst one guard before its signal, where the air looks for its header.
 
-    def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        The burst's time moves by as much, so the filter's delay stays.
+        """
+        w, ring = self.waveform, ring_samples(self.waveform)
+        power = (abs(samples[:, : w.guard + ring + w.short_field]) ** 2).sum(axis=0)
+        shift = int(np.argmax(power > power.max() / 16)) - w.guard
+        self._index += shift
+        return samples[:, shift:] if shift >= 0 else np.pad(samples, ((0, 0), (-shift, 0)))
+
+    def _gather(self, inputs: Sequence[Array]) -> None:
+        count = min(map(len, inputs))
         if not self._missing:
+            if skipped := self._skip(count):
+                self.consume_each(skipped)
+                return
             self._open_burst()
-        count = min(self._missing, *map(len, inputs))
+        count = min(self._missing, count)
         self._pieces.append(np.array([channel[:count] for channel in inputs]))
         self._missing -= count
-        self.consume_each(count)
+        # The last sample stays until the air has answered, so that the scheduler calls again.
+        self.consume_each(count - (not self._missing))
         if not self._missing:
             samples, self._pieces = np.concatenate(self._pieces, axis=1), []
-            self.guard(self._send, samples)
+            self._outgoing = self._trim(samples) if self._filtered else samples
+            self._sent, self._deadline = False, time.monotonic() + _ANSWER_SECONDS
+
+    def _pending(self) -> bool:
+        """Try for a moment to hand the burst to the air. Returns whether to try again."""
+        if time.monotonic() > self._deadline:
+            self.count("dropped", "the emulated air does not answer; a burst was dropped")
+            return False
+        self._sent = self._sent or self._client.send("burst", self._index, self._outgoing)
+        answer = self._client.receive(0.05)
+        if isinstance(answer, AirMessage) and answer.index == self._index:
+            if answer.stage == "late":
+                codes = pmt.list1(pmt.intern("time_error"))
+                facts = pmt.dict_add(pmt.make_dict(), EVENT_CODE, codes)
+                self.publish_raw("async_msgs", pmt.cons(ASYNC_KEY, facts))
+            self._answered = True
+            return False
+        if self._answered and not self._client.connected():
+            self._deadline = 0.0  # if the flowgraph is stopping too, the burst is kept
+        return True
+
+    def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        if self._outgoing is None:
+            self._gather(inputs)
+        if self._outgoing is not None and not self.guard(self._pending):
+            self._outgoing = None
+            self.consume_each(1)
             with runtime.PROGRESS:
-                self.bursts += 1
+                if self._sender and self._sender.sink is self and self._sender.unconfirmed:
+                    self._sender.unconfirmed.popleft()
                 runtime.PROGRESS.notify_all()
         return 0

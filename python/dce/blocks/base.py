@@ -1,31 +1,29 @@
-"""The base of all DCE blocks: ports that carry bursts, counters, and guarded callbacks."""
+"""The base of all DCE blocks: their scenario, and their life under the scheduler."""
 
 from __future__ import annotations
 
 import threading
 import time
-from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
 from ..core.errors import InputError
 from ..core.linalg import Array
 from ..core.options import Option
 from ..core.scenario import Scenario
-from ..protocol.burst import Burst, BurstError
+from ..protocol.burst import Burst
+from ..protocol.join import FrameJoin
 from ..protocol.planner import plan
 from ..protocol.profiles.profile import profile_of
 from . import runtime
-from .pdu import from_pdu, to_pdu
+from .flowgraph import Flowgraph
+from .ports import PortBlock
+from .stalls import Wait
+from .waits import join_wait
 
 _STREAM_BUFFER = 1 << 17
-_QUIET_SECONDS = 10.0
-_IN_INBOX = pmt.intern("dce_burst_in_inbox")
 
 
 def choice(name: str, value: str, *words: str) -> str:
@@ -33,56 +31,28 @@ def choice(name: str, value: str, *words: str) -> str:
     return str(Option("", str, words=words).convert(name, value))
 
 
-@dataclass(frozen=True)
-class _Inbox:
-    """Where bursts from other DCE blocks wait, while a token for each is in the message queue."""
-
-    block: Block
-    port: Any
-    stages: tuple[str, ...]
-    bursts: deque[Burst]
-
-    def takes(self, burst: Burst) -> bool:
-        return not self.stages or burst.stage in self.stages
-
-
-@dataclass(frozen=True)
-class _Route:
-    """The DCE blocks that listen to an output and, if no others do, their inboxes."""
-
-    blocks: list[Block]
-    inboxes: list[_Inbox] | None
-
-
-class Block(gr.basic_block):
+class Block(PortBlock):
     """A block that knows the scenario. Subclasses define `begin`, `end` and `process` as needed.
 
-    `counters` holds what the block has counted, dropped bursts among it.
+    `counters` holds what the block has counted, dropped bursts among it. `lock` and `unlock` stop
+    and start every block, so `begin` and `end` may be called many times.
     """
 
-    def __init__(self, scenario: Scenario, inputs: int = 0, outputs: int = 0) -> None:
+    def __init__(
+        self, scenario: Scenario, inputs: int = 0, outputs: int = 0, item: type = np.complex64
+    ) -> None:
         if not isinstance(scenario, Scenario):
             raise InputError(f"scenario is {scenario!r:.40}; it must be a dce.Scenario")
         if scenario.lrs > 1 or scenario.urs > 1:
             raise InputError("lrs and urs must be 1 in a flowgraph; plan and simulate take more")
-        signatures = ([np.complex64] * count for count in (inputs, outputs))
-        super().__init__(type(self).__name__, *signatures)
+        super().__init__([item] * inputs, [item] * outputs)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for stream in range(outputs):
             self.set_min_output_buffer(stream, _STREAM_BUFFER)
         runtime.use_one_blas_thread()
         plan(scenario)  # now, not in the first frame's turnaround
         self.scenario = scenario
-        self.counters: Counter[str] = Counter()
-        self.running = self.finishing = self._has_run = False
-        #: Messages that DCE blocks have sent to this one and that it has yet to finish.
-        self.backlog = 0
-        #: Bursts that this block has taken and cannot pass on yet.
-        self.held = 0
-        self._ports: dict[str, Any] = {}
-        self._inboxes: dict[str, _Inbox] = {}
-        self._routes: dict[str, _Route] = {}
-        self._said: dict[str, float] = {}
+        self.has_stream_inputs, self._has_run = inputs > 0, False
         self._threads: list[threading.Thread] = []
         self._reported = 0.0
         self._stopped = threading.Event()
@@ -98,118 +68,12 @@ class Block(gr.basic_block):
         for remark in remarks:
             runtime.log_once(remark)
 
-    # Ports
-
-    def listen_raw(self, port: str, handler: Callable[[Any], None]) -> None:
-        """Add a message input whose handler takes the PMT as it is."""
-
-        def guarded(message: Any) -> None:
-            self.guard(handler, message)
-            with runtime.PROGRESS:
-                self.backlog = max(0, self.backlog - 1)
-                runtime.PROGRESS.notify_all()
-
-        guarded.__name__ = f"_handle_{port}"  # the gateway looks handlers up by name
-        setattr(self, guarded.__name__, guarded)
-        self.message_port_register_in(pmt.intern(port))
-        self.set_msg_handler(pmt.intern(port), guarded)
-
-    def listen(self, port: str, handler: Callable[[Any], None], *stages: str) -> None:
-        """Add an input for bursts. Those of other `stages`, if any are named, pass it by.
-
-        A handler that names its stages is given only bursts of those stages' own classes.
-        """
-        inbox = self._inboxes[port] = _Inbox(self, pmt.intern(port), stages, deque())
-
-        def unpack(message: Any) -> None:
-            burst = inbox.bursts.popleft() if pmt.eq(message, _IN_INBOX) else from_pdu(message)
-            if inbox.takes(burst):
-                handler(burst.expect(Burst) if stages else burst)
-
-        self.listen_raw(port, unpack)
-
-    def offer(self, *ports: str) -> None:
-        """Add message outputs."""
-        for port in ports:
-            self._ports[port] = pmt.intern(port)
-            self.message_port_register_out(self._ports[port])
-
-    def _route(self, port: str) -> _Route:
-        if port not in self._routes:
-            ours = {block.alias(): block for block in runtime.BLOCKS}
-            listed = self.message_subscribers(self._ports[port])
-            pairs = [pmt.nth(n, listed) for n in range(pmt.length(listed))]
-            ends = [(ours.get(str(pmt.car(pair))), str(pmt.cdr(pair))) for pair in pairs]
-            inboxes = [b._inboxes[name] for b, name in ends if b and name in b._inboxes]
-            blocks = [block for block, _ in ends if block]
-            self._routes[port] = _Route(blocks, inboxes if len(inboxes) == len(ends) else None)
-        return self._routes[port]
-
-    def downstream(self) -> set[Block]:
-        """Return the DCE blocks that this one's messages can reach."""
-        found: set[Block] = set()
-        frontier = [self]
-        while frontier:
-            block = frontier.pop()
-            fresh = {b for port in block._ports for b in block._route(port).blocks} - found
-            found |= fresh
-            frontier += fresh
-        return found
-
-    def wait_for_backlog(self, blocks: set[Block], most: int) -> None:
-        """Wait until `blocks` have caught up. Message queues have no bound of their own."""
-
-        def room() -> bool:
-            return not self.running or sum(b.backlog + b.held for b in blocks if b.running) <= most
-
-        with runtime.PROGRESS:
-            runtime.PROGRESS.wait_for(room)
-
-    def publish_raw(self, port: str, message: Any) -> None:
-        with runtime.PROGRESS:
-            for block in self._route(port).blocks:
-                block.backlog += 1
-        self.gateway.message_port_pub(self._ports[port], message)
-
-    def publish(self, port: str, burst: Burst) -> None:
-        """Publish a burst as a PDU or, if only DCE blocks listen, with no conversion at all."""
-        route = self._route(port)
-        if route.inboxes is None:
-            self.publish_raw(port, to_pdu(burst))
-        for inbox in route.inboxes or ():
-            if inbox.takes(burst):
-                with runtime.PROGRESS:
-                    inbox.block.backlog += 1
-                inbox.bursts.append(burst)
-                inbox.block.gateway.post(inbox.port, _IN_INBOX)
-
-    # Counting
-
-    def count(self, name: str, why: str = "", amount: int = 1) -> None:
-        """Count an event. `why` is logged at the first, and then now and again."""
-        self.counters[name] += amount
-        if why and time.monotonic() >= self._said.get(name, 0.0):
-            self._said[name] = time.monotonic() + _QUIET_SECONDS
-            runtime.log(f"{self.alias()}: {why} [{name}: {self.counters[name]}]")
-
     def report(self, node: str, urgent: bool = True) -> None:
         """Publish the counters on `report`; unless urgent, ten times a second at most."""
         if urgent or time.monotonic() > self._reported + 0.1:
             self._reported = time.monotonic()
             counts = {f"{node}_{name}": count for name, count in self.counters.copy().items()}
             self.publish("report", Burst(0, "report", extra=counts))
-
-    # Life
-
-    def guard(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Call `function`. A malformed burst is counted; any other error ends the run."""
-        try:
-            return function(*arguments)
-        except BurstError as error:
-            self.count("malformed", f"dropped a burst: {error}")
-        except Exception as error:
-            runtime.fail(self.alias(), error)
-        return None
 
     def spawn(self, loop: Callable[[], None]) -> None:
         """Run `loop` on a thread of its own; it must return soon after `running` is cleared."""
@@ -230,13 +94,19 @@ class Block(gr.basic_block):
     def prepare(self) -> None:
         """Called, from the burst receiver's thread, while this block is idle between frames."""
 
+    def waiting(self) -> Wait | None:
+        """Return what this block waits for, if that may be a stall. Called from another thread."""
+        joins = [value for value in list(vars(self).values()) if isinstance(value, FrameJoin)]
+        return next(filter(None, (join_wait(self, join) for join in joins)), None)
+
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         """Do a stream block's work: consume what it used, and return how much it produced."""
         raise NotImplementedError
 
     def start(self) -> bool:
         self._release = runtime.keep_thread_state()
-        self._routes = {}
+        self.flowgraph = Flowgraph.of(self)
+        self.open_ports()
         self.running, self.finishing, self._has_run = True, False, True
         self._stopped.clear()
         self.guard(self.begin)
@@ -245,7 +115,7 @@ class Block(gr.basic_block):
     def stop(self) -> bool:
         if self.running:
             with runtime.PROGRESS:
-                self.running, self.backlog = False, 0
+                self.running = False
                 runtime.PROGRESS.notify_all()
             self._stopped.set()
             while self._threads:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pmt
@@ -16,7 +17,7 @@ from ..protocol.burst import Burst, no_samples
 from ..protocol.subcarriers import smoothed
 from . import runtime
 from .base import Block
-from .station import RX_RATE, RX_TIME, StreamBlock, time_from_pmt
+from .station import RX_RATE, RX_TIME, STATIONS, StreamBlock, partners, time_from_pmt
 
 _CATCH_UP_SECONDS = 1.0
 
@@ -29,23 +30,29 @@ class burst_receiver(StreamBlock):
     and `report` the counters.
     """
 
+    job = "receiver"
+
     def __init__(self, scenario: Scenario, waveform: Waveform, node: str = "lr") -> None:
         super().__init__(scenario, waveform, node, ("tx", "lr", "ur"), source=False)
         self._demodulator = Demodulator(scenario, waveform, self.node, self._fault)
         self._no_symbols = no_samples(waveform.used)
         grid = Burst(0, "tick", self._no_symbols, self._demodulator.context(0.0))
         smoothed(np.ones((1, 1, waveform.used), np.complex64), grid)  # builds its tables now
-        self._anchored = self._answered = False
+        self.anchored = self._answered = self._restarted = False
         self._next_tick: int | None = None
         #: Samples that have been dealt with, and the radio's time after them.
-        self.consumed, self.now = 0, -math.inf
+        self.consumed, self.settled = 0, -math.inf
+        #: The radio's time after the samples that have been searched.
+        self.now = -math.inf
         self.fed: set[Block] = set()
-        self.station.receiver = self
+        self.transmitter: Any = None
+        STATIONS[self.node].receiver = self
         self.offer("out", "tick", "reference", "report")
 
     def begin(self) -> None:
-        self.consumed, self.now, self._anchored = 0, -math.inf, False
+        self.now, self._restarted = -math.inf, True
         self.fed = self.downstream()
+        self.transmitter = dict(partners(self)).get(self)
 
     def _fault(self, name: str, why: str) -> None:
         self.count(name, why)
@@ -58,15 +65,16 @@ class burst_receiver(StreamBlock):
 
     def _anchor(self, time: float) -> None:
         gap = (time - self._demodulator.now) * self._demodulator.rate
-        if self._anchored and abs(gap) < 0.5:  # a retune tags the stream without breaking it
+        restarted, self._restarted = self._restarted, False
+        if self.anchored and abs(gap) < 0.5:  # a retune tags the stream without breaking it
             return
-        if self._anchored:
+        if self.anchored and not restarted:
             self._fault(
                 "overflows",
                 f"the samples jump by {gap:.0f}; if the host is too slow, lower sample_rate",
             )
         self._demodulator.anchor(time)
-        self._anchored, self._next_tick = True, None
+        self.anchored, self._next_tick = True, None
 
     def _feed(self, channels: Sequence[Array]) -> None:
         if not len(channels[0]):
@@ -77,7 +85,7 @@ class burst_receiver(StreamBlock):
             self._next_tick = math.floor(demodulator.now / frame_time) + 1
         end = demodulator.now + len(channels[0]) / demodulator.rate
         ticks = range(self._next_tick, math.floor(end / frame_time) + 1 if self.node == "lr" else 0)
-        if (sender := self.station.transmitter) in self.fed:
+        if (sender := self.transmitter) in self.fed:
             for tick in ticks:
                 demodulator.expect_own_reverse_pilot(tick * frame_time + sender.lead_time)
         for reception in demodulator.feed(channels):
@@ -95,7 +103,7 @@ class burst_receiver(StreamBlock):
 
     def _use_spare_time(self) -> None:
         """Once the last answer is out, let the blocks behind get the next one ready."""
-        sender = self.station.transmitter
+        sender = self.transmitter
         if self._answered and sender in self.fed and sender.idle and self._caught_up():
             self._answered = False
             for block in self.fed:
@@ -122,6 +130,6 @@ class burst_receiver(StreamBlock):
             # The blocks behind share this one's interpreter, so an answer comes soonest if it
             # stands back. And when a file ends, they have finished before they are told so.
             runtime.PROGRESS.wait_for(self._caught_up, _CATCH_UP_SECONDS)
-            self.consumed += count
+            self.consumed, self.settled = self.consumed + count, self._demodulator.now
             runtime.PROGRESS.notify_all()
         return 0

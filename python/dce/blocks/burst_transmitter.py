@@ -15,10 +15,21 @@ from ..ofdm.modulator import Modulator
 from ..ofdm.waveform import Waveform
 from ..protocol.burst import Burst
 from . import runtime
-from .station import ASYNC_KEY, EVENT_CODE, LENGTH_TAG, TX_TIME, StreamBlock, time_to_pmt
+from .station import (
+    ASYNC_KEY,
+    EVENT_CODE,
+    LENGTH_TAG,
+    TX_TIME,
+    StreamBlock,
+    partners,
+    ring_samples,
+    time_to_pmt,
+)
 
 _MAX_QUEUED = 8
 _LEAD_GROWTH = 1.5
+#: Zeros that push a burst's end through other blocks. GNU Radio's default buffer holds as many.
+_FLUSH = 8192
 _ADVICE = {
     "underflow": ("underflows", "the radio ran out of samples mid-burst; lower sample_rate"),
     "seq_error": ("lost_packets", "packets to the radio were lost; check its network link and MTU"),
@@ -31,25 +42,44 @@ class burst_transmitter(StreamBlock):
     Each goes out a lead time after the `time` of what caused it. One that is already late is not
     sent. A USRP Sink's events, on `async_msgs`, are counted; after a late burst the lead time
     grows, up to the waveform's `max_lead_time`. `report` gives the counters.
+
+    If other blocks stand between it and an Emulated Air Sink, each burst is made longer, so that
+    a filter can ring out, and untagged zeros follow it.
     """
+
+    job = "transmitter"
 
     def __init__(self, scenario: Scenario, waveform: Waveform, node: str = "tx") -> None:
         super().__init__(scenario, waveform, node, ("tx", "lr"), source=True)
         self._modulator = Modulator(scenario, waveform, self.node)
         self._queue: deque[tuple[float, Array]] = deque()
+        #: Bursts that the Emulated Air Sink, if there is one, has yet to deal with.
+        self.unconfirmed: deque[tuple[float, Array]] = deque()
         self._written = 0
         self._last_late = -1
         self.lead_time = waveform.lead_time
         #: Bursts put into the streams, or queued for them.
         self.bursts = 0
-        self.station.transmitter = self
+        #: Whether a burst is late once the receiver's samples have passed its time.
+        self.follows_receiver = True
+        self.sink: Any = None
+        self._receiver: Any = None
+        self._ring = self._flush = 0
         self.listen("in", self._on_burst)
         self.listen_raw("async_msgs", self._on_event)
         self.offer("report")
 
     def begin(self) -> None:
-        self._queue.clear()
-        self._written = self.bursts = 0
+        self.sink = next(iter(self.readers("sink")), None)
+        receivers = [r for r, t in partners(self) if t is self and self.follows_receiver]
+        self._receiver = next(iter(receivers), None)
+        self.resume_stream(self.sink)
+        self._ring = self._flush = self._written = 0
+        if self.sink is None:
+            self.unconfirmed.clear()
+        elif not self.reaches_directly(self.sink):
+            self._ring, self._flush = ring_samples(self.waveform), _FLUSH
+        self._queue = deque(self.unconfirmed)  # a stop may have cut them; virtual time has waited
         if self.waveform.sounding and self.node == "tx":
             runtime.log("warning: sounding is on: every frame gives UR her channel in the clear")
 
@@ -74,10 +104,12 @@ class burst_transmitter(StreamBlock):
         samples, backoff = self._modulator.modulate(self.scenario, burst)
         if backoff:
             self.count("backed_off", "a burst was weakened so as not to clip; raise headroom_db")
-        now = self.station.receiver.now if self.station.receiver else -math.inf
+        now = self._receiver.now if self._receiver else -math.inf
         if time <= now or len(self._queue) >= _MAX_QUEUED:
             self._late()
         else:
+            if self.sink is not None:
+                self.unconfirmed.append((time, samples))
             self._queue.append((time, samples))
             self.bursts += 1
 
@@ -101,14 +133,24 @@ class burst_transmitter(StreamBlock):
             return 0
         time, samples = self._queue[0]
         if not self._written:
-            offset = self.nitems_written(0)
-            self.add_item_tag(0, offset, pmt.intern(LENGTH_TAG), pmt.from_long(samples.shape[1]))
+            if (offset := self.tag_offset()) < 0:  # behind a delay, just after `unlock`
+                return _fill(outputs, samples[:, :0], min(-offset, len(outputs[0])))
+            length = pmt.from_long(samples.shape[1] + self._ring)
+            self.add_item_tag(0, offset, pmt.intern(LENGTH_TAG), length)
             self.add_item_tag(0, offset, TX_TIME, time_to_pmt(time))
-        piece = samples[:, self._written : self._written + len(outputs[0])]
-        for output, row in zip(outputs, piece, strict=True):
-            output[: len(row)] = row
-        self._written += piece.shape[1]
-        if self._written == samples.shape[1]:
+        rest = samples.shape[1] + self._ring + self._flush - self._written
+        count = _fill(outputs, samples[:, self._written :], min(rest, len(outputs[0])))
+        self._written += count
+        if count == rest:
             self._queue.popleft()
             self._written = 0
-        return int(piece.shape[1])
+        return count
+
+
+def _fill(outputs: Sequence[Array], samples: Array, count: int) -> int:
+    """Write `count` items to each output: its row of `samples`, then zeros."""
+    for output, row in zip(outputs, samples[:, :count], strict=True):
+        output[: len(row)] = row
+        if len(row) < count:
+            output[len(row) : count] = 0
+    return count

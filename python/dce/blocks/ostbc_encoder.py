@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-import pmt
-
 from ..coding.packets import Packets
 from ..core import qam
 from ..core.linalg import Array
 from ..core.ostbc import code_for
 from ..core.scenario import Scenario
-from ..protocol.burst import FRAME_NUMBERS, MAX_BURST_BYTES, Burst, BurstError
+from ..protocol.burst import FRAME_NUMBERS, Burst
 from ..protocol.burst_types import ForwardBurst, SymbolBurst
 from ..protocol.data_phase import append_data, known_codewords, label_shape
 from .base import Block
+from .byte_queue import ByteQueue
 
 
 class ostbc_encoder(Block):
@@ -27,27 +24,19 @@ class ostbc_encoder(Block):
     def __init__(self, scenario: Scenario, message: bytes = b"") -> None:
         super().__init__(scenario)
         self._message = message.encode() if isinstance(message, str) else bytes(message)
-        self._queue = bytearray()
+        self._queue = ByteQueue(self, "bytes")
+        #: What is left of this round of `message`.
+        self._round = memoryview(b"")
         self._offset = 0
         self._last: ForwardBurst | None = None
         self.listen("in", self._on_pilot, "pilot")
-        self.listen_raw("bytes", self._on_bytes)
         self.offer("out", "sent")
-
-    def _on_bytes(self, pdu: Any) -> None:
-        if not pmt.is_pair(pdu) or not pmt.is_u8vector(pmt.cdr(pdu)):
-            raise BurstError("the message on `bytes` is not a PDU of bytes (u8vector)")
-        size = pmt.length(pmt.cdr(pdu))
-        if len(self._queue) + size > MAX_BURST_BYTES:
-            self.count("bytes_dropped", "64 MiB are waiting; bytes come faster than frames", size)
-        else:
-            self._queue += bytes(pmt.u8vector_elements(pmt.cdr(pdu)))
 
     def _payload(self, pilot: Burst) -> Array:
         bits = code_for(self.scenario).bits
         packets = Packets(label_shape(self.scenario, pilot.batch), bits)
-        piece = bytes(self._queue[: packets.capacity])
-        del self._queue[: len(piece)]
+        piece, self._round = bytes(self._round[: packets.capacity]), self._round[packets.capacity :]
+        piece += self._queue.take(packets.capacity - len(piece))
         labels = packets.pack(pilot.frame, self._offset, piece)
         self._offset += len(piece)
         self.publish(
@@ -56,9 +45,9 @@ class ostbc_encoder(Block):
         return labels
 
     def _on_pilot(self, pilot: ForwardBurst) -> None:
-        if self._message and not self._queue:
-            self._queue, self._offset = bytearray(self._message), 0
-        labels = self._payload(pilot) if self._queue else None
+        if not self._round and not self._queue and self._message:
+            self._round, self._offset = memoryview(self._message), 0
+        labels = self._payload(pilot) if self._round or self._queue else None
         if self.scenario.codewords:
             pilot = append_data(self.scenario, pilot, labels)
             self._last = pilot if labels is None else None

@@ -13,8 +13,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import pmt
-
 from ..core.errors import InputError, RunError
 
 #: Every block ever made. The scheduler crashes if Python collects one that is connected.
@@ -104,11 +102,3 @@ def retune(**changes: Any) -> None:
     for block in BLOCKS:
         if block.running:
             block.set_scenario(replace(block.scenario, **changes))
-
-
-def finish() -> None:
-    """Ask every running block to end, so that the flowgraph's `wait` returns."""
-    for block in BLOCKS:
-        if block.running:
-            block.finishing = True  # a block with stream inputs ignores the message
-            block.post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))

@@ -1,11 +1,11 @@
-"""What the stream blocks of one node share, and UHD's conventions for tags and events."""
+"""How the stream blocks of one node find each other, and UHD's conventions for tags and events."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import pmt
 
@@ -13,6 +13,7 @@ from ..core.errors import InputError
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform, antennas, frame_samples
 from .base import Block, choice
+from .flowgraph import Wire
 
 RX_TIME, RX_RATE, TX_TIME = (pmt.intern(name) for name in ("rx_time", "rx_rate", "tx_time"))
 #: Give this as the USRP Sink's length tag.
@@ -22,11 +23,7 @@ ASYNC_KEY, EVENT_CODE = pmt.intern("uhd_async_msg"), pmt.intern("event_code")
 
 @dataclass
 class Station:
-    """A node's newest stream blocks. A radio's two directions meet in no port."""
-
     receiver: Any = None
-    transmitter: Any = None
-    air_sink: Any = None
 
 
 STATIONS: dict[str, Station] = defaultdict(Station)
@@ -34,6 +31,9 @@ STATIONS: dict[str, Station] = defaultdict(Station)
 
 class StreamBlock(Block):
     """A block with a stream for each antenna of `node`, as inputs or as outputs."""
+
+    #: "source", "receiver", "transmitter" or "sink": the order in which a node's samples pass.
+    job: ClassVar[str]
 
     def __init__(
         self,
@@ -49,8 +49,68 @@ class StreamBlock(Block):
         streams = antennas(scenario, node) if isinstance(scenario, Scenario) else 1
         super().__init__(scenario, 0 if source else streams, streams if source else 0)
         self.node, self.streams, self.waveform = node, streams, waveform
-        self.station = STATIONS[node]
         self.period = frame_samples(scenario, waveform)
+        #: The items that had passed the first stream when the flowgraph last stopped.
+        self.passed = 0
+        self._path: set[Wire] = set()
+        self._skew = 0
+
+    def end(self) -> None:
+        self.passed = self.nitems_read(0) if self.has_stream_inputs else self.nitems_written(0)
+
+    def readers(self, job: str) -> list[Any]:
+        """Return the blocks with `job` that this block's streams reach."""
+        ends = self.flowgraph.stream_ends(self.alias())
+        return [block for block in ends if getattr(block, "job", None) == job]
+
+    def reaches_directly(self, reader: StreamBlock) -> bool:
+        """Whether no other block stands between this one and `reader`."""
+        return {w.source for w in self.flowgraph.stream_path(self, reader)} == {self.alias()}
+
+    def resume_stream(self, reader: StreamBlock | None) -> bool:
+        """In `begin`, return whether the samples that were on their way to `reader` still are.
+
+        `unlock` leaves them in the buffers, but sets every block's count of items to zero. From
+        then on a tag would come early by that many samples, which `tag_offset` makes up for.
+        """
+        before, self._path = self._path, set()
+        if reader is not None:
+            self._path = self.flowgraph.stream_path(self, reader)
+            if self.flowgraph.unlocked and self._path == before:
+                self._skew += self.passed - reader.passed
+                return True
+        self._skew = 0
+        return False
+
+    def tag_offset(self) -> int:
+        """Return the offset of a tag that is meant for the next sample out."""
+        return int(self.nitems_written(0)) + self._skew
+
+
+def partners(block: Block) -> list[tuple[Any, Any]]:
+    """Return the burst receiver and the burst transmitter of each node in `block`'s flowgraph.
+
+    A receiver's partner is the nearest transmitter of its node that its bursts lead to. If they
+    lead to none, and the flowgraph has only one of each for that node, it is that one.
+    """
+
+    def having(job: str, node: str, blocks: Any) -> list[Any]:
+        return [b for b in blocks if isinstance(b, StreamBlock) and (b.job, b.node) == (job, node)]
+
+    graph, pairs = block.flowgraph, []
+    for node in ("tx", "lr"):
+        receivers = having("receiver", node, graph.blocks.values())
+        transmitters = having("transmitter", node, graph.blocks.values())
+        for receiver in receivers:
+            found = having("transmitter", node, graph.message_ends(receiver.alias()))
+            if found or len(receivers) == len(transmitters) == 1:
+                pairs.append((receiver, (found or transmitters)[0]))
+    return pairs
+
+
+def ring_samples(waveform: Waveform) -> int:
+    """Return by how much a filter before the air sink may delay a burst's end."""
+    return min(waveform.quiet, (waveform.samples(waveform.lead_time) - waveform.quiet) // 2)
 
 
 def time_to_pmt(seconds: float) -> Any:
