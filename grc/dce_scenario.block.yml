@@ -214,7 +214,9 @@ asserts:
 - ${ 0 <= target_ser_ur <= 0.95 }
 - ${ 0 <= hold_frames <= 2147483648 }
 templates:
-  imports: from gnuradio import dce
+  imports: 'from gnuradio import dce
+
+    from gnuradio.dce.blocks import widgets as dce_widgets'
   var_make: 'self.${id} = ${id} = dce.Scenario(**{''scheme'': ${scheme}, ''profile'': ${profile}, ''nt'':
     ${nt}, ''nl'': ${nl}, ''nu'': ${nu}, ''gamma'': ${gamma}, ''p_ave_db'': ${p_ave_db}, ''p_tx_db'':
     ${p_tx_db}, ''p_lr_db'': ${p_lr_db}, ''var_hd'': ${var_hd}, ''var_hu'': ${var_hu}, ''var_g'': ${var_g},
@@ -224,14 +226,15 @@ templates:
     ''target_ser_ur'': ${target_ser_ur}, ''hold_frames'': ${hold_frames}, ''artificial_noise'': ${artificial_noise},
     ''seed'': ${seed}, ''estimator'': ${estimator}, ''an_design'': ${an_design}, ''allocator'': ${allocator}})'
   callbacks:
-  - 'self.set_${id}(dce.Scenario(**{''scheme'': ${scheme}, ''profile'': ${profile}, ''nt'': ${nt}, ''nl'':
-    ${nl}, ''nu'': ${nu}, ''gamma'': ${gamma}, ''p_ave_db'': ${p_ave_db}, ''p_tx_db'': ${p_tx_db}, ''p_lr_db'':
-    ${p_lr_db}, ''var_hd'': ${var_hd}, ''var_hu'': ${var_hu}, ''var_g'': ${var_g}, ''noise_tx'': ${noise_tx},
-    ''noise_lr'': ${noise_lr}, ''noise_ur'': ${noise_ur}, ''pilot_rank'': ${pilot_rank}, ''reverse_length'':
-    ${reverse_length}, ''round_trip_length'': ${round_trip_length}, ''forward_length'': ${forward_length},
-    ''modulation'': ${modulation}, ''code'': ${code}, ''codewords'': ${codewords}, ''target_ser_ur'':
-    ${target_ser_ur}, ''hold_frames'': ${hold_frames}, ''artificial_noise'': ${artificial_noise}, ''seed'':
-    ${seed}, ''estimator'': ${estimator}, ''an_design'': ${an_design}, ''allocator'': ${allocator}}))'
+  - 'dce_widgets.follow(self.get_${id}(), self.set_${id}, lambda: {''scheme'': ${scheme}, ''profile'':
+    ${profile}, ''nt'': ${nt}, ''nl'': ${nl}, ''nu'': ${nu}, ''gamma'': ${gamma}, ''p_ave_db'': ${p_ave_db},
+    ''p_tx_db'': ${p_tx_db}, ''p_lr_db'': ${p_lr_db}, ''var_hd'': ${var_hd}, ''var_hu'': ${var_hu}, ''var_g'':
+    ${var_g}, ''noise_tx'': ${noise_tx}, ''noise_lr'': ${noise_lr}, ''noise_ur'': ${noise_ur}, ''pilot_rank'':
+    ${pilot_rank}, ''reverse_length'': ${reverse_length}, ''round_trip_length'': ${round_trip_length},
+    ''forward_length'': ${forward_length}, ''modulation'': ${modulation}, ''code'': ${code}, ''codewords'':
+    ${codewords}, ''target_ser_ur'': ${target_ser_ur}, ''hold_frames'': ${hold_frames}, ''artificial_noise'':
+    ${artificial_noise}, ''seed'': ${seed}, ''estimator'': ${estimator}, ''an_design'': ${an_design},
+    ''allocator'': ${allocator}})'
 file_format: 1
 documentation: |
   The public description of the link, stated once. Give this block's ID to every other DCE
@@ -240,8 +243,9 @@ documentation: |
 
   Gamma, the three powers and the AN switch may follow variables or GUI controls while the
   flowgraph runs. Each burst announces its own levels, so a change in one role never breaks
-  the link. A profile that holds its AN keeps the gamma with which it started. Powers are in
-  dB over the unit of the noise variances.
+  the link. A profile that holds its AN keeps the gamma with which it started. A value that is
+  not allowed leaves the old one in force, and the console says why. Powers are in dB over the
+  unit of the noise variances.
 
   A method of your own is either text, as in 'mine.py:Name', or an object from a Python Module
   block, as in mine.Name().
