@@ -22,6 +22,10 @@ parameters:
 inputs:
 - domain: message
   id: in
+- domain: message
+  id: feedback
+  optional: true
+  hide: ${ stage != "'reverse'" }
 
 outputs:
 - domain: message
@@ -44,6 +48,8 @@ documentation: |
 
   Inputs:
       in: Any burst of the frame: the Frame Clock's at LR, an estimate at Tx.
+      feedback: At LR, the decoder's symbols and acknowledgements. The reverse pilot tells
+          Tx the latest leak and acknowledgement.
 
   Outputs:
       out: The pilot, slots x antennas x batch.

@@ -9,6 +9,8 @@ import numpy as np
 
 from .linalg import Array
 
+_SOFT_STEPS, _SOFT_REACH = 2048, 2.0
+
 
 def _half_spacing(bits: int) -> float:
     return math.sqrt(1.5 / (2**bits - 1))
@@ -40,6 +42,46 @@ def decide(values: Array, bits: int) -> Array:
     whole = np.fmin(np.fmax(steps, 0, out=steps), side - 1, out=steps).astype(np.uint8)
     gray = whole ^ (whole >> 1)
     return (gray[..., 0::2] << bits // 2) | gray[..., 1::2]
+
+
+def nearest(values: Array, bits: int) -> Array:
+    """Return the point nearest to each value."""
+    top, spacing = (1 << bits // 2) / 2 - 0.5, 2 * _half_spacing(bits)
+    values = np.ascontiguousarray(values)
+    steps = values.view(values.real.dtype) * (1 / spacing)
+    np.floor(steps, out=steps)
+    steps += 0.5
+    np.clip(steps, -top, top, out=steps)
+    steps *= spacing
+    return steps.view(values.dtype)
+
+
+def axis_levels(bits: int) -> Array:
+    """Return the levels of the real or the imaginary axis, indexed by their labels."""
+    return constellation(bits)[: 1 << bits // 2].imag.astype(float)
+
+
+@lru_cache
+def _soft_table(bits: int) -> Array:
+    """Return the soft bits of `_SOFT_STEPS` values along one axis, shape (bits / 2, steps)."""
+    levels, half = axis_levels(bits), bits // 2
+    values = ((np.arange(_SOFT_STEPS) + 0.5) / _SOFT_STEPS * 2 - 1) * _SOFT_REACH
+    distances = (values - levels[:, None]) ** 2
+    ones = [np.arange(len(levels)) >> place & 1 == 1 for place in reversed(range(half))]
+    return np.array([distances[~o].min(axis=0) - distances[o].min(axis=0) for o in ones], "f4")
+
+
+def soft_bits(values: Array, bits: int) -> Array:
+    """Return each bit's log-odds of being 1, by the max-log rule, for noise of unit variance.
+
+    The result has shape (bits / 2, *values.shape, 2): an axis's bits from the highest, and last
+    the real and the imaginary axis. A label is the real axis's bits, then the imaginary axis's.
+    """
+    parts = np.ascontiguousarray(values, np.complex64).view(np.float32)
+    steps = parts * np.float32(_SOFT_STEPS / 2 / _SOFT_REACH)
+    steps += _SOFT_STEPS / 2
+    index = np.clip(steps, 0, _SOFT_STEPS - 1, out=steps).astype(np.intp)
+    return _soft_table(bits).take(index, axis=1, mode="clip").reshape(-1, *values.shape, 2)
 
 
 def symbol_error_rate(snr: Array, bits: int) -> Array:

@@ -11,18 +11,23 @@ from typing import Any
 
 import numpy as np
 
+from ..coding.acknowledgement import ACK_BYTES
 from ..core.errors import PeerMismatch
+from ..core.facts import write_facts
 from ..core.linalg import Array
 from ..core.randomness import public_bytes
 from ..core.scenario import Scenario
 from ..protocol.burst import SENDERS, Burst, BurstError, no_samples
-from ..protocol.burst_types import AirBurst
+from ..protocol.burst_types import AirBurst, Feedback
 
-VERSION = 1
+#: Version 2 adds LR's feedback and a coded frame's format. A burst with neither is sent as 1.
+VERSION = 2
 _STAGES = tuple(SENDERS)
 _FLAGS = ("data", "sounding", "payload")
 # Version, stage and flags; run; frame; digest; one setting; back-off; rank; rotation; levels.
 _FIELDS = struct.Struct("<BHIHHBB2e7H")
+# In version 2, a reverse burst has after its back-off: flags, two levels, the leak, and the ack.
+_HEAD, _FEEDBACK = struct.Struct("<BHIHHB"), struct.Struct(f"<B3H{ACK_BYTES}s")
 HEADER_BYTES = _FIELDS.size + 4
 #: QPSK points that the header takes at least: each is sent twice, on different subcarriers.
 CODED_POINTS = 2 * 4 * HEADER_BYTES
@@ -79,7 +84,8 @@ def _from_code(code: int) -> float:
 def pack(header: Header, scenario: Scenario) -> bytes:
     """Return the header's bytes, with their CRC."""
     burst, info, (digest, settings) = header.burst, header.burst.meta(), _digests(scenario)
-    first = VERSION << 5 | _STAGES.index(burst.stage) << 3
+    feedback = burst.stage == "reverse" and ("leak" in info or "ack" in info)
+    first = (2 if feedback else 1) << 5 | _STAGES.index(burst.stage) << 3
     first |= sum(bool(info.get(name)) << place for place, name in enumerate(_FLAGS))
     levels = [_to_code(info.get(name, 0.0)) for name in _LEVELS[burst.stage]]
     body = _FIELDS.pack(
@@ -88,6 +94,9 @@ def pack(header: Header, scenario: Scenario) -> bytes:
         info.get("rotation_real", 1.0), info.get("rotation_imag", 0.0),
         *levels, *[0] * (7 - len(levels)),
     )  # fmt: skip
+    if feedback:
+        has, ack = ("leak" in info) | ("ack" in info) << 1, bytes.fromhex(info.get("ack", ""))
+        body = body[: _HEAD.size] + _FEEDBACK.pack(has, *levels, _to_code(info.get("leak", 0)), ack)
     return body + struct.pack("<I", zlib.crc32(body))
 
 
@@ -97,7 +106,7 @@ def unpack(raw: bytes, scenario: Scenario) -> Header:
     if len(raw) != HEADER_BYTES or struct.pack("<I", zlib.crc32(body)) != raw[-4:]:
         raise BurstError("the header's CRC does not match")
     first, run, frame, digest, setting, backoff, rank, real, imag, *codes = _FIELDS.unpack(body)
-    if first >> 5 != VERSION:
+    if not 1 <= first >> 5 <= VERSION:
         raise PeerMismatch(f"the peer's header version is {first >> 5} and ours is {VERSION}")
     ours, settings = _digests(scenario)
     if digest != ours:
@@ -111,6 +120,11 @@ def unpack(raw: bytes, scenario: Scenario) -> Header:
         )
     stage = _STAGES[first >> 3 & 3]
     info: dict[str, Any] = {"run": run}
+    if stage == "reverse" and first >> 5 == 2:
+        has, *codes, leak, ack = _FEEDBACK.unpack_from(body, _HEAD.size)
+        info |= write_facts(
+            Feedback(_from_code(leak) if has & 1 else None, ack.hex() if has & 2 else None)
+        )
     for name, code in zip(_LEVELS[stage], codes, strict=False):
         if code or not name.startswith("noise"):  # a noise of 0 is one not measured yet
             info[name] = _from_code(code)

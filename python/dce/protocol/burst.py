@@ -45,6 +45,7 @@ class Context:
     noise_ur: float | None = fact(float, None, low=1e-18)
     fft_size: int | None = fact(int, None)  #: these two are set if the batch is subcarriers
     prefix: int | None = fact(int, None, low=1)
+    carrier_offset: float | None = fact(float, None, low=-1.0)  #: of the peer, in cycles a sample
 
     @property
     def on_subcarriers(self) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from ..coding.acknowledgement import Acknowledgement
 from ..core.allocation import Forward
 from ..core.facts import fact, group
 from .burst import Burst
@@ -18,6 +19,32 @@ class Measured:
     thermal: float | None = fact(float, None)  #: the noise variance, in the scenario's units
     cfo_hz: float | None = fact(float, None, low=-math.inf)
     ppm: float | None = fact(float, None, low=-math.inf)
+    #: What is neither signal, AN nor noise, over the power of the data. By chance it may be < 0.
+    distortion: float | None = fact(float, None, low=-math.inf)
+    collided: bool | None = fact(bool, None)  #: whether other traffic hit the burst
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What LR's null meter read in one frame, beside the leak itself."""
+
+    leak_error: float | None = fact(float, None)  #: the leak's standard error
+    leak_doubt: float | None = fact(float, None)  #: how much leak the distortion could hide
+    noise_share: float | None = fact(float, None)  #: thermal noise over the received power
+    distortion_share: float | None = fact(float, None, low=-math.inf)  #: the EVM, squared
+    collided: bool | None = fact(bool, None)  #: whether other traffic hit the burst
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """What LR tells Tx in its reverse burst. Tx's estimates and its bare pilot hand it on."""
+
+    leak: float | None = fact(float, None)  #: the latest that LR measured; 0 if it saw none
+    ack: str | None = fact(str, None)  #: an `Acknowledgement`, as 24 hexadecimal digits
+
+    def __post_init__(self) -> None:
+        if self.ack is not None:
+            Acknowledgement.from_hex(self.ack)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,6 +52,7 @@ class AirBurst(Burst):
     """A burst that goes on the air: slots by antennas."""
 
     measured: Measured = group(Measured, Measured())
+    feedback: Feedback = group(Feedback, Feedback())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,6 +92,15 @@ class EstimateBurst(Burst):
     energy: float | None = fact(float, None)  #: of the reverse pilot behind an uplink estimate
     data: bool | None = fact(bool, None)  #: whether its frame has data
     sounding: bool | None = fact(bool, None)  #: whether its frame has a clean pilot
+    feedback: Feedback = group(Feedback, Feedback())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FeedbackBurst(Burst):
+    """LR's acknowledgement, on its way from the decoder to the next reverse pilot."""
+
+    stages = ("feedback",)
+    feedback: Feedback = group(Feedback)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,6 +111,7 @@ class SymbolBurst(Burst):
     node: str | None = fact(str, None)
     payload: bool = fact(bool, False)
     leak: float | None = fact(float, None, low=-math.inf)  #: of the AN into LR, as LR measures it
+    reading: Reading = group(Reading, Reading())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,7 +10,7 @@ from ..core.linalg import Array
 from ..core.scenario import Scenario
 from . import stages
 from .burst import SENDERS, Burst, BurstError
-from .burst_types import AirBurst, EstimateBurst, ForwardBurst, PilotBurst, SymbolBurst
+from .burst_types import AirBurst, EstimateBurst, Feedback, ForwardBurst, PilotBurst, SymbolBurst
 from .calibration import Calibrator
 from .data_phase import append_data, results_of
 from .profiles.profile import profile_of
@@ -52,6 +52,8 @@ class FrameSequence:
     ) -> None:
         self.scenario, self.calibrator = scenario, calibrator
         self._protector = protector or Protector()
+        #: What LR's reverse bursts tell Tx. Whoever runs LR's receiver keeps it up to date.
+        self.feedback = Feedback()
 
     def retune(self, **changes: Any) -> None:
         """Change live settings between two frames, as a flowgraph would."""
@@ -81,7 +83,8 @@ class FrameSequence:
             return heard[addressee].expect(type(burst))
 
         try:
-            uplink = stages.estimate_uplink(s, exchange(stages.make_reverse_pilot(s, start)))
+            reverse = stages.make_reverse_pilot(s, start, self.feedback)
+            uplink = stages.estimate_uplink(s, exchange(reverse))
             answer: EstimateBurst | PilotBurst = uplink
             if self.calibrator:
                 answer = self.calibrator.answer(s, uplink)

@@ -15,7 +15,7 @@ from ..core.randomness import Randomness
 from ..core.registry import ESTIMATORS
 from ..core.scenario import Scenario
 from .burst import Burst
-from .burst_types import EchoBurst, EstimateBurst, ForwardBurst, PilotBurst
+from .burst_types import EchoBurst, EstimateBurst, Feedback, ForwardBurst, PilotBurst
 from .methods.checking import call_for_array
 from .methods.estimators import Training
 from .planner import plan
@@ -52,12 +52,17 @@ def spread(pilot: Batch, batch: int) -> Batch:
     return np.broadcast_to(pilot, (*pilot.shape[:2], batch))
 
 
-def make_reverse_pilot(scenario: Scenario, trigger: Burst) -> PilotBurst:
-    """Return LR's public pilot for the frame of `trigger`."""
+def make_reverse_pilot(
+    scenario: Scenario, trigger: Burst, feedback: Feedback | None = None
+) -> PilotBurst:
+    """Return LR's public pilot for the frame of `trigger`, with its `feedback` to Tx."""
     s = as_measured(scenario, trigger)
     energy = plan(s).allocation.reverse
     pilot = spread(public_pilot(s.reverse_slots, s.nl_total, energy), trigger.batch)
-    return PilotBurst(trigger.frame, "reverse", pilot, trigger.context, energy=energy)
+    told = feedback or Feedback()
+    return PilotBurst(
+        trigger.frame, "reverse", pilot, trigger.context, energy=energy, feedback=told
+    )
 
 
 def make_round_trip_pilot(scenario: Scenario, trigger: Burst) -> PilotBurst:
@@ -73,7 +78,10 @@ def make_forward_pilot(scenario: Scenario, trigger: Burst) -> ForwardBurst:
     s = as_measured(scenario, trigger)
     levels = plan(s).forward
     pilot = spread(forward_pilot(s, levels), trigger.batch)
-    return ForwardBurst(trigger.frame, "pilot", pilot, trigger.context, levels=levels)
+    told = trigger.feedback if isinstance(trigger, EstimateBurst) else Feedback()
+    return ForwardBurst(
+        trigger.frame, "pilot", pilot, trigger.context, levels=levels, feedback=told
+    )
 
 
 def make_echo(scenario: Scenario, heard: PilotBurst) -> EchoBurst:
@@ -105,7 +113,14 @@ def estimate_uplink(scenario: Scenario, heard: PilotBurst) -> EstimateBurst:
     found = _estimate(s, "uplink", heard, heard.checked(s.nt, s.reverse_slots), pilot, model)
     found = _refined(s, found.swapaxes(0, 1), heard)
     return EstimateBurst(
-        heard.frame, "uplink", found, heard.context, node="tx", energy=energy, nmse=model.nmse
+        heard.frame,
+        "uplink",
+        found,
+        heard.context,
+        node="tx",
+        energy=energy,
+        nmse=model.nmse,
+        feedback=heard.feedback,
     )
 
 
@@ -128,7 +143,9 @@ def estimate_downlink(
     if not scenario.reciprocal:  # a calibration probe leaves most subcarriers empty
         found = _refined(s, found, echo)
     error = downlink_error(s, sent, (echo.gain / echo_gain(s, sent, 1.0)) ** 2, reverse)
-    return EstimateBurst(echo.frame, "downlink", found, echo.context, node="tx", nmse=error)
+    return EstimateBurst(
+        echo.frame, "downlink", found, echo.context, node="tx", nmse=error, feedback=uplink.feedback
+    )
 
 
 def receiver_for(

@@ -110,7 +110,9 @@ class Role(gr.top_block):
             s, options.link, options.frames, 0.0, timeout, self._setup.first_frame
         )
         self._chain(estimate, clock, "done")
-        self.msg_connect(self._chain((clock, "start"), pilot_generator(s, "reverse")), link.send)
+        reverse = pilot_generator(s, "reverse")
+        self._chain((decoder, "symbols"), reverse, "feedback")
+        self.msg_connect(self._chain((clock, "start"), reverse), link.send)
         self.results.append((clock, "report"))
         if link.ticks:
             self._chain(link.ticks, clock, "tick")

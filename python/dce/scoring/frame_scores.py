@@ -63,7 +63,7 @@ class _Frame:
 
 def true_channel(truth: Burst, scenario: Scenario, node: str) -> Batch:
     """Return LR's or UR's columns of a "truth" burst."""
-    both = truth.checked(scenario.nl + scenario.nu, scenario.nt)
+    both = truth.checked(scenario.nl + scenario.nu, scenario.nt, 3 * scenario.nt)[: scenario.nt]
     return both[:, : scenario.nl] if node == "lr" else both[:, scenario.nl :]
 
 
@@ -133,7 +133,10 @@ class FrameScores:
         s = self.scenario
         if estimate.batch == truth.batch:
             null = NullSpace(estimate.checked(s.nl, s.nt))
-            leaked = null.project(adjoint(true_channel(truth, s, "lr")))
+            # In a moving room, the truth's further rows are the channel during the data.
+            rows = truth.checked(s.nl + s.nu, s.nt, 3 * s.nt)[:, : s.nl]
+            times = np.split(rows[s.nt :], 2) if len(rows) > s.nt else [rows]
+            leaked = null.project(np.concatenate([adjoint(channel) for channel in times]))
             self._count("true_leak", float(power(leaked).mean()) / s.null_share)
 
     def _row(

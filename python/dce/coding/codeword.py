@@ -1,0 +1,70 @@
+"""One frame's codeword: from a message through the hash, the code and the scrambler to labels."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..core import qam
+from ..core.linalg import Array
+from ..core.randomness import Randomness
+from ..core.secrecy.layout import Coding
+from .convolutional import convolutional_code
+from .wiretap import ToeplitzHash, public_bits, public_hash
+
+
+class FrameCode:
+    """The codes of one frame, whose labels have the `shape` (slots, beams, subcarriers).
+
+    A word is what the error-correcting code carries: the masked message, then random bits.
+    """
+
+    def __init__(self, coding: Coding, shape: tuple[int, ...], frame: int) -> None:
+        self._coding, self._shape, self._frame = coding, shape, frame
+        self._bits = coding.bits_per_symbol
+        self._code = convolutional_code(math.prod(shape) * self._bits, coding.code_rate)
+        self._scrambler = public_bits(f"scrambler {frame}", self._code.coded_bits)
+
+    @property
+    def _hash(self) -> ToeplitzHash:
+        message_bits = 8 * self._coding.message_bytes
+        return public_hash(message_bits, self._code.word_bits - message_bits)
+
+    def test_word(self) -> Array:
+        """Return the public word of a frame that has no message."""
+        return public_bits(f"word {self._frame}", self._code.word_bits)
+
+    def word_for(self, message: bytes, secrets: Randomness) -> Array:
+        """Return a fresh word for `message`, which has the coding's `message_bytes`."""
+        return self._hash.word_for(np.unpackbits(np.frombuffer(message, np.uint8)), secrets)
+
+    def message_of(self, word: Array) -> bytes:
+        """Return the message that `word` hashes to."""
+        return np.packbits(self._hash.message_of(word)).tobytes()
+
+    def labels_of(self, word: Array) -> Array:
+        """Return the QAM labels that carry `word`."""
+        slots, beams, subcarriers = self._shape
+        coded = self._code.encode(word) ^ self._scrambler
+        # The slowest axes are those along which reliability differs most, so that the
+        # interleaver's long steps mix strong bits with weak ones.
+        planes = coded.reshape(self._bits // 2, beams, subcarriers, slots, 2)
+        axes = planes[0]
+        for plane in planes[1:]:
+            axes = axes + axes + plane
+        return np.ascontiguousarray(
+            (axes[..., 0] << self._bits // 2 | axes[..., 1]).transpose(2, 0, 1)
+        )
+
+    def soft_bits(self, symbols: Array, snr: Array) -> Array:
+        """Return the log-odds of the coded bits, unscrambled. `snr` is (beams, subcarriers)."""
+        soft = qam.soft_bits(symbols.transpose(1, 2, 0), self._bits)
+        soft *= snr.astype(np.float32)[:, :, None, None]
+        soft = soft.reshape(-1)
+        soft *= 1 - 2 * self._scrambler.view(np.int8)
+        return soft
+
+    def decode(self, symbols: Array, snr: Array) -> Array:
+        """Return the likeliest word, given soft `symbols` and their ratios of signal to noise."""
+        return self._code.decode(self.soft_bits(symbols, snr))

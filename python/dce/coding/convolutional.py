@@ -1,0 +1,111 @@
+"""Error correction: the punctured K = 7 convolutional code, decoded by gr-fec.
+
+Only decoding needs GNU Radio, which is imported when the first word is decoded.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import math
+import threading
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..core.linalg import Array
+from ..core.secrecy.layout import PUNCTURING, TAIL_BITS, word_bits
+
+_POLYNOMIALS = (109, 79)  # bit i taps the input of i steps ago
+_ERASED = 128
+_SLACK = 64  # gr-fec's kernels work in blocks, and may run past the ends of their arrays
+#: The decoder's steps for the mean magnitude of the soft bits. Its path metrics have eight bits,
+#: so larger steps saturate them and smaller ones lose the weak bits to rounding.
+_MEAN_LEVEL = 64.0
+
+_new_capsule = ctypes.PYFUNCTYPE(
+    ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p
+)(("PyCapsule_New", ctypes.pythonapi))
+
+
+def _spread(count: int) -> Array:
+    """Return a permutation that takes neighbours far apart, by steps of the golden ratio."""
+    step = round(count * (math.sqrt(5) - 1) / 2)
+    while math.gcd(step, count) != 1:
+        step += 1
+    return np.arange(count, dtype=np.int64) * step % count
+
+
+class ConvolutionalCode:
+    """The code of `rate`, such as "3/4", that fills `coded_bits` places. Bits are uint8 arrays.
+
+    The coded bits are interleaved over all the places, and the few places left over are zero.
+
+    >>> code = ConvolutionalCode(1200, "3/4")
+    >>> word = (np.arange(code.word_bits) % 3 == 0).astype(np.uint8)
+    >>> bool((code.decode(2.0 * code.encode(word) - 1) == word).all())
+    True
+    """
+
+    def __init__(self, coded_bits: int, rate: str) -> None:
+        self.coded_bits, self.word_bits = coded_bits, word_bits(coded_bits, rate)
+        if not self.word_bits:
+            raise ValueError(f"{coded_bits} coded bits are too few for a word at rate {rate}")
+        self._outputs = 2 * (self.word_bits + TAIL_BITS)
+        pattern = np.array([mark == "1" for mark in PUNCTURING[rate]])
+        kept = np.flatnonzero(np.resize(pattern, self._outputs))
+        places = _spread(coded_bits)[: len(kept)]
+        # Each table's last index points at a filler: a zero to send, or an erasure to decode.
+        self._output_at = np.full(coded_bits, self._outputs)
+        self._output_at[places] = kept
+        self._place_of = np.full(self._outputs + _SLACK, coded_bits)
+        self._place_of[kept] = places
+        self._decoder: Any = None
+        self._lock = threading.Lock()  # the decoder keeps its trellis between calls
+
+    def encode(self, word: Array) -> Array:
+        """Return the `coded_bits` bits of a `word` of `word_bits` bits."""
+        if word.shape != (self.word_bits,):
+            raise ValueError(f"the word has shape {word.shape}, not ({self.word_bits},)")
+        padded, steps = np.pad(word.astype(np.uint8), TAIL_BITS), self._outputs // 2
+        outputs = np.zeros(self._outputs + 1, np.uint8)
+        for which, polynomial in enumerate(_POLYNOMIALS):
+            total = np.zeros(steps, np.uint8)
+            for age in range(TAIL_BITS + 1):
+                if polynomial >> age & 1:
+                    total ^= padded[TAIL_BITS - age :][:steps]
+            outputs[which:-1:2] = total
+        return outputs.take(self._output_at)
+
+    def decode(self, soft: Array) -> Array:
+        """Return the likeliest word. `soft` has each coded bit's log-odds of being 1."""
+        if soft.shape != (self.coded_bits,):
+            raise ValueError(f"the soft bits have shape {soft.shape}, not ({self.coded_bits},)")
+        mean = float(np.abs(soft).mean())
+        levels = np.full(self.coded_bits + 1, _ERASED, np.uint8)
+        if 1e-30 < mean < math.inf:
+            scaled = soft * np.float32(_MEAN_LEVEL / mean)
+            scaled += np.float32(_ERASED)
+            levels[:-1] = np.clip(scaled, 0, 255, out=scaled)
+        return self._viterbi(levels.take(self._place_of))
+
+    def _viterbi(self, levels: Array) -> Array:
+        word = np.zeros(self.word_bits + _SLACK, np.uint8)
+        with self._lock:
+            if self._decoder is None:
+                from gnuradio import fec
+
+                self._decoder = fec.cc_decoder.make(
+                    self.word_bits, 7, 2, list(_POLYNOMIALS), 0, -1, fec.CC_TERMINATED, False
+                )
+            # The decoder takes raw pointers, so nothing else would notice a wrong size.
+            sizes = self._decoder.get_input_size(), self._decoder.get_output_size()
+            if sizes != (len(levels) - _SLACK, self.word_bits):
+                raise RuntimeError(f"gr-fec's decoder has the unexpected sizes {sizes}")
+            pointers = (_new_capsule(array.ctypes.data, None, None) for array in (levels, word))
+            self._decoder.generic_work(*pointers)
+        return word[: self.word_bits]
+
+
+#: The code of a size and a rate. Its tables and its decoder are kept for the next frame.
+convolutional_code = lru_cache(maxsize=16)(ConvolutionalCode)

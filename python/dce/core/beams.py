@@ -1,0 +1,139 @@
+"""Data on LR's strongest modes with AN in every other direction, and LR's combiner."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from . import qam
+from .linalg import Array, Batch, multiply, power
+from .randomness import Randomness, public_bytes
+
+_LOADING = 1e-6  # of a Gram matrix's trace: keeps it invertible if an antenna is dead
+_REFITS = 2
+_LEAST_TO_TRACK = 8  # subcarriers; over fewer, a slot's common phase is mostly noise
+
+
+def steer(symbols: Batch, estimate: Batch, an_power: float, secrets: Randomness) -> Batch:
+    """Return ``[s, a] U^H``: the symbols s on the estimate's strongest modes, and AN a on the rest.
+
+    U holds the left singular vectors of `estimate`. The AN is Gaussian, new in every slot, and
+    has `an_power` a slot in all.
+    Shapes: symbols (slots, beams, batch), estimate (nt, nl, batch), result (slots, nt, batch).
+    """
+    slots, beams, batch = symbols.shape
+    others = len(estimate) - beams
+    modes = np.linalg.svd(estimate.transpose(2, 0, 1))[0]
+    noise = secrets.normal((slots, others, batch), an_power / others)
+    rows = np.ascontiguousarray(modes.conj().transpose(2, 1, 0), np.complex64)
+    return multiply(np.concatenate([symbols, noise], axis=1), rows)
+
+
+@lru_cache(maxsize=16)
+def slot_order(slots: int, known: int) -> Array:
+    """Return the places of the `known` slots, spread over the burst, and then of the others."""
+    places = slots * (2 * np.arange(known) + 1) // (2 * known)
+    return np.concatenate([places, np.delete(np.arange(slots), places)])
+
+
+@lru_cache(maxsize=16)
+def known_symbols(known: int, beams: int, subcarriers: int) -> Batch:
+    """Return the known slots' symbols: of unit size, and orthogonal between the beams.
+
+    Their phases are pseudo-random, so that the subcarriers do not add up to a peak.
+    """
+    turns = public_bytes("known slots", known * subcarriers).reshape(known, 1, subcarriers) / 256
+    ramps = np.outer(np.arange(known), np.arange(beams))[:, :, None] / known
+    return np.exp(2j * np.pi * (turns + ramps)).astype(np.complex64)
+
+
+def with_known_slots(points: Batch, known: Batch) -> Batch:
+    """Return all slots in their order on the air. `known` may have a batch of one."""
+    symbols = np.empty((len(known) + len(points), *points.shape[1:]), np.complex64)
+    order = slot_order(len(symbols), len(known))
+    symbols[order[: len(known)]], symbols[order[len(known) :]] = known, points
+    return symbols
+
+
+@dataclass(frozen=True)
+class Combined:
+    """What a combiner makes of the slots that are not known."""
+
+    symbols: Batch  #: on the unit constellation, shape (slots, beams, batch)
+    snr: Array  #: of each beam's symbols, shape (beams, batch)
+    noise: float  #: the variance at an antenna that would explain the known slots' errors
+
+
+class Combiner:
+    """Learns from a burst how to add up its antennas, so that each beam is free of the AN.
+
+    It solves ``min |Y W - S|`` for each item of the batch: first on the known slots, then on all
+    slots with its own decisions as S. So it needs neither the channel nor Tx's beams.
+    With `one_frame`, the batch is subcarriers, which share their noise level and phase noise.
+    Shapes: received (slots, antennas, batch), known (known slots, beams, batch or 1).
+    """
+
+    def __init__(self, received: Batch, known: Batch, bits: int, one_frame: bool) -> None:
+        self._bits, self._count, self._one_frame = bits, len(known), one_frame
+        order = slot_order(len(received), len(known))
+        # Inside this class the batch comes first and the slots last, as BLAS wants them.
+        self._heard = np.ascontiguousarray(received[order].transpose(2, 1, 0))
+        self._heard *= 1 / max(float(np.abs(self._heard[:, :, 0]).max()), 1e-30)
+        self._unit = float(np.abs(received[order[0]]).max()) ** 2
+        self._known = known.transpose(2, 1, 0)
+        self._inverse = self._inverse_gram(self._heard)
+
+    @staticmethod
+    def _inverse_gram(heard: Array) -> Array:
+        gram = (heard @ heard.conj().swapaxes(1, 2)).astype(complex)
+        loading = _LOADING * np.einsum("bii->b", gram).real + 1e-20
+        return np.asarray(np.linalg.inv(gram + loading[:, None, None] * np.eye(gram.shape[1])))
+
+    def _fit(self, wanted: Array, heard: Array, inverse: Array) -> tuple[Array, Array]:
+        """Return the weights, (batch, beams, antennas), scaled to be unbiased, and the output."""
+        cross = (wanted.conj() @ heard.swapaxes(1, 2)).conj()
+        weights = cross @ inverse
+        explained = (weights * cross.conj()).real.sum(axis=2)
+        parts = np.ascontiguousarray(wanted).view(np.float32)
+        gain = explained / np.einsum("bms,bms->bm", parts, parts)
+        weights = (weights / np.maximum(gain, 1e-6)[:, :, None]).astype(np.complex64)
+        return weights, weights @ self._heard
+
+    def _refit(self, wanted: Array, soft: Array | None) -> tuple[Array, Array]:
+        wanted[:, :, : self._count] = self._known
+        if soft is not None and self._one_frame and len(soft) >= _LEAST_TO_TRACK:
+            turn = (soft.conj() * wanted).sum(axis=(0, 1))
+            self._heard *= np.exp(1j * np.angle(turn)).astype(np.complex64)
+        return self._fit(wanted, self._heard, self._inverse)
+
+    def learn(self) -> Combined:
+        """Return the symbols, as the burst alone gives them."""
+        first = self._heard[:, :, : self._count]
+        weights, soft = self._fit(self._known, first, self._inverse_gram(first))
+        for done in range(_REFITS):
+            wanted = qam.nearest(soft, self._bits)
+            weights, soft = self._refit(wanted, soft if done else None)
+        return self._result(weights, soft, wanted)
+
+    def relearn(self, points: Batch) -> Combined:
+        """Return the symbols, given better decisions: the `points` of a decoded word."""
+        wanted = np.empty((points.shape[2], points.shape[1], self._heard.shape[2]), np.complex64)
+        wanted[:, :, self._count :] = points.transpose(2, 1, 0)
+        weights, soft = self._refit(wanted, None)
+        return self._result(weights, soft, qam.nearest(soft, self._bits))
+
+    def _result(self, weights: Array, soft: Array, wanted: Array) -> Combined:
+        # Errors from decisions look too small where many decisions are wrong. The known slots'
+        # errors do not, but they are few, so they are pooled through the weights' noise gain.
+        parts = (soft - wanted).view(np.float32)
+        decided = np.einsum("bms,bms->bm", parts, parts) / soft.shape[2]
+        gain = power(weights).sum(axis=2) + 1e-30
+        noise = power(soft[:, :, : self._count] - self._known).mean(axis=2) / gain
+        pooled = noise.mean(axis=None if self._one_frame else 1, keepdims=True)
+        variance = np.maximum(np.maximum(decided, pooled * gain), 1e-6)
+        symbols = soft[:, :, self._count :].transpose(2, 1, 0)
+        level = float(pooled.mean()) * self._unit
+        return Combined(symbols, 1 / variance.T, level if math.isfinite(level) else 0.0)
