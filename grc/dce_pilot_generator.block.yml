@@ -25,7 +25,6 @@ inputs:
 - domain: message
   id: feedback
   optional: true
-  hide: ${ stage != "'reverse'" }
 
 outputs:
 - domain: message
