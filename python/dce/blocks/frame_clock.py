@@ -97,6 +97,8 @@ class frame_clock(Block):
 
     def begin(self) -> None:
         if not self._timed:
+            # Frames under way must not expire while the flowgraph is locked.
+            self._deadlines = dict.fromkeys(self._deadlines, time.monotonic() + self._timeout)
             self.spawn(self._pace)
 
     def _pace(self) -> None:

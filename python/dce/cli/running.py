@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ..channels.impairments import Impairments
+from ..channels.sample_air import world_of
+from ..channels.world import World, unused_on_flat_link
 from ..coding.packets import Packets
 from ..core.errors import InputError
 from ..core.ostbc import code_for
@@ -75,11 +77,17 @@ def build_setup(given: Given, testbed: str | None = None, node: str = "", **defa
     setup = Setup(scenario, options, given.build(Waveform), given.build(Impairments), radio)
     if ofdm:
         frame_samples(scenario, setup.waveform)
-    elif unused := [n for n in (*Waveform.options(), *Impairments.options()) if n in given.values]:
+    elif unused := [
+        *(n for n in Waveform.options() if n in given.values),
+        *unused_on_flat_link(setup.impairments, given.values),
+    ]:
         note(
             f"{', '.join(map(flag, unused))}: no effect on the flat link; add --link ofdm",
             "warning",
         )
+    if radio is None and node in ("", "air"):  # a bad channel is refused before a process starts
+        room = setup.impairments
+        (world_of(scenario, setup.waveform, room) if ofdm else World(scenario, room)).checked()
     if radio is not None:
         radio.check(scenario, node)
     _check_payload(setup)

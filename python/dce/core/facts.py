@@ -24,15 +24,18 @@ def fact(
 
 
 def group(kind: type, default: Any = dataclasses.MISSING) -> Any:
-    """Declare a field that is itself a dataclass of facts. They are stored beside the others."""
+    """Declare a field that is itself a dataclass of facts. They are stored beside the others.
+
+    With a default of None, the group is None unless one of its facts is there.
+    """
     return dataclasses.field(default=default, metadata={"fact": (kind, None)})
 
 
 @cache
-def _declared(owner: type) -> list[tuple[str, Any, Option | None, bool]]:
-    """Return each fact's name, type and limits, and whether it is needed."""
+def _declared(owner: type) -> list[tuple[str, Any, Option | None, Any]]:
+    """Return each fact's name, type, limits and default."""
     fields = [item for item in dataclasses.fields(owner) if "fact" in item.metadata]
-    return [(f.name, *f.metadata["fact"], f.default is dataclasses.MISSING) for f in fields]
+    return [(f.name, *f.metadata["fact"], f.default) for f in fields]
 
 
 def write_facts(holder: Any) -> dict[str, Any]:
@@ -59,12 +62,13 @@ def _take(flat: dict[str, Any], key: str, spec: Option) -> Any:
 def read_facts(owner: type, flat: dict[str, Any]) -> dict[str, Any]:
     """Take the facts that `owner` declares out of `flat`, and return them as checked arguments."""
     values = {}
-    for name, kind, spec, needed in _declared(owner):
+    for name, kind, spec, default in _declared(owner):
         if spec is None:
-            values[name] = kind(**read_facts(kind, flat))
+            if default is not None or any(own in flat for own, *_ in _declared(kind)):
+                values[name] = kind(**read_facts(kind, flat))
         elif kind is complex:
             real, imag = (_take(flat, f"{name}_{part}", spec) for part in ("real", "imag"))
             values[name] = complex(real, imag)
-        elif needed or name in flat:
+        elif default is dataclasses.MISSING or name in flat:
             values[name] = _take(flat, name, spec)
     return values

@@ -87,6 +87,7 @@ def pack(header: Header, scenario: Scenario) -> bytes:
     feedback = burst.stage == "reverse" and ("leak" in info or "ack" in info)
     first = (2 if feedback else 1) << 5 | _STAGES.index(burst.stage) << 3
     first |= sum(bool(info.get(name)) << place for place, name in enumerate(_FLAGS))
+    first |= bool(info.get("mixed"))  # an echo's only flag
     levels = [_to_code(info.get(name, 0.0)) for name in _LEVELS[burst.stage]]
     body = _FIELDS.pack(
         first, info["run"] & 0xFFFF, burst.frame, digest,
@@ -128,6 +129,8 @@ def unpack(raw: bytes, scenario: Scenario) -> Header:
     for name, code in zip(_LEVELS[stage], codes, strict=False):
         if code or not name.startswith("noise"):  # a noise of 0 is one not measured yet
             info[name] = _from_code(code)
+    if stage == "echo" and first & 1:
+        info["mixed"] = True
     if stage == "forward":
         info |= {name: bool(first >> place & 1) for place, name in enumerate(_FLAGS)}
         info |= {"pilot_rank": rank, "rotation_real": real, "rotation_imag": imag}

@@ -46,6 +46,9 @@ class Context:
     fft_size: int | None = fact(int, None)  #: these two are set if the batch is subcarriers
     prefix: int | None = fact(int, None, low=1)
     carrier_offset: float | None = fact(float, None, low=-1.0)  #: of the peer, in cycles a sample
+    #: Seconds from the end of a received burst to the first slot of its answer.
+    lead_time: float | None = fact(float, None)
+    slot_time: float | None = fact(float, None)  #: the seconds of one OFDM symbol
 
     @property
     def on_subcarriers(self) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ..coding.acknowledgement import Acknowledgement
 from ..core.allocation import Forward
 from ..core.facts import fact, group
+from ..core.secrecy.layout import Coding
 from .burst import Burst
 
 
@@ -69,6 +70,7 @@ class EchoBurst(AirBurst):
 
     stages = ("echo",)
     gain: float = fact(float)
+    mixed: bool | None = fact(bool, None)  #: whether LR mixed its antennas over the subcarriers
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,6 +82,7 @@ class ForwardBurst(AirBurst):
     payload: bool = fact(bool, False)  #: whether the data are a user's, not the test sequence
     data: bool | None = fact(bool, None)  #: the OFDM header says whether data follow the pilot
     sounding: bool | None = fact(bool, None)  #: and whether a clean pilot follows them
+    coding: Coding | None = group(Coding, None)  #: set if the data are one coded word
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -112,6 +115,7 @@ class SymbolBurst(Burst):
     payload: bool = fact(bool, False)
     leak: float | None = fact(float, None, low=-math.inf)  #: of the AN into LR, as LR measures it
     reading: Reading = group(Reading, Reading())
+    coding: Coding | None = group(Coding, None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

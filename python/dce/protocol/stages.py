@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ..core.echo import downlink_error, echo_gain, first_leg_estimator, undo_uplink
-from ..core.linalg import Batch, read_only
+from ..core.linalg import Batch, adjoint, multiply, read_only
 from ..core.lmmse import LinearEstimator, uplink_estimator
 from ..core.pilots import public_pilot, round_trip_pilot
 from ..core.randomness import Randomness
@@ -16,6 +16,7 @@ from ..core.registry import ESTIMATORS
 from ..core.scenario import Scenario
 from .burst import Burst
 from .burst_types import EchoBurst, EstimateBurst, Feedback, ForwardBurst, PilotBurst
+from .echo_mixing import fit_across_subcarriers, mixing
 from .methods.checking import call_for_array
 from .methods.estimators import Training
 from .planner import plan
@@ -89,7 +90,10 @@ def make_echo(scenario: Scenario, heard: PilotBurst) -> EchoBurst:
     s = with_round_trip(as_measured(scenario, heard))
     gain = echo_gain(s, heard.energy, plan(s).allocation.echo)
     samples = heard.checked(s.nl_total, s.round_trip_slots) * gain
-    return EchoBurst(heard.frame, "echo", samples, heard.context, gain=gain)
+    mixed = not scenario.reciprocal and profile_of(s).smooths and heard.context.on_subcarriers
+    if mixed:
+        samples = multiply(samples, mixing(s.nl_total, heard.batch))
+    return EchoBurst(heard.frame, "echo", samples, heard.context, gain=gain, mixed=mixed or None)
 
 
 def _estimate(
@@ -130,18 +134,18 @@ def estimate_downlink(
     """Return the transmitter's downlink estimate, (nt, nl, batch), from the echo of `pilot`."""
     s = with_round_trip(as_measured(scenario, echo))
     sent, reverse = pilot.energy, uplink.needs("energy", uplink.energy)
-    at_lr = undo_uplink(
-        s,
-        echo.checked(s.nt, s.round_trip_slots),
-        uplink.checked(s.nl_total, s.nt).swapaxes(0, 1),
-        round_trip=sent,
-        gain=echo.gain,
-        reverse=reverse,
-    )
+    echoed = echo.checked(s.nt, s.round_trip_slots)
+    through = uplink.checked(s.nl_total, s.nt).swapaxes(0, 1)
+    if echo.mixed:
+        through = multiply(mixing(s.nl_total, echo.batch), through)
+    at_lr = undo_uplink(s, echoed, through, round_trip=sent, gain=echo.gain, reverse=reverse)
     secret = pilot.checked(s.nt, s.round_trip_slots)
     found = _estimate(s, "downlink", echo, at_lr, secret, first_leg_estimator(s, sent))
     if not scenario.reciprocal:  # a calibration probe leaves most subcarriers empty
         found = _refined(s, found, echo)
+    if echo.mixed and sent * echo.gain > 0:
+        round_trip = multiply(adjoint(secret), echoed) * (s.nt / (sent * echo.gain))
+        found = fit_across_subcarriers(found, round_trip, through, partial(smoothed, burst=echo))
     error = downlink_error(s, sent, (echo.gain / echo_gain(s, sent, 1.0)) ** 2, reverse)
     return EstimateBurst(
         echo.frame, "downlink", found, echo.context, node="tx", nmse=error, feedback=uplink.feedback

@@ -28,7 +28,10 @@ class byte_collector(Block):
         self.listen_raw("in", self._on_packet)
 
     def begin(self) -> None:
-        self._file = create(Path(self._path)) if self._path else None
+        if self._file:  # the flowgraph starts again, after a lock
+            self._file = open(self._path, "r+b", buffering=0)  # noqa: SIM115
+        elif self._path:
+            self._file = create(Path(self._path))
 
     def end(self) -> None:
         if self._file is not None:

@@ -128,7 +128,7 @@ class Role(gr.top_block):
             where = (offset_address(setup.address, 0), options.keys, options.speed, setup.together)
             air = ofdm_air(setup.scenario, setup.waveform, setup.impairments, *where)
         else:
-            air = mimo_channel(setup.scenario)
+            air = mimo_channel(setup.scenario, setup.impairments)
             self._chain((burst_source(setup, "air", bind=True), "out"), air)
             for node in ("tx", "lr", "ur"):
                 self._chain((air, node), burst_sink(setup, node, bind=True))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import OrderedDict, defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -103,6 +104,15 @@ class FrameScores:
     def flush(self) -> list[MetricsBurst]:
         """Score what there is of each incomplete frame."""
         return [row for frame in self._frames.values() for row in self._score(frame, force=True)]
+
+    def flushed(self) -> FrameScores:
+        """Return a copy in which the incomplete frames are scored too. This one can go on."""
+        other = copy.deepcopy(
+            self, {id(self._frames): OrderedDict(), id(self.scenario): self.scenario}
+        )
+        other._frames |= {k: replace(f, waiting=dict(f.waiting)) for k, f in self._frames.items()}
+        other.flush()
+        return other
 
     def _complete(self, frame: _Frame, estimate: EstimateBurst, own: _Received) -> bool:
         if estimate.data and own.symbols is None:
