@@ -86,10 +86,140 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: hardware
+  label: Hardware
+  dtype: string
+  default: ideal
+  options:
+  - ideal
+  - b210
+  - x310
+  - n310
+- id: dc_offset_db
+  label: DC offset (dB)
+  dtype: raw
+  default: None
+  options:
+  - None
+  - '''off'''
+  hide: part
+- id: lo_leakage_db
+  label: LO leakage (dB)
+  dtype: raw
+  default: None
+  options:
+  - None
+  - '''off'''
+  hide: part
+- id: tx_image_db
+  label: Tx image (dB)
+  dtype: raw
+  default: None
+  options:
+  - None
+  - '''off'''
+  hide: part
+- id: rx_image_db
+  label: Rx image (dB)
+  dtype: raw
+  default: None
+  options:
+  - None
+  - '''off'''
+  hide: part
+- id: amplifier_backoff_db
+  label: Amplifier backoff (dB)
+  dtype: raw
+  default: None
+  options:
+  - None
+  - '''off'''
+  hide: part
+- id: chain_delay
+  label: Chain delay
+  dtype: raw
+  default: None
+  hide: part
+- id: chain_ripple_db
+  label: Chain ripple (dB)
+  dtype: raw
+  default: None
+  hide: part
+- id: droop_db
+  label: Droop (dB)
+  dtype: raw
+  default: None
+  hide: part
+- id: chains_per_oscillator
+  label: Chains per oscillator
+  dtype: raw
+  default: None
+  hide: part
+- id: phase_jitter_deg
+  label: Phase jitter deg
+  dtype: raw
+  default: None
+  hide: part
+- id: phase_drift_deg
+  label: Phase drift deg
+  dtype: raw
+  default: None
+  hide: part
+- id: settling_time
+  label: Settling time (s)
+  dtype: raw
+  default: None
+  hide: part
+- id: tone_db
+  label: Tone (dB)
+  dtype: raw
+  default: None
+  options:
+  - None
+  - '''off'''
+  hide: part
+- id: tone_hz
+  label: Tone (Hz)
+  dtype: real
+  default: '100000'
+  hide: part
+- id: tones
+  label: Tones
+  dtype: int
+  default: '1'
+  hide: part
+- id: tone_spacing_hz
+  label: Tone spacing (Hz)
+  dtype: real
+  default: '-70000'
+  hide: part
+- id: traffic_db
+  label: Traffic (dB)
+  dtype: raw
+  default: None
+  options:
+  - None
+  - '''off'''
+  hide: part
+- id: traffic_share
+  label: Traffic share
+  dtype: real
+  default: '0.02'
+  hide: part
+- id: traffic_time
+  label: Traffic time (s)
+  dtype: real
+  default: '0.0005'
+  hide: part
 value: ${ dce.Impairments(taps=taps, fading=fading, doppler_hz=doppler_hz, path_loss_db=path_loss_db,
   cfo_hz=cfo_hz, clock_ppm=clock_ppm, rf_mismatch=rf_mismatch, phase_noise_hz=phase_noise_hz, adc_bits=adc_bits,
   rx_headroom_db=rx_headroom_db, channel=channel, delay_spread=delay_spread, k_factor_db=k_factor_db,
-  correlation=correlation, ur_similarity=ur_similarity) }
+  correlation=correlation, ur_similarity=ur_similarity, hardware=hardware, dc_offset_db=dc_offset_db,
+  lo_leakage_db=lo_leakage_db, tx_image_db=tx_image_db, rx_image_db=rx_image_db, amplifier_backoff_db=amplifier_backoff_db,
+  chain_delay=chain_delay, chain_ripple_db=chain_ripple_db, droop_db=droop_db, chains_per_oscillator=chains_per_oscillator,
+  phase_jitter_deg=phase_jitter_deg, phase_drift_deg=phase_drift_deg, settling_time=settling_time, tone_db=tone_db,
+  tone_hz=tone_hz, tones=tones, tone_spacing_hz=tone_spacing_hz, traffic_db=traffic_db, traffic_share=traffic_share,
+  traffic_time=traffic_time) }
 asserts:
 - ${ 1 <= taps <= 128 }
 - ${ fading in ('block', 'static', 'lr-moves') }
@@ -102,13 +232,26 @@ asserts:
 - ${ -20 <= rx_headroom_db <= 80 }
 - ${ 0 <= correlation <= 1 }
 - ${ 0 <= ur_similarity <= 1 }
+- ${ hardware in ('ideal', 'b210', 'x310', 'n310') }
+- ${ -500000000 <= tone_hz <= 500000000 }
+- ${ 1 <= tones <= 16 }
+- ${ -1000000000 <= tone_spacing_hz <= 1000000000 }
+- ${ 0 <= traffic_share <= 1 }
+- ${ 1e-06 <= traffic_time <= 10 }
 templates:
   imports: from gnuradio import dce
   var_make: 'self.${id} = ${id} = dce.Impairments(**{''taps'': ${taps}, ''fading'': ${fading}, ''doppler_hz'':
     ${doppler_hz}, ''path_loss_db'': ${path_loss_db}, ''cfo_hz'': ${cfo_hz}, ''clock_ppm'': ${clock_ppm},
     ''rf_mismatch'': ${rf_mismatch}, ''phase_noise_hz'': ${phase_noise_hz}, ''adc_bits'': ${adc_bits},
     ''rx_headroom_db'': ${rx_headroom_db}, ''channel'': ${channel}, ''delay_spread'': ${delay_spread},
-    ''k_factor_db'': ${k_factor_db}, ''correlation'': ${correlation}, ''ur_similarity'': ${ur_similarity}})'
+    ''k_factor_db'': ${k_factor_db}, ''correlation'': ${correlation}, ''ur_similarity'': ${ur_similarity},
+    ''hardware'': ${hardware}, ''dc_offset_db'': ${dc_offset_db}, ''lo_leakage_db'': ${lo_leakage_db},
+    ''tx_image_db'': ${tx_image_db}, ''rx_image_db'': ${rx_image_db}, ''amplifier_backoff_db'': ${amplifier_backoff_db},
+    ''chain_delay'': ${chain_delay}, ''chain_ripple_db'': ${chain_ripple_db}, ''droop_db'': ${droop_db},
+    ''chains_per_oscillator'': ${chains_per_oscillator}, ''phase_jitter_deg'': ${phase_jitter_deg}, ''phase_drift_deg'':
+    ${phase_drift_deg}, ''settling_time'': ${settling_time}, ''tone_db'': ${tone_db}, ''tone_hz'': ${tone_hz},
+    ''tones'': ${tones}, ''tone_spacing_hz'': ${tone_spacing_hz}, ''traffic_db'': ${traffic_db}, ''traffic_share'':
+    ${traffic_share}, ''traffic_time'': ${traffic_time}})'
 file_format: 1
 documentation: |
   The emulated world: the channels between the nodes and, on the OFDM link, what the radios do
@@ -137,3 +280,38 @@ documentation: |
           is correlation.
       UR similarity: Correlation of each of UR's antennas with the same antenna of LR. Its name
           is ur_similarity.
+      Hardware: Typical front ends of this device. An effect's own option overrides its value.
+          Its name is hardware.
+      DC offset (dB): Each receive chain's DC, against the received burst. Its name is
+          dc_offset_db.
+      LO leakage (dB): The carrier that each transmit chain leaks, against its burst. Its name
+          is lo_leakage_db.
+      Tx image (dB): Each transmit chain's IQ image, against the signal that it mirrors. Its
+          name is tx_image_db.
+      Rx image (dB): Each receive chain's IQ image, against the signal that it mirrors. Its name
+          is rx_image_db.
+      Amplifier backoff (dB): Each transmit amplifier's saturated power, over its burst. Its
+          name is amplifier_backoff_db.
+      Chain delay: Samples between a node's earliest and latest chain, drawn apart for each
+          direction. Its name is chain_delay.
+      Chain ripple (dB): Each chain's gain swings up and down by this much over frequency. Its
+          name is chain_ripple_db.
+      Droop (dB): Loss at 0.4 of the sample rate, half in the sender and half in the receiver.
+          Its name is droop_db.
+      Chains per oscillator: Chains that share an oscillator; 0 means all of a node's. Its name
+          is chains_per_oscillator.
+      Phase jitter deg: Each oscillator's fast phase noise, RMS degrees. Its name is
+          phase_jitter_deg.
+      Phase drift deg: The random walk of each oscillator's phase, RMS degrees after one second.
+          Its name is phase_drift_deg.
+      Settling time (s): From a burst's first sample until the sender's gain is within 1%. Its
+          name is settling_time.
+      Tone (dB): Each steady tone at every receiver, against the received burst. Its name is
+          tone_db.
+      Tone (Hz): The first tone's frequency, from Tx's carrier. Its name is tone_hz.
+      Tones: The number of tones. Its name is tones.
+      Tone spacing (Hz): From each tone to the next. Its name is tone_spacing_hz.
+      Traffic (dB): Bursts of other traffic at every receiver, against the received burst. Its
+          name is traffic_db.
+      Traffic share: The share of the time that other traffic takes. Its name is traffic_share.
+      Traffic time (s): The length of a burst of other traffic. Its name is traffic_time.

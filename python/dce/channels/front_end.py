@@ -1,39 +1,103 @@
-"""One emulated node's hardware."""
+"""One emulated node's hardware, between its converters and its antennas."""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
+from scipy import fft
 
 from ..core.linalg import Array
 from ..core.randomness import Randomness
+from ..core.scenario import Scenario, from_db
+from ..ofdm.waveform import Waveform, antennas, dac_scale, top_power
+from ..protocol.subcarriers import TRACKING_TONES
+from .chains import Amplifiers, Chains
 from .impairments import Impairments
+from .interference import Tones, Traffic
 
 #: Each node's share of the carrier and clock offsets: both receivers are a whole one from Tx.
 _SIDES = {"tx": 0.0, "lr": 1.0, "ur": -1.0}
+_BLOCK = 8192  # samples of background that are made at a time
+
+
+def _burst_power(scenario: Scenario, waveform: Waveform, sender: str) -> float:
+    """Return the mean power of a sender's samples, over all antennas, in the scenario's units."""
+    top = top_power(scenario, sender)  # at which the tracking tones are sent
+    data = min(top, from_db(scenario.p_ave_db))
+    return (waveform.used * data + TRACKING_TONES * top) / waveform.fft_size
 
 
 class FrontEnd:
-    """One node's clock, oscillator and RF chains. Air time is in nominal samples."""
+    """One node's clock, oscillators and RF chains. Air time is in nominal samples.
 
-    def __init__(self, node: str, antennas: int, impairments: Impairments, rate: float, seed: int):
-        self.antennas, self._impairments = antennas, impairments
+    `adc_scale` takes the scenario's units to the receiving converter's. The paths apply the
+    carrier and each chain's flat gain; `send` comes before them and `receive` after.
+    """
+
+    def __init__(
+        self,
+        node: str,
+        scenario: Scenario,
+        waveform: Waveform,
+        impairments: Impairments,
+        adc_scale: float,
+        seed: int,
+    ) -> None:
+        s, rate, effect = scenario, waveform.sample_rate, impairments.effect
+        self.antennas = count = antennas(s, node)
+        self._node, self._impairments, self._seed = node, impairments, seed
         self._nature = Randomness(seed, "radio", node)
         self._speed = 1 + 1e-6 * impairments.clock_ppm * _SIDES[node]
         self._zero = float(self._nature.uniform((1,))[0]) * rate  # its clock at air time 0
-        self._carrier = 2 * np.pi * impairments.cfo_hz * _SIDES[node] / rate
+        carrier = impairments.cfo_hz * _SIDES[node]
+        self._carrier = 2 * np.pi * carrier / rate
         self._wander = math.sqrt(2 * np.pi * impairments.phase_noise_hz / rate)
+
+        # The levels' references: a burst's power at one antenna, in the converters' units.
+        peer, variance, noise = {
+            "tx": ("lr", s.var_uplink, s.noise_tx),
+            "lr": ("tx", s.var_hd, s.noise_lr),
+            "ur": ("tx", s.var_g, s.noise_ur),
+        }[node]
+        sent = _burst_power(s, waveform, node) / count * dac_scale(s, waveform, node) ** 2
+        heard = _burst_power(s, waveform, peer) * variance * adc_scale**2
+        self._noise = noise * adc_scale**2
+
+        def chains(direction: str, offset: float) -> Chains:
+            image = effect(f"{direction}_image_db")
+            return Chains(count, impairments, rate, seed, (node, direction), image, offset)
+
+        self._out = chains("tx", effect("lo_leakage_db") * sent)
+        self._in = chains("rx", effect("dc_offset_db") * heard)
+        self._amplifiers = Amplifiers(
+            count,
+            effect("amplifier_backoff_db") * sent,
+            effect("settling_time") * rate,
+            Randomness(seed, "amplifiers", node),
+        )
+        self._tones = self._traffic = None
+        filters = self._in.filters
+        if power := effect("tone_db") * heard:
+            nature = Randomness(seed, "tones", node)
+            self._tones = Tones(impairments, power, rate, carrier, self._speed, filters, nature)
+        if power := effect("traffic_db") * heard:
+            self._traffic = Traffic(impairments, power, rate, filters, seed, node)
+        self._noise_shape = None
+        if filters.order:
+            self._noise_shape = filters.droop(fft.fftfreq(_BLOCK)).astype(np.float32)
         self.power_up()
 
     def power_up(self) -> None:
-        """Give the RF chains new gains and phases, as a restart does."""
+        """Draw new gains and phases, as a restart does. Delays, ripple and droop stay."""
         chains = np.ones((2, self.antennas), complex)
         if self._impairments.rf_mismatch:
             decibels = self._nature.normal(chains.shape, 2.0).real
             chains = 10 ** (decibels / 20) * np.exp(2j * np.pi * self._nature.uniform(chains.shape))
             chains /= np.sqrt(np.mean(np.abs(chains) ** 2, axis=1, keepdims=True))
+        chains *= [self._out.power_up(), self._in.power_up()]
         self.transmit_chains, self.receive_chains = chains.astype(np.complex64)
+        self._last: tuple[int, Array] | None = None
 
     def index_at(self, time: float) -> float:
         return self._zero + self._speed * time
@@ -42,9 +106,70 @@ class FrontEnd:
         return (index - self._zero) / self._speed
 
     def oscillator(self, index: int, count: int, nature: Randomness) -> Array:
-        """Return the carrier's phase for `count` samples from `index`."""
+        """Return the phase of the carrier that all chains share, for `count` samples."""
         phase = (self._carrier * self.time_of(index)) % (2 * np.pi)
         phases = phase + self._carrier / self._speed * np.arange(count)
         if self._wander:
             phases += np.cumsum(nature.normal((count,), 2 * self._wander**2).real)
         return phases
+
+    def send(self, index: int, samples: Array) -> Array:
+        """Return what the chains make of a burst (antennas, time). It may overwrite `samples`."""
+        samples = self._out.filters.apply(samples)
+        self._out.add_image(samples)
+        self._out.add_offset(samples)
+        self._out.oscillators.mix(samples, index)
+        self._amplifiers.apply(samples)
+        return samples
+
+    def receive(self, index: int, samples: Array) -> Array:
+        """The same for a burst that has arrived, and has this node's carrier taken off."""
+        self._in.oscillators.mix(samples, index)
+        samples = self._in.filters.apply(samples)
+        self._in.add_image(samples)
+        return samples
+
+    def response_to(
+        self, receiver: FrontEnd, index: int, elapsed: float, frequencies: Array
+    ) -> Array:
+        """Return the linear part of `send` and the receiver's `receive`, (from, to, frequencies).
+
+        It holds `elapsed` samples into the last burst, which was sent at `index`.
+        """
+        there = receiver.index_at(self.time_of(index + elapsed))
+        shift = (self._carrier - receiver._carrier) / (2 * np.pi)
+        out = self._out.response(frequencies, int(index + elapsed))
+        out *= self._amplifiers.gains(elapsed)
+        return out[:, None] * receiver._in.response(frequencies + shift, int(there))
+
+    def _block(self, block: int) -> Array:
+        if self._last is not None and self._last[0] == block:
+            return self._last[1]
+        nature, index = Randomness(self._seed, "noise", self._node, block), block * _BLOCK
+        samples = nature.normal((self.antennas, _BLOCK), self._noise)
+        if self._noise_shape is not None:  # white noise is its own spectrum
+            samples *= self._noise_shape
+            samples = fft.ifft(samples, norm="ortho", overwrite_x=True)
+        if self._tones:
+            tones = self._tones.heard(index, _BLOCK)
+            self._in.oscillators.mix(tones, index)
+            samples += tones * self.receive_chains[:, None]
+        if self._traffic:
+            times = self.time_of(index) + np.arange(_BLOCK) / self._speed
+            if (traffic := self._traffic.heard(index, times)) is not None:
+                samples += traffic * self.receive_chains[:, None]
+        self._in.add_image(samples)
+        self._in.add_offset(samples)
+        self._last = block, samples
+        return samples
+
+    def background(self, start: int, end: int) -> Array:
+        """Return the noise, tones, traffic and DC from sample `start` up to `end`.
+
+        They are made in fixed blocks, so they do not depend on how the stream is cut into reads.
+        """
+        pieces = [
+            self._block(block)[:, max(start - block * _BLOCK, 0) : end - block * _BLOCK]
+            for block in range(start // _BLOCK, (end - 1) // _BLOCK + 1)
+        ]
+        return np.concatenate(pieces, axis=1)

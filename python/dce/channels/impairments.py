@@ -7,6 +7,7 @@ from typing import Any
 
 from ..core.options import Settings, option
 from ..core.plugins import Plugins, plugin_option
+from .hardware import RadioEffects, with_preset
 
 CHANNEL_MODELS = Plugins(
     "channel",
@@ -24,12 +25,8 @@ CHANNEL_FILES = (".npz", ".mat")
 
 
 @dataclass(frozen=True)
-class Impairments(Settings):
-    """The emulated world: the channels of both links, and the radios of the OFDM link.
-
-    >>> Impairments(channel="TDL-C", delay_spread="0.3 us", correlation=0.5).channel
-    'tdl-c'
-    """
+class _Medium(Settings):
+    """The first options of `Impairments`: the channels, the clocks and the converters."""
 
     taps: int = option(4, "Paths of the rayleigh channel, a sample apart.", low=1, high=128)
     fading: str = option(
@@ -73,3 +70,19 @@ class Impairments(Settings):
     ur_similarity: float = option(
         0.0, "Correlation of each of UR's antennas with the same antenna of LR.", low=0, high=1
     )
+
+
+# A dataclass takes the fields of its last base first, which keeps the positional order.
+@with_preset
+@dataclass(frozen=True)
+class Impairments(RadioEffects, _Medium):
+    """The emulated world: the channels of both links, and the radios of the OFDM link.
+
+    docs/options.md lists the options. `hardware` gives typical values to the radios' options
+    that are not stated, and docs/front-ends.md defines each effect.
+
+    >>> Impairments(channel="TDL-C", delay_spread="0.3 us", correlation=0.5).channel
+    'tdl-c'
+    >>> Impairments(hardware="b210", tx_image_db="off").cfo_hz
+    4900.0
+    """

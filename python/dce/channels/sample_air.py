@@ -14,7 +14,7 @@ from ..core.scenario import Scenario, from_db
 from ..ofdm import header as headers
 from ..ofdm.sync import read_head
 from ..ofdm.transforms import ofdm_for
-from ..ofdm.waveform import Waveform, antennas, dac_scale, top_power
+from ..ofdm.waveform import Waveform, dac_scale, top_power
 from ..protocol.burst import Burst, BurstError, Context
 from ..protocol.burst_types import TruthBurst
 from .front_end import FrontEnd
@@ -24,7 +24,6 @@ from .world import World, frame_turns
 
 NODES = ("tx", "lr", "ur")
 _LINKS = {("tx", "lr"): "lr", ("tx", "ur"): "ur", ("lr", "tx"): "uplink", ("lr", "ur"): "lr_to_ur"}
-_NOISE_BLOCK = 8192
 _SWITCH_LEAK = 4.0  # a node's own burst, at its receiver: loud enough to clip
 
 
@@ -49,14 +48,13 @@ class Air:
     """
 
     def __init__(self, scenario: Scenario, waveform: Waveform, impairments: Impairments) -> None:
-        s, rate = scenario, waveform.sample_rate
+        s = scenario
         self._scenario, self._waveform, self._impairments = s, waveform, impairments
         self._seed = seed_or_fresh(s.seed)
-        self.radios = {n: FrontEnd(n, antennas(s, n), impairments, rate, self._seed) for n in NODES}
         self._world = world_of(s, waveform, impairments)
         self._delay = 3 * float(Randomness(self._seed, "distance").uniform((1,))[0])
         self.start_at(0)
-        self._noise = {"tx": s.noise_tx, "lr": s.noise_lr, "ur": s.noise_ur}
+        noise = {"tx": s.noise_tx, "lr": s.noise_lr, "ur": s.noise_ur}
         loudest = {
             "tx": top_power(s, "lr") * s.var_uplink,
             "lr": top_power(s, "tx") * s.var_hd,
@@ -64,9 +62,11 @@ class Air:
         }
         headroom = from_db(impairments.rx_headroom_db)
         #: From the scenario's units to each receiver's converter.
-        self._adc_scale = {n: ((loudest[n] + self._noise[n]) * headroom) ** -0.5 for n in NODES}
+        self._adc_scale = {n: ((loudest[n] + noise[n]) * headroom) ** -0.5 for n in NODES}
+        self.radios = {
+            n: FrontEnd(n, s, waveform, impairments, self._adc_scale[n], self._seed) for n in NODES
+        }
         self._arrivals: dict[str, list[_Arrival]] = {node: [] for node in NODES}
-        self._noise_blocks: dict[str, tuple[int, Array]] = {}
         self._bursts = dict.fromkeys(NODES, 0)
 
     def start_at(self, snapshot: int) -> None:
@@ -125,11 +125,13 @@ class Air:
         nature = Randomness(self._seed, "oscillators", node, self._bursts[node])
         paths = {to: path for (sender, to), path in self._paths.items() if sender == node}
         longest = max(path.length for path in paths.values())
-        emission = Emission(samples, self.radios[node], index, longest, nature)
         self._arrivals[node].append(_Arrival(index, samples * _SWITCH_LEAK, own=True))
+        samples = self.radios[node].send(index, samples)
+        emission = Emission(samples, self.radios[node], index, longest, nature)
         for receiver, path in paths.items():
             first, heard = emission.heard_by(self.radios[receiver], path, self._delay, nature)
             heard *= self._gain(node, receiver)
+            heard = self.radios[receiver].receive(first, heard)
             self._arrivals[receiver].append(_Arrival(first, heard))
         return self._truth(header, index) if header and header.stage == "forward" else None
 
@@ -141,6 +143,7 @@ class Air:
             response(
                 self._paths["tx", n], tx, self.radios[n], tx.time_of(index + middle), frequencies
             )
+            * tx.response_to(self.radios[n], index, middle, frequencies)
             for n in ("lr", "ur")
         ]
         scale = dac_scale(self._scenario, w, "tx")
@@ -153,16 +156,6 @@ class Air:
             gain_ur=self._gain("tx", "ur") * scale,
         )
 
-    def _thermal(self, node: str, block: int) -> Array:
-        if node not in self._noise_blocks or self._noise_blocks[node][0] != block:
-            shape = (self.radios[node].antennas, _NOISE_BLOCK)
-            variance = self._noise[node] * self._adc_scale[node] ** 2
-            self._noise_blocks[node] = (
-                block,
-                Randomness(self._seed, "noise", node, block).normal(shape, variance),
-            )
-        return self._noise_blocks[node][1]
-
     def forget(self, node: str, end: int) -> None:
         """Drop what reached a node wholly before its sample `end`."""
         self._arrivals[node] = [
@@ -171,13 +164,7 @@ class Air:
 
     def read(self, node: str, start: int, end: int) -> Array:
         """Return what a node's converters give from sample `start` up to `end`."""
-        pieces = [
-            self._thermal(node, block)[
-                :, max(start - block * _NOISE_BLOCK, 0) : end - block * _NOISE_BLOCK
-            ]
-            for block in range(start // _NOISE_BLOCK, (end - 1) // _NOISE_BLOCK + 1)
-        ]
-        stream = np.concatenate(pieces, axis=1)
+        stream = self.radios[node].background(start, end)
         # Half duplex: while a node sends, it hears only itself.
         for arrival in sorted(self._arrivals[node], key=lambda a: a.own):
             low, high = (
