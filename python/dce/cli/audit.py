@@ -11,6 +11,7 @@ from pathlib import Path
 import click
 
 from ..channels.impairments import Impairments
+from ..channels.world import unused_on_flat_link
 from ..core.errors import InputError
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
@@ -23,7 +24,7 @@ from ..sim.audit.recorded import audit_recording
 from ..sim.audit.renewal import RENEWAL_TRIALS, measure_renewal
 from ..sim.audit.sweeps import SWEEP_TRIALS, sweep, sweep_points
 from ..sim.eavesdroppers import Eavesdropper, built_in, load_eavesdropper
-from .flags import Given, json_option, settings_options
+from .flags import Given, flag, json_option, settings_options
 from .output import note, print_json, print_table, progress_bar
 from .plan import describe
 from .replay import format_option
@@ -56,6 +57,15 @@ def _folder(out: str) -> Path:
     return Path(out)
 
 
+def _rate(given: Given) -> float:
+    return float(given.values.get("sample_rate", Waveform.sample_rate))
+
+
+def _warn_unused(names: Sequence[str], where: str) -> None:
+    if names:
+        note(f"{', '.join(map(flag, names))}: no effect on {where}", "warning")
+
+
 def _renewal(scenario: Scenario, settings: AuditSettings, out: str | None, as_json: bool) -> None:
     folder = None if out is None else _folder(out)
     with progress_bar("renewal", settings.trials or RENEWAL_TRIALS) as update:
@@ -78,17 +88,20 @@ def _sweeps(
     scenario: Scenario,
     points: dict[str, list[Scenario]],
     listeners: Sequence[Eavesdropper],
-    settings: AuditSettings,
+    given: Given,
     folder: Path,
 ) -> dict[str, object]:
     """Draw the plots, and return the keys that they add to the JSON."""
     from ..plots.audit_charts import plot_sweep
 
+    settings, world = given.build(AuditSettings), (given.build(Impairments), _rate(given))
     each = len(conditions(settings)) * (settings.trials or SWEEP_TRIALS)
     done, files, figures = itertools.count(1), [], {}
     with progress_bar("plots", each * sum(map(len, points.values()))) as update:
         for against, along in points.items():
-            reports = sweep(along, listeners, settings, lambda _, name: update(next(done), name))
+            reports = sweep(
+                along, listeners, settings, *world, lambda _, name: update(next(done), name)
+            )
             swept = f", NU {scenario.nu}" if against == "nu" else f", {scenario.p_ave_db:g} dB"
             title = describe(scenario).replace(swept, "")
             files.append(str(plot_sweep(reports, against, title, folder / _PLOT_NAMES[against])))
@@ -117,12 +130,19 @@ def _on_samples(
         return audit_ofdm(scenario, waveform, impairments, listeners, settings, update), "ofdm"
 
 
-def _on_flat_link(
-    scenario: Scenario, settings: AuditSettings, listeners: Sequence[Eavesdropper]
-) -> Report:
+def _on_flat_link(scenario: Scenario, given: Given, listeners: Sequence[Eavesdropper]) -> Report:
+    settings, impairments = given.build(AuditSettings), given.build(Impairments)
+    selective = any(c.subcarriers > 1 for c in conditions(settings))
+    used = ("taps", "delay_spread", "sample_rate") if selective else ()
+    unused = [name for name in Waveform.options() if name in given.values]
+    unused += unused_on_flat_link(impairments, given.values)
+    _warn_unused([name for name in unused if name not in used], "the flat link; add --link ofdm")
     total = settings.trials and settings.trials * len(conditions(settings))
     with progress_bar("audit", total) as update:
-        report = audit(scenario, listeners, settings, progress=update)
+        report = audit(
+            scenario, listeners, settings, progress=update, impairments=impairments,
+            sample_rate=_rate(given),
+        )  # fmt: skip
     for text in plan(scenario).notes:
         note(text)
     if "selective" not in report.trials:
@@ -162,6 +182,13 @@ def command(
     on_samples = recording is not None or link == "ofdm"
     if on_samples and (renewal or out is not None):
         raise InputError("--out and --renewal are for the flat link's model, not for samples")
+    stated = [name for name in Impairments.options() if name in given.values]
+    if renewal:
+        _warn_unused(stated, "--renewal, whose channels are independent and Rayleigh")
+    elif recording is not None:
+        _warn_unused(stated, "a recording")
+    elif "fading" in stated:
+        _warn_unused(["fading"], "an audit, whose conditions say who moves")
     if renewal:
         if own:
             raise InputError("--renewal runs its own two attacks; leave out --eavesdropper")
@@ -172,10 +199,13 @@ def command(
         report, link = _on_samples(given, recording, raw_format, listeners)
     else:
         scenario = given.build(Scenario)
-        plots = None if out is None else (sweep_points(scenario, settings), _folder(out))
-        report = _on_flat_link(scenario, settings, listeners)
+        if out is not None:
+            plots = sweep_points(scenario, settings, given.build(Impairments)), _folder(out)
+        report = _on_flat_link(scenario, given, listeners)
     if not as_json:
         print_report(report)
-    added = {} if plots is None else _sweeps(scenario, plots[0], listeners, settings, plots[1])
+    added = {} if plots is None else _sweeps(scenario, plots[0], listeners, given, plots[1])
     if as_json:
+        if recording is None:
+            added["impairments"] = given.build(Impairments).as_dict()
         print_json(report.as_dict() | {"link": link, "settings": settings.as_dict()} | added)

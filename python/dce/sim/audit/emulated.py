@@ -46,6 +46,7 @@ def audit_ofdm(
                 replace(impairments, fading=name),
                 overhear=True,
             )
+            link.air.start_at(trial)
             frames = [frame for frame in link.frames(count) if ("ur", "forward") in frame.heard]
             if frames:
                 overheard = [

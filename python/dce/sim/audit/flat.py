@@ -10,11 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...channels.flat_air import Channels, FlatAir
+from ...channels.impairments import Impairments
+from ...channels.world import Turn, World
 from ...core.linalg import Array, Batch, mean_square
 from ...core.nullspace import NullSpace
 from ...core.randomness import Randomness, seed_or_fresh
 from ...core.scenario import Scenario
-from ...core.smoothing import delay_phases
+from ...ofdm.waveform import Waveform
 from ...protocol.burst import SENDERS, Burst, Context, no_samples
 from ...protocol.burst_types import ForwardBurst
 from ...protocol.planner import plan
@@ -42,7 +44,13 @@ class _Piece:
 class FlatLink:
     """Makes independent trials of one scenario under one condition."""
 
-    def __init__(self, scenario: Scenario, condition: Condition) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        condition: Condition,
+        impairments: Impairments | None = None,
+        sample_rate: float = Waveform.sample_rate,
+    ) -> None:
         seed, c = scenario.seed, condition
         if seed is not None:  # each condition has secrets of its own
             seed = int(Randomness(seed, "audit secrets", c.name).words(1)[0])
@@ -55,30 +63,42 @@ class FlatLink:
         if c.subcarriers > 1:
             self._context = Context(fft_size=self._fft_size, prefix=PREFIX)
             self._bins = split_bins(c.subcarriers)[0]
-        self._delays = tuple(map(float, range(c.taps)))
-        phases = delay_phases(self._bins / self._fft_size, np.array(self._delays))
-        self._response = (phases.T / math.sqrt(c.taps)).astype(np.complex64)
+        settings, band = impairments or Impairments(), None
+        self._frequencies = self._bins / self._fft_size
+        if c.subcarriers > 1:
+            band = self._frequencies
+            if settings.taps == Impairments.taps:  # if it is set, it has the last word
+                settings = replace(settings, taps=c.taps)
+        overheard = scenario if scenario.pool_urs else replace(scenario, urs=1)
+        self._world = World(overheard, settings, sample_rate, band).checked()
 
-    def _fade(self, rows: int, columns: int, variance: float, moves: bool) -> Batch:
-        c = self._condition
-        taps = self._nature.normal((rows, columns, c.frames if moves else 1, c.taps), variance)
-        shape = (rows, columns, c.frames, c.subcarriers)
-        return np.broadcast_to(taps @ self._response, shape).reshape(rows, columns, -1).copy()
+    def _channels(self) -> tuple[Channels, tuple[float, ...] | None]:
+        """Return the channels of all looks of a trial, frame after frame, and the paths' delays.
 
-    def _channels(self) -> Channels:
-        """Return the channels of all looks of a trial, frame after frame."""
-        s, c = self._scenario, self._condition
-        downlink = self._fade(s.nt, s.nl_total, s.var_hd, c.lr_moves)
-        uplink = downlink.swapaxes(0, 1)
-        if not s.reciprocal:
-            uplink = self._fade(s.nl_total, s.nt, s.var_hu, c.lr_moves)
-        to_ur = self._fade(s.nt, s.nu, s.var_g, c.ur_moves)
-        from_lr = self._fade(s.nl_total, s.nu, s.var_g, c.lr_moves or c.ur_moves)
-        return Channels(downlink, uplink, to_ur, from_lr)
+        UR is told the delays only if all links share them and they are whole samples. Otherwise
+        it does better to estimate their span.
+        """
+        c, first = self._condition, int(self._nature.words(1)[0])
+        at_lr, at_ur = (
+            Turn(self._nature, first + np.arange(c.frames if moves else 1))
+            for moves in (c.lr_moves, c.ur_moves)
+        )
+        links = self._world.draw(at_lr, None if c.lr_moves == c.ur_moves else at_ur, overhear=True)
+        grids = []
+        for name in ("lr", "uplink", "ur", "lr_to_ur"):
+            response = links[name].response(self._frequencies)
+            grid = np.broadcast_to(response, (*response.shape[:2], c.frames, c.subcarriers))
+            grids.append(grid.reshape(*response.shape[:2], -1).copy())
+        delays = links["ur"].delays.round()
+        known = all(
+            each.delays.shape == delays.shape and np.allclose(each.delays, delays)
+            for each in links.values()
+        )
+        return Channels(*grids), tuple(delays.tolist()) if known else None
 
-    def _run(self) -> Iterator[_Piece]:
+    def _run(self, everything: Channels) -> Iterator[_Piece]:
         """Run a trial's frames. Flat frames that are alike go side by side in one burst."""
-        s, c, everything = self._scenario, self._condition, self._channels()
+        s, c = self._scenario, self._condition
         sequence, middle = FrameSequence(s), c.frames // 2 if c.retune else 0
         cuts = range(c.frames + 1) if c.subcarriers > 1 else (0, c.data_frames, middle, c.frames)
         for first, last in itertools.pairwise(sorted(set(cuts))):
@@ -97,7 +117,7 @@ class FlatLink:
         joined = np.concatenate(batches, axis=2)
         return joined.reshape(*joined.shape[:2], -1, len(self._bins))
 
-    def _observation(self, pieces: list[_Piece]) -> Observation:
+    def _observation(self, pieces: list[_Piece], delays: tuple[float, ...] | None) -> Observation:
         """Return UR's samples, with every forward burst scaled to the first one's levels."""
         slots, levels = self._scenario.forward_slots, pieces[0].forward.levels
         pilots, data, announced = [], [], []
@@ -123,7 +143,7 @@ class FlatLink:
             bins=tuple(self._bins),
             fft_size=self._fft_size,
             prefix=PREFIX,
-            delays=self._delays,
+            delays=delays,
             announced=tuple(announced),
         )
 
@@ -147,8 +167,9 @@ class FlatLink:
 
     def trial(self) -> tuple[Observation, Truth]:
         """Draw new channels, data and secrets, and run every frame."""
-        pieces = list(self._run())
-        return self._observation(pieces), self._truth(pieces)
+        channels, delays = self._channels()
+        pieces = list(self._run(channels))
+        return self._observation(pieces, delays), self._truth(pieces)
 
 
 def _ratio(wanted: float, sent: float) -> float:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
+from ...channels.impairments import Impairments
 from ...core.errors import InputError
 from ...core.ostbc import code_for
 from ...core.scenario import Scenario
+from ...ofdm.waveform import Waveform
 from ..eavesdroppers import Eavesdropper
 from .conditions import AuditSettings, Condition, conditions
 from .flat import FlatLink
@@ -44,16 +46,20 @@ def audit(
     *,
     under: Sequence[Condition] | None = None,
     progress: Callable[[int, str], None] | None = None,
+    impairments: Impairments | None = None,
+    sample_rate: float = Waveform.sample_rate,
 ) -> Report:
     """Run `listeners` (default: the built-in ones) under each condition (default: all).
 
     `progress` is called after each trial with the count so far and the condition's name.
+    `impairments` chooses the channels; who moves is up to each condition. `sample_rate`, in samples
+    a second, sets the band of a condition that has subcarriers.
     """
     settings = settings or AuditSettings()
     chosen = conditions(settings) if under is None else under
     check_size(scenario, chosen)
     board = Scoreboard(scenario, listeners)
-    links = {c.name: FlatLink(scenario, c) for c in chosen}
+    links = {c.name: FlatLink(scenario, c, impairments, sample_rate) for c in chosen}
     pending = list(links)
     while pending:
         for name in pending:

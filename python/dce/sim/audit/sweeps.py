@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from ...channels.impairments import Impairments
+from ...channels.world import World
 from ...core.errors import InputError
 from ...core.scenario import Scenario
 from ..eavesdroppers import Eavesdropper
@@ -18,7 +20,9 @@ SWEEP_TRIALS = 50
 _POWER_STEPS = (-15, -10, -5, 0, 5)
 
 
-def sweep_points(scenario: Scenario, settings: AuditSettings) -> dict[str, list[Scenario]]:
+def sweep_points(
+    scenario: Scenario, settings: AuditSettings, impairments: Impairments
+) -> dict[str, list[Scenario]]:
     """Return the scenarios along "p_ave_db" and "nu". NU goes to two past the null space's size."""
     s = scenario
     powers = [s.p_ave_db + step for step in _POWER_STEPS if abs(s.p_ave_db + step) <= 150]
@@ -26,9 +30,12 @@ def sweep_points(scenario: Scenario, settings: AuditSettings) -> dict[str, list[
     check_size(s, conditions(settings))
     points = {"p_ave_db": [replace(s, p_ave_db=level) for level in powers], "nu": []}
     for nu in antennas:
-        with suppress(InputError):  # the plot ends where an audit would be too large
+        with suppress(
+            InputError
+        ):  # the plot ends where an audit would be too large, or a file has no more
             point = replace(s, nu=nu, urs=1)
             check_size(point, conditions(settings))
+            World(point, impairments).checked()
             points["nu"].append(point)
     return points
 
@@ -37,8 +44,20 @@ def sweep(
     points: Sequence[Scenario],
     listeners: Sequence[Eavesdropper] | None,
     settings: AuditSettings,
+    impairments: Impairments,
+    sample_rate: float,
     progress: Callable[[int, str], None] | None = None,
 ) -> list[Report]:
     """Return the audit of each point."""
     settings = replace(settings, trials=settings.trials or SWEEP_TRIALS)
-    return [audit(point, listeners, settings, progress=progress) for point in points]
+    return [
+        audit(
+            point,
+            listeners,
+            settings,
+            progress=progress,
+            impairments=impairments,
+            sample_rate=sample_rate,
+        )
+        for point in points
+    ]
