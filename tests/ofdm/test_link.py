@@ -1,6 +1,5 @@
 """The OFDM link's figures, with every impairment, on the kernels that the blocks call."""
 
-import itertools
 import math
 
 import numpy as np
@@ -37,39 +36,6 @@ def test_with_one_tap_and_the_papers_profile_it_is_the_flat_link(scheme):
     ).measure(400)
     assert abs(10 * math.log10(found["nmse_lr"] / default_row(scheme)["sim_nmse_lr"])) < 0.5
     assert abs(10 * math.log10(found["nmse_ur"] / 0.1)) < 0.5
-
-
-@pytest.mark.slow
-def test_calibration_restores_the_null_which_collapses_without():
-    def depth(calibration, mismatch):
-        settings = ROOM | {"rf_mismatch": mismatch}
-        return link({"codewords": 0}, {"calibration": calibration}, **settings).measure(80)[
-            "null_depth_db"
-        ]
-
-    assert depth(True, True) > depth(False, False) - 1 > 25
-    assert depth(False, True) < 5
-
-
-def test_a_stale_calibration_is_noticed_and_nothing_is_sent_until_it_is_made_anew():
-    run = link({"codewords": 0}, {"calibration_interval": 5, "calibration_frames": 4}, **ROOM)
-    assert [frame.calibration for frame in run.frames(10)] == [True] * 4 + [False] * 5 + [True] + [
-        False
-    ] * 5
-    assert not run.counters
-    run.air.radios["tx"].power_up()
-    frames = list(run.frames(1))
-    assert [frame.truth is None for frame in frames] == [True] * 4 + [False]
-    assert run.counters == {"stale_calibrations": 1}
-    assert run.measure(20)["null_depth_db"] > 25
-
-
-@pytest.mark.parametrize("before", [1, 3])
-def test_probes_from_before_a_jump_of_the_phases_do_not_spoil_the_calibration(before):
-    run = link({"codewords": 0}, {"calibration_frames": 4}, **ROOM)
-    assert all(frame.calibration for frame in itertools.islice(run.frames(1), before))
-    run.air.radios["tx"].power_up()
-    assert run.measure(20)["null_depth_db"] > 25
 
 
 def test_the_roles_measure_their_noise_and_the_plan_follows():

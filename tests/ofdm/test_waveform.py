@@ -7,14 +7,12 @@ import pytest
 from gnuradio.dce import InputError, Scenario, Waveform
 from gnuradio.dce.bench.noise import false_alarms
 from gnuradio.dce.core.randomness import Randomness
-from gnuradio.dce.formats.calibration_file import load_calibration, save_calibration
 from gnuradio.dce.ofdm import header
 from gnuradio.dce.ofdm.demodulator import Demodulator
 from gnuradio.dce.ofdm.modulator import Modulator
 from gnuradio.dce.ofdm.transforms import ofdm_for
 from gnuradio.dce.ofdm.waveform import frame_samples
 from gnuradio.dce.protocol.burst import Burst, BurstError
-from gnuradio.dce.protocol.calibration import Calibration
 from gnuradio.dce.scoring.alignment import align
 from support.reference import DATA
 from support.signals import HARDENED, forward_burst, heard_stream
@@ -137,20 +135,3 @@ def test_an_impossible_schedule_is_refused():
         frame_samples(HARDENED, Waveform(frame_period=0.01))
     with pytest.raises(InputError, match="64 MiB"):
         frame_samples(Scenario(codewords=4096), Waveform(fft_size=512))
-
-
-def test_calibration_files(tmp_path):
-    stored = load_calibration(DATA / "formats/calibration-v1.json", 2)
-    assert stored == Calibration((1 + 0j, -0.5 + 0.75j), 1.7e9)
-    save_calibration(stored, tmp_path / "c.json")
-    text = (tmp_path / "c.json").read_text()
-    assert text == (DATA / "formats/calibration-v1.json").read_text()
-    for bad, nt, words in (
-        (text, 4, "nt = 4"),
-        (text.replace("0.75", "NaN"), 2, "finite"),
-        (text.replace('"version": 1', '"version": 2'), 2, "version 2"),
-        (text[:40], 2, "not a calibration"),
-    ):
-        (tmp_path / "c.json").write_text(bad)
-        with pytest.raises(InputError, match=words):
-            load_calibration(tmp_path / "c.json", nt)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.linalg import Array, mean_power
+from ..core.linalg import Array, mean_power, power
 from ..core.lmmse import plain_estimator
 from ..core.scenario import Scenario
 from ..protocol.burst import BurstError, Context
@@ -29,7 +29,7 @@ from .waveform import Waveform, sounding_slots
 
 #: What each node has a use for. Its own bursts, which leak into its receiver, are not among them.
 _WANTED = {"tx": ("reverse", "echo"), "lr": ("round_trip", "forward"), "ur": ("forward",)}
-_CLIPPING = 0.999
+_DROWNED = 3.0  # times the power of most symbols
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,13 @@ class Reception:
     burst: AirBurst
     capture: Capture
     reference: EstimateBurst | None = None
+
+
+def _without_drowned(rows: Array, hit: Array) -> Array:
+    """Return `rows` with zeros for the symbols that other traffic drowns, as they spoil any fit."""
+    powers = power(rows).sum(axis=(1, 2))
+    drowned = hit & (powers > _DROWNED * np.median(powers))
+    return np.where(drowned[:, None, None], 0, rows)
 
 
 class Demodulator:
@@ -56,9 +63,16 @@ class Demodulator:
         self._sync = Synchroniser(scenario, waveform, node, count, wanted or _WANTED[node])
         self._levels = Levels(scenario, node)
         self._anchor, self._epoch = 0.0, 0
-        #: Samples a second, as the radio really takes them.
-        self.rate = waveform.sample_rate
         self._noises: dict[str, Any] = {}
+
+    @property
+    def rate(self) -> float:
+        """Samples a second, as the radio really takes them."""
+        return self._sync.rate
+
+    @rate.setter
+    def rate(self, rate: float) -> None:
+        self._sync.rate = rate
 
     @property
     def now(self) -> float:
@@ -72,7 +86,7 @@ class Demodulator:
         self._anchor, self._epoch = time, self._epoch + 1
 
     def expect_own_reverse_pilot(self, time: float) -> None:
-        """Spare LR the search of her own burst at `time`, which only leaks into her receiver."""
+        """Spare LR the search of its own burst at `time`, which only leaks into its receiver."""
         length = self._waveform.burst_samples(self._scenario.reverse_slots)
         self._sync.ignore(round((time - self._anchor) * self.rate), length)
 
@@ -104,7 +118,7 @@ class Demodulator:
             return rows, burst.energy / rows
         forward = burst.expect(ForwardBurst).levels
         sent = forward.pilot_energy / s.forward_slots
-        if self._node == "ur":  # she hears the AN too
+        if self._node == "ur":  # it hears the AN too
             sent *= 1 + s.null_share * (abs(forward.rotation) ** 2 - 1)
             sent += s.null_size * forward.an_variance
         return s.forward_slots, sent
@@ -112,16 +126,20 @@ class Demodulator:
     def _receive(self, capture: Capture) -> Reception | None:
         s, w, header = self._scenario, self._waveform, capture.header
         told, raw = header.burst, capture.rows[w.head_symbols :, :, : w.used]
-        if capture.peak >= _CLIPPING:
+        if capture.clipped:
             self._count("clipped_bursts", "the receiver clips; lower its gain")
-        if not is_whole(capture.rows[:, :, w.used :]):
+        if not is_whole(capture.rows, w.used):
             self._count(
                 "broken_bursts",
                 "a burst broke off (an underflow at its sender?); its frame is void",
             )
             return None
+        if capture.hit.any():
+            self._count("collisions", "other traffic hit a burst; try another frequency")
+            raw = _without_drowned(raw, capture.hit[w.head_symbols :])
         slots, sent = self._sent_power(told, len(raw))
-        self._levels.measure(capture.noise, mean_power(raw[:slots]), sent * header.gain**2)
+        heard = mean_power(raw[:slots])
+        self._levels.measure(capture.noise, capture.thermal, heard, sent * header.gain**2)
         scale = self._levels.scale
         self._noises |= {k: v for k, v in vars(told.context).items() if "noise" in k and v}
         end = self._anchor + (capture.start + capture.length) / self.rate
@@ -131,15 +149,15 @@ class Demodulator:
             context=self.context(end, run=told.context.run, scale=scale, epoch=self._epoch),
             measured=Measured(
                 duration=capture.length / self.rate,
-                thermal=self._levels.exact_noise,
+                thermal=self._levels.thermal * scale**2,
                 cfo_hz=capture.offset * self.rate / (2 * np.pi),
                 ppm=capture.drift * 1e6,
             ),
         )
         if not (isinstance(burst, ForwardBurst) and burst.sounding):
             return Reception(burst, capture)
-        extra, power = sounding_slots(s), max(burst.levels.data_power, 1e-30)
-        least_squares = plain_estimator(1.0, 0.0, power * extra, s.nt, s.nt)
-        channel = smoothed(least_squares(burst.samples[-extra:], sounding_pilot(s, power)), burst)
+        extra, level = sounding_slots(s), max(burst.levels.data_power, 1e-30)
+        least_squares = plain_estimator(1.0, 0.0, level * extra, s.nt, s.nt)
+        channel = smoothed(least_squares(burst.samples[-extra:], sounding_pilot(s, level)), burst)
         reference = EstimateBurst(burst.frame, "reference", channel, burst.context, node=self._node)
         return Reception(replace(burst, samples=burst.samples[:-extra]), capture, reference)

@@ -43,12 +43,16 @@ class Levels:
         self._nominal = {"tx": scenario.var_uplink, "lr": scenario.var_hd, "ur": scenario.var_g}[
             node
         ]
-        self._variance, self._noise = _Average(), _Average()
+        self._variance, self._noise, self._thermal = _Average(), _Average(), _Average()
         self._noise_db: float | None = None
 
-    def measure(self, noise: float, heard: float, sent: float) -> None:
-        """Take a burst's noise, and a pilot's power at an antenna with the power that was sent."""
+    def measure(self, noise: float, thermal: float, heard: float, sent: float) -> None:
+        """Take a burst's noise, and a pilot's power at an antenna with the power that was sent.
+
+        `noise` is measured within the burst and includes distortion; `thermal` is from before it.
+        """
         self._noise.add(noise)
+        self._thermal.add(thermal)
         if sent > 0:
             self._variance.add((heard - noise) / sent)
 
@@ -58,16 +62,16 @@ class Levels:
         return math.sqrt(self._nominal / self._variance.value) if self._variance.value else 1.0
 
     @property
-    def exact_noise(self) -> float:
-        """The noise variance in the scenario's units, as it is measured."""
-        return self._noise.value * self.scale**2
+    def thermal(self) -> float:
+        """The variance of the noise between bursts, in the converter's units."""
+        return self._thermal.value or self._noise.value
 
     @property
     def noise(self) -> float | None:
-        """The same in steps, once a pilot has been heard."""
+        """The noise within bursts, in the scenario's units and in steps, once a pilot was heard."""
         if not (self._variance.value and self._noise.value):
             return None
-        level = min(max(10 * math.log10(self.exact_noise), -170), 170)
+        level = min(max(10 * math.log10(self._noise.value * self.scale**2), -170), 170)
         if self._noise_db is None or abs(level - self._noise_db) > _HYSTERESIS_DB:
             self._noise_db = round(level / _STEP_DB) * _STEP_DB
         return float(10 ** (self._noise_db / 10))

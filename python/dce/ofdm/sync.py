@@ -11,28 +11,26 @@ import numpy as np
 from scipy import fft
 
 from ..core.errors import PeerMismatch
-from ..core.linalg import Array, mean_power, power, total_power
+from ..core.linalg import Array, mean_power, total_power
 from ..core.scenario import Scenario
 from ..protocol.burst import SENDERS, BurstError
 from ..protocol.burst_types import ForwardBurst
 from . import header as headers
+from .ambient import QUIET_BLOCKS, Ambient, InterfererLog, listen
+from .iq_image import ImageCanceller
+from .sample_buffer import SampleBuffer
+from .short_field import BEFORE, WINDOW, ShortFieldDetector
 from .tracking import correction
-from .transforms import Ofdm, ofdm_for, peak, phasors
-from .waveform import LONG_SYMBOLS, SHORT_HALVES, Waveform, antennas, stage_slots
+from .transforms import Ofdm, clips, ofdm_for, phasors
+from .waveform import LONG_SYMBOLS, Waveform, antennas, stage_slots
 
-# Detection works on blocks of half a symbol. A window of blocks that fits in the short field
-# wherever that begins must be louder than the quiet before it, and repeat itself.
-_WINDOW = SHORT_HALVES - 1
-_BEFORE = 2 * _WINDOW + 1  # from the quiet window's first block to the loud one's
-_RISE = 1.5
 _REPETITION = 0.42**2
-# Sums over the pairs of blocks in each of the windows that a rise has tested together.
-_SUMS = np.array(
-    [[0 <= b - w < _WINDOW - 1 for b in range(2 * _WINDOW + 1)] for w in range(_WINDOW + 3)], float
-)
-_ONES = np.ones(_WINDOW)
 _MAX_DEAF = 4
 _MAX_STEP = 1 << 17
+# In blocks of half a symbol: how far back tones are fitted for a long burst and for a short one,
+# how far beyond a long burst, and how often an idle receiver listens for new tones.
+_LONG_HISTORY, _SHORT_HISTORY, _AFTER, _LISTEN_EVERY = 128, 32, 6, 2048
+_LONG_BURST = 32  # symbols
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,23 @@ class Capture:
     noise: float  #: variance on a subcarrier
     offset: float  #: of the carrier, radians a sample
     drift: float  #: of the sample clock, as a ratio
-    peak: float  #: of I and Q in the preamble and header, which go at the sender's top power
+    clipped: bool  #: whether the long field or header is, which go at the sender's top power
+    thermal: float  #: variance on a subcarrier in the quiet before it; NaN if there was none
+    hit: Array  #: for each of `rows`, whether other traffic hit it
+
+
+@dataclass(frozen=True)
+class _Lock:
+    """A burst whose header has been read. Places are sample indices."""
+
+    header: headers.Header
+    begin: int  # of the long field
+    count: int  # symbols from there
+    offset: float
+    noise: float
+    ambient: Ambient
+    quiet_end: int
+    end: int  # of the samples that its capture needs
 
 
 def read_head(ofdm: Ofdm, samples: Array, offset: float = 0.0) -> tuple[bytes, float, float]:
@@ -70,7 +84,7 @@ class Synchroniser:
     """Turns a multi-antenna stream into captures, whatever the chunks in which it comes.
 
     Every burst is acquired afresh, so there is no lock to lose. `count` is told of each
-    "bad_header" and "mismatched" peer. Bursts of stages not in `wanted` are skipped.
+    "bad_header", "mismatched" peer and interferer. Bursts of stages not in `wanted` are skipped.
     """
 
     def __init__(
@@ -85,107 +99,127 @@ class Synchroniser:
         self._count, self._wanted = count, wanted
         self._block = waveform.fft_size // 2
         self._span = 4 * self._block + 2 * waveform.prefix_size  # where the long field may begin
-        self._averager = np.full((self._block, 1), 1 / self._block, np.complex64)
         size = fft.next_fast_len(self._span + len(self._ofdm.long))
         self._filter = fft.fft(self._ofdm.long, size).conj()
-        self._buffer = np.zeros((antennas(scenario, node), 4 * _MAX_STEP), np.complex64)
+        self._detector = ShortFieldDetector(self._block)
+        self._history = (_LONG_HISTORY if "forward" in wanted else _SHORT_HISTORY) * self._block
+        # The sender's LO may leak all through the guard, so the quiet ends before that.
+        self._lead_in = self._whole_blocks(waveform.guard + self._block)
+        self._buffer = SampleBuffer(antennas(scenario, node), BEFORE * self._block, 4 * _MAX_STEP)
+        self._image = ImageCanceller(antennas(scenario, node))
+        self._interferers = InterfererLog(waveform, count)
+        self._pending: _Lock | None = None
+        #: Samples a second, as the radio really takes them.
+        self.rate = waveform.sample_rate
         self.restart()
+
+    @property
+    def position(self) -> int:
+        """Samples taken so far."""
+        return self._buffer.position
 
     def restart(self) -> bool:
         """Forget the past, as after a gap, and count from 0. Returns whether a burst was cut."""
-        cut = getattr(self, "_pending", None) is not None
-        past = (_BEFORE + 1) * self._block
-        self._buffer[:, :past] = 0
-        self._first = -past  # the stream index of the buffer's first column
-        self.position = 0  #: samples taken so far
+        cut, self._pending = self._pending is not None, None
+        self._buffer.restart()
         self._deaf: deque[range] = deque(maxlen=_MAX_DEAF)
         self._cursor = 0  # the first window not yet tested; a multiple of the block
-        self._pending: tuple[headers.Header, int, int, float, float] | None = None
+        self._listen_at = 0  # the window before which to listen for tones
         return cut
 
     def ignore(self, start: int, length: int) -> None:
         """Do not look at a burst that this node will send itself, from sample `start`."""
-        self._deaf.append(range(start - _WINDOW * self._block, start + length))
+        self._deaf.append(range(start - WINDOW * self._block, start + length))
 
     def feed(self, channels: Sequence[Array]) -> list[Capture]:
         """Take the next samples of each antenna, and return the bursts that they complete."""
         captures = []
         for start in range(0, len(channels[0]), _MAX_STEP):
-            self._append([channel[start : start + _MAX_STEP] for channel in channels])
+            keep = self._pending.quiet_end if self._pending else self._cursor - self._lead_in
+            self._buffer.append(
+                [channel[start : start + _MAX_STEP] for channel in channels],
+                min(keep, self.position) - self._history,
+            )
             with np.errstate(all="ignore"):  # NaN and overflow fail the tests below
-                while self._pending or self._acquire():
-                    assert self._pending is not None
-                    header, begin, count, offset, noise = self._pending
-                    if begin + count * self._waveform.symbol > self.position:
-                        break
+                while (lock := self._pending or self._acquire()) and lock.end <= self.position:
                     self._pending = None
-                    captures.append(self._capture(header, begin, count, offset, noise))
+                    captures.append(self._capture(lock))
         return captures
 
-    def _append(self, channels: Sequence[Array]) -> None:
-        size, filled = len(channels[0]), self.position - self._first
-        keep = self._pending[1] if self._pending else self._cursor
-        keep = min(keep, self.position) - (_BEFORE + 1) * self._block
-        # Moving a short tail to the front keeps the buffer in the processor's cache.
-        if self.position - keep < filled // 8 or filled + size > self._buffer.shape[1]:
-            tail = self._view(max(keep, self._first), self.position).copy()
-            filled, self._first = tail.shape[1], self.position - tail.shape[1]
-            if filled + size > self._buffer.shape[1]:
-                self._buffer = np.empty((len(tail), 2 * (filled + size)), np.complex64)
-            self._buffer[:, :filled] = tail
-        for row, channel in zip(self._buffer, channels, strict=True):
-            row[filled : filled + size] = channel
-        self.position += size
+    def _whole_blocks(self, samples: int) -> int:
+        return -(-samples // self._block) * self._block
 
-    def _view(self, start: int, end: int) -> Array:
-        return self._buffer[:, start - self._first : end - self._first]
+    def _blocks(self, start: int, count: int) -> Array:
+        return self._buffer.view(start, start + count * self._block)
 
-    def _repetition(self, start: int) -> tuple[Array, Array]:
-        """For the windows from `start`: their correlation a block later, and that as a share."""
-        samples = self._view(start, start + (2 * _WINDOW + 1) * self._block)
-        blocks: Array = samples.reshape(len(samples), -1, self._block)
-        blocks = blocks - blocks @ self._averager  # a DC offset repeats too
-        conjugates = blocks.conj()
-        correlation = _SUMS[:-1, :-1] @ np.einsum("abk,abk->b", blocks[:, 1:], conjugates[:, :-1])
-        energy = _SUMS @ np.einsum("abk,abk->b", blocks, conjugates).real
-        return correlation, np.fmax(power(correlation) / (energy[1:] * energy[:-1]), 0)
-
-    def _rises(self, windows: int) -> Array:
-        """The windows, counted from the cursor, that are louder than the quiet before them."""
-        start = self._cursor - _BEFORE * self._block - self._first
-        end = start + (_BEFORE + windows + _WINDOW - 1) * self._block
-        parts = self._buffer.view(np.float32)[:, 2 * start : 2 * end]
-        parts = parts.reshape(len(parts), -1, 2 * self._block)
-        energy = np.einsum("abk,abk->b", parts, parts)
-        loudness = np.correlate(energy, _ONES)
-        return np.flatnonzero(loudness[_BEFORE:] > _RISE * loudness[:-_BEFORE])
-
-    def _acquire(self) -> bool:
+    def _acquire(self) -> _Lock | None:
         """Search on from the cursor until a wanted burst is pending, or the samples run out."""
         w, block = self._waveform, self._block
-        lookahead = (2 * _WINDOW - 1) * block + self._span + w.head_symbols * w.symbol
-        windows = (self.position - lookahead - self._cursor) // block
-        if windows <= 0:
-            return False
-        origin = self._cursor
-        for index in map(int, self._rises(windows)):
+        lookahead = 2 * WINDOW * block + self._span + w.head_symbols * w.symbol
+        while not self._pending and self._cursor + lookahead <= self.position:
+            if self._cursor >= self._listen_at:
+                start = max(self._cursor - QUIET_BLOCKS * block, 0)
+                ambient = listen(w, self._blocks(start, QUIET_BLOCKS))
+                self._detector.adapt(ambient)
+                self._interferers.note(ambient, self.rate)
+                self._listen_at = self._cursor + _LISTEN_EVERY * block
+            last = min(self.position - lookahead, self._listen_at - block)
+            self._search((last - self._cursor) // block + 1)
+        return self._pending
+
+    def _search(self, windows: int) -> None:
+        """Test `windows` from the cursor on, but stop at the first that holds a short field."""
+        origin, block, detector = self._cursor, self._block, self._detector
+        stretch = self._blocks(origin - BEFORE * block, BEFORE + windows + WINDOW - 1)
+        for index in detector.rises(stretch).tolist():
             start = origin + index * block
             if start < self._cursor or any(start in span for span in self._deaf):
                 continue
-            correlation, share = self._repetition(start)
+            tested = self._blocks(start, 2 * WINDOW + 1)
+            correlation, share = detector.repetition(tested)
             best = int(share.argmax())
             if share[best] <= _REPETITION or best == len(share) - 1:  # or it may rise further
                 self._cursor = start + (len(share) - 1) * block
                 continue
-            self._cursor = start + (best + 2 * _WINDOW) * block
-            if self._lock(start + best * block, cmath.phase(correlation[best]) / block):
-                return True
+            window = start + best * block
+            quiet_end = max(window - self._lead_in, 0)
+            quiet = self._buffer.view(max(quiet_end - self._history, 0), quiet_end)
+            ambient = listen(self._waveform, quiet)
+            if detector.adapt(ambient):
+                correlation = detector.repetition(tested)[0]
+            try:
+                self._lock(window, cmath.phase(correlation[best]) / block, ambient, quiet_end)
+            except (PeerMismatch, BurstError) as error:
+                self._give_up(window, share[best], error)
+            return
         self._cursor = max(self._cursor, origin + windows * block)
-        return False
 
-    def _timing(self, earliest: int, offset: float) -> int:
-        """Return where the long field begins, taking the centre of its paths."""
-        samples = self._view(earliest, earliest + self._span + len(self._ofdm.long))
+    def _give_up(self, window: int, share: float, error: Exception) -> None:
+        """Go on after a window that repeats itself but leads to no header of ours."""
+        self._cursor = window + 2 * WINDOW * self._block
+        if isinstance(error, PeerMismatch):
+            self._count("mismatched", f"error: {error}")
+        elif self._detector.is_tone(self._blocks(window, WINDOW), share):
+            # A tone has come on. It may be the LO leakage of a sender whose burst follows.
+            self._cursor = window + self._block
+            self._listen_at = min(self._listen_at, window + (QUIET_BLOCKS + WINDOW) * self._block)
+        else:
+            self._count("bad_headers", "")
+            self._listen_at = min(self._listen_at, self._cursor + QUIET_BLOCKS * self._block)
+
+    def _cleaned(self, ambient: Ambient, quiet_end: int, start: int, end: int) -> Array:
+        """Return the samples from `start` up to `end`, less DC and tones."""
+        if not ambient.frequencies:
+            return ambient.remove(self._buffer.view(start, end), self._block, 0)
+        first = max(quiet_end - self._history, 0)
+        samples = self._buffer.view(first, self._whole_blocks(end))
+        long = end - start > _LONG_BURST * self._waveform.symbol
+        cleaned = ambient.remove(samples, self._block, (quiet_end - first) // self._block, long)
+        return cleaned[:, start - first : end - first]
+
+    def _timing(self, samples: Array, offset: float) -> int:
+        """Return where in `samples` the long field begins, taking the centre of its paths."""
+        samples = samples[:, : self._span + len(self._ofdm.long)]
         samples = samples * phasors(-offset * np.arange(samples.shape[1]))
         matched = fft.ifft(fft.fft(samples, len(self._filter)) * self._filter)
         profile = total_power(matched)[: self._span].astype(float)
@@ -193,36 +227,47 @@ class Synchroniser:
         width = self._waveform.prefix_size + 1
         first = int(np.correlate(paths, np.ones(width)).argmax())
         inside = paths[first : first + width] + 1e-300
-        return earliest + first + round(float(inside @ np.arange(width) / inside.sum()))
+        return first + round(float(inside @ np.arange(width) / inside.sum()))
 
-    def _lock(self, window: int, offset: float) -> bool:
+    def _lock(self, window: int, offset: float, ambient: Ambient, quiet_end: int) -> None:
+        """Read the header after the short field at `window`, and skip or await its burst."""
         w = self._waveform
-        begin = self._timing(window + (_WINDOW - 1) * self._block - w.prefix_size, offset)
-        head = self._view(begin, begin + w.head_symbols * w.symbol)
-        raw, noise, offset = read_head(self._ofdm, head, offset)
-        try:
-            header = headers.unpack(raw, self._scenario)
-        except PeerMismatch as error:
-            self._count("mismatched", f"error: {error}")
-            return False
-        except BurstError:
-            self._count("bad_headers", "")
-            return False
-        burst = header.burst
+        earliest = window + (WINDOW - 1) * self._block - w.prefix_size
+        latest = earliest + self._span + w.head_symbols * w.symbol
+        head = self._cleaned(ambient, quiet_end, earliest, latest)
+        delay = self._timing(head, offset)
+        raw, noise, offset = read_head(self._ofdm, head[:, delay:], offset)
+        header = headers.unpack(raw, self._scenario)
+        burst, begin = header.burst, earliest + delay
         flags = (burst.data, burst.sounding) if isinstance(burst, ForwardBurst) else ()
         count = w.head_symbols + stage_slots(self._scenario, burst.stage, *map(bool, flags))
-        self._cursor = -(-(begin + count * w.symbol) // self._block) * self._block
+        end = begin + count * w.symbol
+        self._cursor = self._whole_blocks(end)
+        self._listen_at = self._cursor + _LISTEN_EVERY * self._block
+        if ambient.frequencies:  # the quiet after a long burst pins their frequencies down
+            end = self._cursor + _AFTER * self._block * (count > _LONG_BURST)
         if burst.stage in self._wanted:
-            self._pending = header, begin, count, offset, noise
-        return self._pending is not None
+            self._interferers.note(ambient, self.rate, offset)
+            self._pending = _Lock(header, begin, count, offset, noise, ambient, quiet_end, end)
 
-    def _capture(
-        self, header: headers.Header, begin: int, count: int, offset: float, noise: float
-    ) -> Capture:
-        w, frequencies = self._waveform, self._ofdm.frequencies
-        rows = self._ofdm.demodulate(self._view(begin, begin + count * w.symbol), count, offset)
-        factors, drift = correction(rows[:, :, w.used :], frequencies[w.used :], frequencies)
+    def _capture(self, lock: _Lock) -> Capture:
+        w, frequencies, begin = self._waveform, self._ofdm.frequencies, lock.begin
+        samples = self._cleaned(lock.ambient, lock.quiet_end, begin, lock.end)
+        head = w.head_symbols * w.symbol
+        # A public pilot is the same in every burst, so its square need not average out.
+        self._image.learn(samples if lock.count > _LONG_BURST else samples[:, :head])
+        rows = self._ofdm.demodulate(self._image.remove(samples), lock.count, lock.offset)
+        factors, drift, hit = correction(rows[:, :, w.used :], frequencies[w.used :], frequencies)
         rows *= factors[:, None]
-        start, length = begin - w.short_field - w.guard, w.burst_samples(count - w.head_symbols)
-        top = peak(self._view(begin, begin + w.head_symbols * w.symbol))
-        return Capture(header, start, length, rows, noise, offset, drift / w.symbol, top)
+        return Capture(
+            lock.header,
+            start=begin - w.short_field - w.guard,
+            length=w.burst_samples(lock.count - w.head_symbols),
+            rows=rows,
+            noise=lock.noise,
+            offset=lock.offset,
+            drift=drift / w.symbol,
+            clipped=clips(self._buffer.view(begin, begin + head)),
+            thermal=lock.ambient.noise,
+            hit=hit,
+        )

@@ -9,12 +9,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core.linalg import Array
+from ..core.linalg import Array, power
 from .transforms import phasors
 
 _LEAST_FOR_DRIFT = 32  # symbols; over fewer, the estimate's noise exceeds any real drift
 _GROUP = 7  # symbols that `is_whole` judges together
-_WINDOWS = (1, 2, 4, 8, 16)  # half-widths, in symbols
+_WINDOWS = (0, 1, 2, 4, 8, 16)  # half-widths, in symbols
+_HIT = 10.0  # times the usual misfit of a symbol's tones: other traffic
 
 
 def _drift(tones: Array, frequencies: Array) -> float:
@@ -40,8 +41,11 @@ def _spans(count: int) -> tuple[Array, Array, Array, Array]:
     return time / np.linalg.norm(time), low, high, (high - low).astype(float)
 
 
-def _smooth(phases: Array) -> Array:
-    """A straight line, plus as much of the wander about it as predicts left-out symbols best."""
+def _smooth(phases: Array, noise: float) -> Array:
+    """A straight line, plus the running mean about it that Stein's risk estimate favours.
+
+    `noise` is the variance of one phase.
+    """
     time, low, high, sizes = _spans(len(phases))
     line = phases.sum() / len(phases) + time * (time @ phases)
     if len(phases) < _LEAST_FOR_DRIFT:
@@ -49,37 +53,60 @@ def _smooth(phases: Array) -> Array:
     wander = phases - line
     sums = np.zeros(len(phases) + 1)
     wander.cumsum(out=sums[1:])
-    totals = sums[high] - sums[low]
-    errors = (totals - wander) / (sizes - 1) - wander
-    misses = (errors * errors).sum(axis=1)
-    best = int(misses.argmin())
-    return line if misses[best] >= wander @ wander else line + totals[best] / sizes[best]
+    means = (sums[high] - sums[low]) / sizes
+    risks = ((means - wander) ** 2 + 2 * noise / sizes).sum(axis=1)
+    best = int(risks.argmin())
+    return line if risks[best] >= wander @ wander else line + means[best]
 
 
-def correction(tones: Array, tone_frequencies: Array, frequencies: Array) -> tuple[Array, float]:
-    """Return the factors, (symbols, frequencies), that hold a burst still, and its drift.
+def correction(
+    tones: Array, tone_frequencies: Array, frequencies: Array
+) -> tuple[Array, float, Array]:
+    """Return the factors, (symbols, frequencies), that hold a burst still, and two findings.
 
-    `tones` has shape (symbols, antennas, tones). The drift is in samples a symbol.
+    They are its drift, in samples a symbol, and which symbols other traffic hit. `tones` has shape
+    (symbols, antennas, tones).
     """
+    count = len(tones)
+    # At unit norm, neither the samples' scale nor a symbol that was hit can outweigh the rest.
+    tones = tones / np.maximum(np.sqrt(power(tones).sum(axis=(1, 2), keepdims=True)), 1e-30)
     drift = _drift(tones, tone_frequencies)
-    slopes = (2 * np.pi * drift * np.arange(len(tones))).astype(np.float32)[:, None]
+    slopes = (2 * np.pi * drift * np.arange(count)).astype(np.float32)[:, None]
     steady = tones * phasors(-slopes * tone_frequencies)[:, None] if drift else tones
-    steady = steady.reshape(len(tones), -1)
+    steady = steady.reshape(count, -1)
     overlap = steady @ steady[:4].sum(axis=0).conj()
-    overlap = steady @ (overlap.conj() @ steady).conj()  # again, against the whole burst's mean
-    steps, phases = overlap[1:] * overlap[:-1].conj(), np.zeros(len(tones))
+    mean = overlap.conj() @ steady
+    overlap = steady @ mean.conj()  # again, against the whole burst's mean
+    misfits = 1 - power(overlap) / np.vdot(mean, mean).real
+    usual = max(float(np.partition(misfits, count // 2)[count // 2]), 0.0)
+    hit = misfits > min(_HIT * usual + 0.01, 0.5 + usual)
+    sound = np.flatnonzero(~hit)
+    overlap = overlap[sound]
+    steps, phases = overlap[1:] * overlap[:-1].conj(), np.zeros(len(sound))
     np.arctan2(steps.imag, steps.real).cumsum(dtype=float, out=phases[1:])
-    smooth = (_smooth(phases) % (2 * np.pi)).astype(np.float32)
-    return phasors(-smooth[:, None] - slopes * frequencies), drift
+    if len(sound) < count:
+        phases = np.interp(np.arange(count), sound, phases)
+    noise = usual / (2 * (steady.shape[1] - 1) * max(1 - usual, 0.1))
+    smooth = (_smooth(phases, noise) % (2 * np.pi)).astype(np.float32)
+    return phasors(-smooth[:, None] - slopes * frequencies), drift, hit
 
 
-def is_whole(tones: Array) -> bool:
-    """Return whether tones that begin clear stay so to the end, as they do unless samples slip."""
-    groups = (len(tones) - 1) // _GROUP
+def is_whole(rows: Array, used: int) -> bool:
+    """Return whether tones that begin clear stay so to the end, as they do unless samples slip.
+
+    `rows` has shape (symbols, antennas, bins), and the tones follow the `used` subcarriers.
+    """
+    groups = (len(rows) - 1) // _GROUP
     if groups < 2:
         return True
-    flat = tones.reshape(len(tones), -1)
+    flat = rows[:, :, used:].reshape(len(rows), -1)
     steps = (flat[1:] * flat[:-1].conj()).sum(axis=1)[: groups * _GROUP]
     likeness = np.abs(steps.reshape(groups, _GROUP).sum(axis=1))
-    clear = likeness[0] > 0.8 * np.vdot(flat[:_GROUP], flat[:_GROUP]).real
-    return not clear or bool(likeness.min() > 0.3 * likeness[0])
+    if not likeness[0] > 0.8 * np.vdot(flat[:_GROUP], flat[:_GROUP]).real:
+        return True
+    lost = ~(likeness > 0.3 * likeness[0])
+    if not lost.any():
+        return True
+    # Tones that other traffic drowns have not broken off.
+    loudness = power(rows[: groups * _GROUP]).reshape(groups, -1).sum(axis=1)
+    return bool((loudness[lost] > 2 * loudness[~lost].min()).all())

@@ -12,6 +12,8 @@ from ..core.randomness import public_bytes
 from ..protocol.subcarriers import split_bins
 from .waveform import LONG_SYMBOLS, SHORT_HALVES, Waveform
 
+_FLAT_TOP = 8  # values
+
 
 def _public_phases(label: str, rows: int, columns: int) -> Array:
     turns = public_bytes(label, rows * columns).reshape(rows, columns) / 256
@@ -30,6 +32,13 @@ def peak(samples: Array) -> float:
     """Return the largest magnitude of I or Q."""
     parts = np.ascontiguousarray(samples).view(np.float32)
     return float(max(parts.max(), -parts.min()))
+
+
+def clips(samples: Array) -> bool:
+    """Return whether I or Q reaches a full scale of 1, or, at any scale, has its top cut off."""
+    parts = np.abs(samples.view(np.float32))
+    top = float(parts.max())
+    return abs(top - 1) <= 1e-3 or np.count_nonzero(parts > 0.9999 * top) >= _FLAT_TOP
 
 
 class Ofdm:
