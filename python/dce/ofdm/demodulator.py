@@ -146,7 +146,13 @@ class Demodulator:
         burst = replace(
             told,
             samples=raw * (scale / header.gain),
-            context=self.context(end, run=told.context.run, scale=scale, epoch=self._epoch),
+            context=self.context(
+                end,
+                run=told.context.run,
+                scale=scale,
+                epoch=self._epoch,
+                carrier_offset=capture.offset / (2 * np.pi),
+            ),
             measured=Measured(
                 duration=capture.length / self.rate,
                 thermal=self._levels.thermal * scale**2,
