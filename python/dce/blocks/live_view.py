@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 from ..core.scenario import Scenario
 from ..protocol.burst import Burst
 from ..view.history import History
 from ..view.window import LiveWindow
-from . import runtime
 from .base import Block
 from .zmq_tap import thinned
 
@@ -15,14 +17,18 @@ class live_view(Block):
     """Shows the soft symbols, the scorer's metrics and the reports that arrive on `in`.
 
     `widget` is the Qt window. This block only stores the latest data, and the window redraws on
-    its own timer. With `controls`, it changes gamma, the powers and AN in this process's blocks.
+    its own timer. With `controls`, it changes gamma, the powers and AN in this flowgraph.
     """
 
     def __init__(self, scenario: Scenario, controls: bool = True) -> None:
         super().__init__(scenario)
         self._history = History()
-        self.widget = LiveWindow(scenario, self._history, runtime.retune if controls else None)
+        self.widget = LiveWindow(scenario, self._history, self._retune if controls else None)
         self.listen("in", self._on_burst, "symbols", "metrics", "report")
+
+    def _retune(self, **changes: Any) -> None:
+        for block in self.flowgraph.blocks.values():
+            block.set_scenario(replace(block.scenario, **changes))
 
     def set_scenario(self, scenario: Scenario) -> None:
         super().set_scenario(scenario)
