@@ -22,6 +22,9 @@ _PUBLIC = {
     "AnDesign": "protocol.methods.an_designs",
     "Estimator": "protocol.methods.estimators",
     "ChannelModel": "channels.channel_model",
+    "pack_burst": "blocks.burst_arrays",
+    "unpack_burst": "blocks.burst_arrays",
+    "pilot_of": "blocks.burst_arrays",
     "simulate": "sim.montecarlo",
     "sweep": "sim.montecarlo",
     "SimulationResult": "formats.result",
@@ -35,9 +38,10 @@ _PUBLIC = {
     name: f"blocks.{name}"
     for name in (
         "air_sink", "air_source", "an_injector", "burst_receiver", "burst_transmitter",
-        "calibrator", "echo_relay", "frame_clock", "live_view", "lmmse_estimator", "mimo_channel",
-        "ofdm_air", "ostbc_decoder", "ostbc_encoder", "pilot_generator", "results_sink", "scorer",
-        "sigmf_sink", "usrp_control", "zmq_burst_sink", "zmq_burst_source", "zmq_tap",
+        "byte_feeder", "calibrator", "echo_relay", "frame_clock", "live_view", "lmmse_estimator",
+        "mimo_channel", "ofdm_air", "ostbc_decoder", "ostbc_encoder", "pilot_generator",
+        "results_sink", "scorer", "sigmf_sink", "usrp_control", "zmq_burst_sink",
+        "zmq_burst_source", "zmq_tap",
     )
 }  # fmt: skip
 
