@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio.dce import Impairments, Scenario, Waveform
 from gnuradio.dce.channels.sample_air import world_of
-from gnuradio.dce.channels.world import Turn, World
+from gnuradio.dce.channels.world import ChannelTurn, World
 from gnuradio.dce.core.errors import InputError
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.sim.ofdm_link import OfdmLink
@@ -43,7 +43,9 @@ def saved(folder, name="room.npz", options=(), **changes):
 
 def flat(path, count, **scenario):
     world = World(Scenario(**scenario), Impairments(channel=path))
-    return {k: v.flat() for k, v in world.draw(Turn(Randomness(1), np.arange(count))).items()}
+    return {
+        k: v.flat() for k, v in world.draw(ChannelTurn(Randomness(1), np.arange(count))).items()
+    }
 
 
 def as_looks(values):
@@ -111,7 +113,7 @@ def test_the_fitted_paths_match_the_room_between_the_tones(tmp_path, tones, bulk
     lr[..., tones == 0] = 0  # as captures have it at the carrier
     path = saved(tmp_path, lr=lr, ur=lr, frequencies=tones)
     world, between = world_of(Scenario(), WIDE, Impairments(channel=path)), SUBCARRIERS + 1e5
-    turns = [Turn(Randomness(1), np.array([number])) for number in (3, 4, 5)]
+    turns = [ChannelTurn(Randomness(1), np.array([number])) for number in (3, 4, 5)]
     found = np.array([world.draw(each)["lr"].response(between / 20e6)[:, :, 0] for each in turns])
     assert np.mean(abs(found) ** 2) == pytest.approx(1, abs=0.05)
     error = np.mean(abs(unit(found) - unit(room(between, bulk=bulk))) ** 2)

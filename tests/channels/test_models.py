@@ -7,7 +7,7 @@ import pytest
 from gnuradio.dce import Impairments, Scenario
 from gnuradio.dce.channels.channel_model import ChannelModel
 from gnuradio.dce.channels.flat_air import FlatAir
-from gnuradio.dce.channels.world import Turn, World, unused_on_flat_link
+from gnuradio.dce.channels.world import ChannelTurn, World, unused_on_flat_link
 from gnuradio.dce.core.errors import InputError, RunError
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.protocol.burst import Burst, no_samples
@@ -22,7 +22,7 @@ RATE = 20e6
 
 
 def turn(seed=1, count=COUNT):
-    return Turn(Randomness(seed), np.arange(count))
+    return ChannelTurn(Randomness(seed), np.arange(count))
 
 
 def flat(scenario=(), at_ur=None, **settings):

@@ -5,7 +5,7 @@ import pytest
 from gnuradio.dce import Impairments, Scenario, Waveform
 from gnuradio.dce.channels.front_end import FrontEnd
 from gnuradio.dce.channels.propagation import RAYS, Emission, Path, response
-from gnuradio.dce.channels.world import Multipath, Turn, World
+from gnuradio.dce.channels.world import ChannelTurn, Multipath, World
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.sim.ofdm_link import OfdmLink
 from scipy.special import j0
@@ -34,7 +34,7 @@ def moving_gains(lag, **settings):
     world, gains = World(Scenario(), Impairments(taps=1, **settings), 1e6, BAND), []
     for seed in range(600):
         nature = Randomness(seed)
-        path = Path(world.draw(Turn(nature, np.arange(RAYS)))["lr"], 1e-3, nature)
+        path = Path(world.draw(ChannelTurn(nature, np.arange(RAYS)))["lr"], 1e-3, nature)
         gains.append(path.taps(np.array([0, lag]))[0][:, :2, 0, 0])
     return np.array(gains)
 

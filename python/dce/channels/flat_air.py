@@ -12,7 +12,7 @@ from ..core.scenario import Scenario
 from ..protocol.burst import SENDERS, B, Burst, BurstError
 from ..protocol.burst_types import TruthBurst
 from .impairments import Impairments
-from .world import Turn, World, frame_turns
+from .world import ChannelTurn, World, frame_turns
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Channels:
     lr_to_ur: Batch | None = None  #: (nl, nu, batch), if UR is to overhear LR
 
 
-def draw_channels(world: World, at_lr: Turn, at_ur: Turn | None = None) -> Channels:
+def draw_channels(world: World, at_lr: ChannelTurn, at_ur: ChannelTurn | None = None) -> Channels:
     """Return fading blocks. The columns of several LRs, or URs, stand side by side."""
     links = world.draw(at_lr, at_ur)
     return Channels(*(links[name].flat() for name in ("lr", "uplink", "ur")))
@@ -65,7 +65,7 @@ class FlatAir:
         fading = impairments.fading if impairments and first_trial is None else "block"
         at_lr, at_ur = frame_turns(fading, seed, start.frame, start.batch)
         if first_trial is not None:
-            at_lr = Turn(at_lr.random, first_trial + np.arange(start.batch))
+            at_lr = ChannelTurn(at_lr.random, first_trial + np.arange(start.batch))
         channels = draw_channels(World(scenario, impairments), at_lr, at_ur)
         return cls(scenario, channels, seed, ("forward", *overheard))
 

@@ -16,7 +16,7 @@ from .path_fit import PathFit
 _RECEIVERS = {"lr": "LR", "ur": "UR"}
 
 
-class Measured(ChannelModel):
+class FileChannel(ChannelModel):
     """A file's snapshots, round and round. It has no link from LR to UR, so that is Rayleigh."""
 
     refuses = ("taps", "delay_spread", "doppler_hz", "k_factor_db", "correlation", "ur_similarity")
@@ -87,15 +87,15 @@ class Measured(ChannelModel):
 
 
 @lru_cache(maxsize=2)
-def _opened(path: str, *identity: int) -> Measured:
-    return Measured(path)
+def _opened(path: str, *identity: int) -> FileChannel:
+    return FileChannel(path)
 
 
-def measured(path: str) -> Measured:
+def measured(path: str) -> FileChannel:
     """Return the model of a channel file, which is read again only if it has changed."""
     path = os.path.expanduser(path)
     try:
         status = os.stat(path)
     except (OSError, ValueError):
-        return Measured(path)  # the reader names the cause
+        return FileChannel(path)  # the reader names the cause
     return _opened(path, status.st_ino, status.st_size, status.st_mtime_ns)

@@ -27,7 +27,7 @@ _NOMINAL_RATE = 1e6
 _DEFAULTS = Impairments()
 
 
-class Turn(NamedTuple):
+class ChannelTurn(NamedTuple):
     """What picks a batch of channels: a random stream, and the snapshots' numbers."""
 
     random: Randomness
@@ -109,14 +109,14 @@ class World:
 
     def checked(self) -> World:
         """Draw once, so that a model or file that does not suit the scenario is refused now."""
-        self.draw(Turn(Randomness(0), np.zeros(1, int)))
+        self.draw(ChannelTurn(Randomness(0), np.zeros(1, int)))
         return self
 
     @cached_property
     def _similarity(self) -> Similarity:
         return Similarity(self._scenario, self._settings.ur_similarity)
 
-    def _ask(self, link: str, turn: Turn) -> Multipath:
+    def _ask(self, link: str, turn: ChannelTurn) -> Multipath:
         """Return the model's own draw, once it is known to be usable."""
         senders, receivers = map(math.prod, self._ends[link])
         request = ChannelRequest(
@@ -147,7 +147,7 @@ class World:
             )
         return Multipath(delays, gains[:, :, None] if self._flat else gains)
 
-    def _independent(self, link: str, turn: Turn) -> Multipath:
+    def _independent(self, link: str, turn: ChannelTurn) -> Multipath:
         drawn = self._ask(link, turn)
         if not self._k_factor:
             return drawn
@@ -180,7 +180,7 @@ class World:
         return Multipath(drawn.delays, scattered, direct)
 
     def draw(
-        self, at_lr: Turn, at_ur: Turn | None = None, overhear: bool = False
+        self, at_lr: ChannelTurn, at_ur: ChannelTurn | None = None, overhear: bool = False
     ) -> dict[str, Multipath]:
         """Return the links "lr", "ur" and "uplink", and with `overhear` also "lr_to_ur".
 
@@ -212,12 +212,12 @@ class World:
 
 def frame_turns(
     fading: str, seed: int, frame: int, batch: int = 1, first: int = 0
-) -> tuple[Turn, Turn | None]:
+) -> tuple[ChannelTurn, ChannelTurn | None]:
     """Return the turns of LR and UR in a frame of a run whose snapshots begin at `first`."""
 
-    def turn(number: int, *labels: str) -> Turn:
+    def turn(number: int, *labels: str) -> ChannelTurn:
         snapshots = (first + number * batch) % 2**62 + np.arange(batch)
-        return Turn(Randomness(seed, "channels", number, *labels), snapshots)
+        return ChannelTurn(Randomness(seed, "channels", number, *labels), snapshots)
 
     at_ur = turn(0, "ur") if fading == "lr-moves" else None
     return turn(0 if fading == "static" else frame), at_ur

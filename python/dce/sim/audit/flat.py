@@ -11,7 +11,7 @@ import numpy as np
 
 from ...channels.flat_air import Channels, FlatAir
 from ...channels.impairments import Impairments
-from ...channels.world import Turn, World
+from ...channels.world import ChannelTurn, World
 from ...core.linalg import Array, Batch, mean_square
 from ...core.nullspace import NullSpace
 from ...core.randomness import Randomness, seed_or_fresh
@@ -80,7 +80,7 @@ class FlatLink:
         """
         c, first = self._condition, int(self._nature.words(1)[0])
         at_lr, at_ur = (
-            Turn(self._nature, first + np.arange(c.frames if moves else 1))
+            ChannelTurn(self._nature, first + np.arange(c.frames if moves else 1))
             for moves in (c.lr_moves, c.ur_moves)
         )
         links = self._world.draw(at_lr, None if c.lr_moves == c.ur_moves else at_ur, overhear=True)
