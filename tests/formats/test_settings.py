@@ -5,6 +5,8 @@ import codecs
 import pytest
 from gnuradio.dce import InputError, Scenario, Waveform
 from gnuradio.dce.cli.flags import read_scenario_file
+from gnuradio.dce.core.options import Option
+from gnuradio.dce.formats.settings_file import read_toml
 from gnuradio.dce.formats.testbed import read_testbed
 from support.command import ROOT
 from support.reference import DATA
@@ -56,6 +58,8 @@ def test_units_are_understood():
         TEXT.replace("\n", "\r\n").encode("utf-16"),
         codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be"),
         TEXT.encode("utf-16-le"),
+        TEXT.encode("cp1252"),
+        TEXT.replace(" = ", " =\xa0").replace("6", "6 # l'été, 5 €").encode("cp1252"),
         TEXT.replace("\n", "\r").encode(),
         TEXT.upper().encode(),
         TEXT.replace(" = ", " =\xa0").encode(),
@@ -78,7 +82,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, raw):
         (b"gamma = [0.1]", "gamma is"),
         (b"", "is empty"),
         (b"version = 2", "version 2 is newer"),
-        (TEXT.encode("cp1252"), "save the file as UTF-8"),
+        ('#\nallocator = "Zürich.py"'.encode("cp1252"), "line 2.*save the file as UTF-8"),
         (b"#" * (2**20 + 1), "limit of 1 MiB"),
         (b"a = " + b"[" * 5000, "nested too deeply"),
     ],
@@ -121,3 +125,28 @@ def test_the_shipped_files_are_valid_and_no_testbed_transmits_as_shipped():
         for node, radio in testbed.radios.items():
             with pytest.raises(InputError, match="set frequency"):
                 radio.check(Scenario(), node)
+
+
+@pytest.mark.parametrize(
+    ("unit", "text", "value"),
+    [("Hz", "5 mHz", 5e-3), ("S/s", "5 mS/s", 5e-3), ("Hz", "5 KHZ", 5e3)]
+    + [("Hz", f"5 {unit}", 5e6) for unit in ("MHz", "mhz", "MHZ", "Mhz")]
+    + [("S/s", f"5{unit}", 5e6) for unit in ("MS/s", "Msps", "msps", "MSPS", "Ms/s", "ms/s")]
+    + [("s", f"5 {unit}", 5e-3) for unit in ("ms", "mS", "MS")]
+    + [("s", "5 Ms", None), ("Hz", "5 mHZ", None), ("S/s", "5 mSps", None)],
+)
+def test_milli_is_never_taken_for_mega(unit, text, value):
+    option = Option("", float, unit=unit)
+    if value is None:
+        with pytest.raises(InputError, match="m is milli and M is mega"):
+            option.convert("x", text)
+    else:
+        assert option.convert("x", text) == pytest.approx(value)
+
+
+def test_values_beyond_ascii_are_read_as_written(tmp_path):
+    path = tmp_path / "t.toml"
+    path.write_bytes('guard_time = "50 µs"'.encode("cp1252"))
+    assert read_testbed(path).settings["guard_time"] == pytest.approx(50e-6)
+    path.write_bytes("a = 'é\xa0#1'\nb = \"\\\"#\" # '\nc = '''\n#x'''".encode())
+    assert read_toml(path, 1) == {"a": "é\xa0#1", "b": '"#', "c": "#x"}

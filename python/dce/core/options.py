@@ -22,6 +22,10 @@ _UNITS: dict[str, dict[str, float]] = {
     "s": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6},
     "ppm": {"ppm": 1.0},
 }
+# A unit may be in any case, except where the case tells milli from mega. All in one case, as in
+# "mhz" or "MS", it says nothing, and the prefix is the one that is usual for the unit.
+_MILLI = {"mHz": 1e-3, "mS/s": 1e-3}
+_MILLI_OR_MEGA = re.compile(r"m(?:HZ|hZ|S/S|s/S|(?!sps)(?i:sps))|Ms")
 _TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
 )
@@ -61,7 +65,10 @@ class Option:
         converted = self._parse(value)
         if converted is None:
             shown = repr(value) if isinstance(value, str) else str(value)
-            raise InputError(f"{name} is {shown[:80]}; it must be {self.valid()}")
+            unit = re.sub(r".*[\d.\s]", "", str(value)[:100].strip())
+            cased = self.unit and (unit in _MILLI or _MILLI_OR_MEGA.fullmatch(unit))
+            hint = " (m is milli and M is mega: write MHz, MS/s or ms)" if cased else ""
+            raise InputError(f"{name} is {shown[:80]}; it must be {self.valid()}{hint}")
         return converted
 
     def _parse(self, value: Any) -> Any:
@@ -89,7 +96,9 @@ class Option:
         if not unit:
             return int(digits) if digits.lstrip("+-").isdigit() else float(digits)
         scale = _UNITS.get(self.unit, {}).get(unit.lower())
-        return None if scale is None else float(digits) * scale
+        if scale is None or _MILLI_OR_MEGA.fullmatch(unit):
+            return None
+        return float(digits) * _MILLI.get(unit, scale)
 
 
 def option(default: Any, help: str, kind: type | None = None, **limits: Any) -> Any:

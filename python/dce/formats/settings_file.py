@@ -27,6 +27,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A comment, a string, or a no-break space outside both.
+_TOML_PIECE = re.compile(
+    r"#.*|'''[\s\S]*?'{3,5}|'[^'\n]*'"
+    r'|"""(?:\\[\s\S]|[^\\])*?"{3,5}|"(?:\\.|[^"\\\n])*"|[\xa0\udca0]'
+)
+# Byte B5 is the micro sign in the Western, Central European and Cyrillic code pages alike.
+_MICROSECONDS = re.compile(r"""(["'][-+.\deE ]+)\udcb5(s["'])""")
 
 
 def encoding_of(raw: bytes) -> str:
@@ -39,10 +46,10 @@ def encoding_of(raw: bytes) -> str:
     return "utf-8"
 
 
-def decode_text(raw: bytes, name: str) -> str:
+def decode_text(raw: bytes, name: str, errors: str = "strict") -> str:
     """Decode UTF-8, UTF-16 or UTF-32, with or without a mark, and unify the line ends."""
     try:
-        text = raw.decode(encoding_of(raw))
+        text = raw.decode(encoding_of(raw), errors)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(
@@ -51,7 +58,7 @@ def decode_text(raw: bytes, name: str) -> str:
     return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
-def read_text(path: str | Path, limit: int = MAX_FILE_BYTES) -> str:
+def read_text(path: str | Path, limit: int = MAX_FILE_BYTES, errors: str = "strict") -> str:
     """Return a text file's content. A file over `limit` bytes is refused unread."""
     try:
         with open(path, "rb") as file:
@@ -60,7 +67,29 @@ def read_text(path: str | Path, limit: int = MAX_FILE_BYTES) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > limit:
         raise InputError(f"{path}: larger than the limit of {limit / 2**20:g} MiB")
-    return decode_text(raw, str(path))
+    return decode_text(raw, str(path), errors)
+
+
+def _toml_text(path: str | Path) -> str:
+    """Return a TOML file without its comments, which may be in any code page.
+
+    Nothing says which code page that is, so a value that depends on it is refused.
+    """
+
+    def tidy(match: re.Match[str]) -> str:
+        piece = match[0]
+        if piece[0] in "\"'":
+            return _MICROSECONDS.sub("\\1\u00b5\\2", piece)
+        return "#" if piece[0] == "#" else " "
+
+    text = _TOML_PIECE.sub(tidy, read_text(path, errors="surrogateescape"))
+    for number, line in enumerate(text.split("\n"), 1):
+        if (shown := re.sub(r"[\udc80-\udcff]", "?", line)) != line:
+            raise InputError(
+                f"{path}: line {number} has a character in an unknown code page:"
+                f" {shown.rstrip('# ')[:80]!r}; save the file as UTF-8"
+            )
+    return text
 
 
 def _tidy_keys(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -78,7 +107,7 @@ def read_toml(path: str | Path, version: int) -> dict[str, Any]:
 
     The file's `version` key, 1 if absent, must not exceed `version`; it is left out.
     """
-    text = read_text(path).replace("\xa0", " ")  # a no-break space, as pasted from a web page
+    text = _toml_text(path)
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     try:
@@ -87,7 +116,7 @@ def read_toml(path: str | Path, version: int) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         lines = text.split("\n")
-        line = lines[int(place[1]) - 1 if place else -1].strip()[:80]
+        line = lines[int(place[1]) - 1 if place else -1].strip("# \t")[:80]
         raise InputError(
             f"{path}: not valid TOML: {error}: {line!r}; write key = value, with a decimal point,"
             ' and put words and units in straight quotes, as in "25 dB"'
