@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import heapq
-import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,41 +12,19 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.options import Settings
 from ..core.scenario import METHODS, Scenario
-from ..formats.recording.files import File, files_in
+from ..formats.recording.files import File
+from ..formats.recording.finding import described, files_at, named
 from ..formats.recording.reader import Dataset, Warn, stream
 from ..formats.settings_file import convert_table
 from ..ofdm.demodulator import Demodulator, Reception
 from ..ofdm.waveform import Waveform, antennas
-from ..protocol.burst import FRAME_NUMBERS, Burst, BurstError
+from ..protocol.burst import Burst, BurstError
 from ..protocol.burst_types import ForwardBurst
 from ..protocol.data_phase import results_of
+from .frame_count import FrameCount
 from .frame_scores import FrameScores
 
 _NAMES = ("lr", "ur", "truth", "sent")
-_NOT_SAMPLES = (
-    ".sigmf-data",
-    ".sigmf-collection",
-    ".csv",
-    ".json",
-    ".toml",
-    ".part",
-    ".txt",
-    ".hdr",
-)
-
-
-def _named(files: Sequence[File], name: str) -> list[File]:
-    """Return `name`.*, or `name` with channel numbers in their order: lr_0, lr_1, ..."""
-    pattern = re.compile(rf"{name}(?:[-_.]?(?:ch)?(\d+))?(?:\..*)?")
-    matches = [(pattern.fullmatch(file.base), file) for file in files]
-    found = [(int(m[1] or -1), f) for m, f in matches if m and not f.base.endswith(_NOT_SAMPLES)]
-    if any(file.base.endswith(".sigmf-meta") for _, file in found):
-        found = [(number, file) for number, file in found if file.base.endswith(".sigmf-meta")]
-    if len({number for number, _ in found}) < len(found):
-        raise InputError(
-            f"more than one recording is named {name}: {', '.join(f.name for _, f in found)}"
-        )
-    return [file for _, file in sorted(found, key=lambda item: item[0])]
 
 
 class Recording:
@@ -65,14 +43,12 @@ class Recording:
         explicit: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         self._warn, self.counters = warn, Counter[str]()
-        files = files_in(Path(path)) if path is not None else []
-        chosen = {name: _named(files, name) for name in _NAMES}
-        for node, paths in (explicit or {}).items():
-            if paths:
-                found = [file for item in paths for file in files_in(Path(item))]
-                chosen[node] = [
-                    f for f in found if not f.base.endswith(".sigmf-data") or len(found) == 1
-                ]
+        self._node_counters: dict[str, Counter[str]] = defaultdict(Counter)
+        files = files_at(path) if path is not None else []
+        given = {node: paths for node, paths in (explicit or {}).items() if paths}
+        chosen = {name: named(files, name) for name in _NAMES if name not in given}
+        for node, paths in given.items():
+            chosen[node] = [file for item in paths for file in described(files_at(item))]
         if not chosen["lr"] and not chosen["ur"]:
             raise InputError(
                 f"{path}: no recording named lr or ur; name the files with --lr or --ur"
@@ -126,6 +102,13 @@ class Recording:
         self.waveform = Waveform(**rate | self._stored("dce:waveform", Waveform, stated))
 
     def _raw(self, node: str, files: list[File], datatype: str | None) -> list[Dataset]:
+        for file in files:
+            with file.open() as opened:
+                if b"\x02\x00\x07rx_rate" in opened.read(256):
+                    raise InputError(
+                        f"{file.name} has a File Meta Sink's headers among its samples; record"
+                        " with Detached on, or with a File Sink"
+                    )
         if datatype is None:
             raise InputError(
                 f"{files[0].name} has no metadata; give --format, cf32_le for a File Sink"
@@ -140,15 +123,17 @@ class Recording:
                 f"{found[0].data.name}: {count} channels, but the scenario's n{node[0]} is {needed}"
             )
 
-    def _count(self, name: str, why: str) -> None:
+    def _count(self, node: str, name: str, why: str) -> None:
+        self._node_counters[node][name] += 1
         self.counters[name] += 1
         if why and self.counters[name] == 1:
             self._warn(why.removeprefix("error: "))
 
     def receptions(self, node: str, wanted: Sequence[str] | None = None) -> Iterator[Reception]:
         """Yield the bursts that a node's receiver finds in its samples."""
-        receiver = Demodulator(self.scenario, self.waveform, node, self._count, wanted)
-        for capture, channels in stream(self._datasets[node]):
+        count = functools.partial(self._count, node)
+        receiver = Demodulator(self.scenario, self.waveform, node, count, wanted)
+        for capture, channels in stream(self._datasets[node], self.waveform.sample_rate):
             if capture is not None:
                 time = capture.get("dce:time", -1)
                 known = isinstance(time, (int, float)) and 0 <= time < 1e12
@@ -167,10 +152,10 @@ class Recording:
             if reception.reference is not None:
                 yield reception.reference
 
-    def _results(self, node: str, frames: _FrameCount | None) -> Iterator[Burst]:
+    def _results(self, node: str, frames: FrameCount | None) -> Iterator[Burst]:
         for burst in self.bursts(node):
             if frames is not None:
-                frames.see(burst, self.scenario.reciprocal and burst.stage == "round_trip")
+                frames.see(burst)
             if burst.stage == "reference":
                 yield burst
             elif burst.stage == "forward":
@@ -179,17 +164,18 @@ class Recording:
                         None, results_of(self.scenario, node, burst.expect(ForwardBurst))
                     )
                 except BurstError as error:
-                    self._count("malformed", f"dropped a burst: {error}")
+                    self._count(node, "malformed", f"dropped a burst: {error}")
 
     def score(self, nodes: Sequence[str] = ()) -> dict[str, Any]:
         """Return the figures of the whole recording, under the keys of a loopback."""
         nodes = nodes or self.nodes
-        board, frames = FrameScores(self.scenario, self.has_truth), _FrameCount()
+        board = FrameScores(self.scenario, self.has_truth)
+        frames = FrameCount(self.scenario.reciprocal, self.has_truth and "lr" in nodes)
         sources = [self.bursts("truth"), self.bursts("sent")]
         sources += [self._results(node, frames if node == nodes[0] else None) for node in nodes]
         for burst in heapq.merge(*sources, key=lambda burst: burst.frame):
             if burst.stage == "truth" and "lr" in nodes:
-                frames.see(burst, False)
+                frames.see(burst)
             board.add(burst)
         board.flush()
         done = board.done[nodes[0]]
@@ -199,21 +185,10 @@ class Recording:
                 f" ({self.counters['bad_headers']} preambles had no valid header)"
             )
         total = max(frames.total(), done)
-        return {"frames": total, "frames_lost": total - done, **board.summary()}
-
-
-class _FrameCount:
-    """Counts frames from their numbers, so that those of which nothing was heard count too."""
-
-    def __init__(self) -> None:
-        self._spans: dict[int, tuple[int, int, int]] = {}
-        self._calibration = 0
-
-    def see(self, burst: Burst, calibration: bool) -> None:
-        first, low, high = self._spans.get(burst.key[0], (burst.frame, 0, 0))
-        step = (burst.frame - first + FRAME_NUMBERS // 2) % FRAME_NUMBERS - FRAME_NUMBERS // 2
-        self._spans[burst.key[0]] = first, min(low, step), max(high, step)
-        self._calibration += calibration
-
-    def total(self) -> int:
-        return sum(high - low + 1 for _, low, high in self._spans.values()) - self._calibration
+        counters = {node: dict(self._node_counters[node]) for node in nodes}
+        return {
+            "frames": total,
+            "frames_lost": total - done,
+            **board.summary(),
+            "counters": counters,
+        }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import lzma
 import tarfile
 import zipfile
@@ -64,8 +65,18 @@ class File:
                 found = next(info for info in archive if info.name == self.member)
                 yield archive.extractfile(found)  # type: ignore[misc]
 
+    def sha512(self) -> str:
+        """Return the file's SHA-512 in hexadecimal, reading a megabyte at a time."""
+        digest = hashlib.sha512()
+        with self.open() as file:
+            while block := file.read(1 << 20):
+                digest.update(block)
+        return digest.hexdigest()
+
     def sibling(self, name: str) -> File:
         """Return the file of that name beside this one."""
+        if not name or "\0" in name:
+            raise InputError(f"{self.name}: {name!r:.40} is not the name of a file")
         if self.member is None:
             return File.at(self.path.with_name(name))
         wanted = str(PurePosixPath(self.member).with_name(name))

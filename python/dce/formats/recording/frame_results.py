@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from ...protocol.burst_types import MetricsBurst
-from .writer import append, create
+from .writer import append, create, reopened
 
 VERSION = 1
 _FIGURES = ("run", "time", "nmse", "ser", "leak")
@@ -24,6 +24,10 @@ class ResultsWriter:
     def write(self, metrics: MetricsBurst) -> None:
         facts, node = metrics.meta(), "lr" if metrics.node == "lr" else "ur"
         self._line(VERSION, node, metrics.frame, *(facts.get(name, "") for name in _FIGURES))
+
+    def reopen(self) -> None:
+        """Go on after `close`."""
+        self._file = reopened(self._path)
 
     def close(self) -> None:
         self._file.close()

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import re
-import warnings
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 from typing import Any
@@ -15,9 +16,9 @@ from ...core.errors import InputError, RunError
 from ...core.linalg import Array
 from ...core.scenario import MAX_ANTENNAS
 from ...protocol.burst import MAX_BURST_BYTES, Burst, BurstError
+from .captures import follows_gap
 from .files import File
-from .metadata import CutMetadata, pieces
-from .writer import EXTENSION_VERSION
+from .metadata import CutMetadata, check_needed, pieces
 
 Warn = Callable[[str], None]
 
@@ -29,31 +30,9 @@ _DATATYPE = re.compile(r"c(f32|f64|i32|i16|u32|u16)_(le|be)|c[iu]8(_le|_be)?")
 def _sigmf() -> Any:
     try:
         import sigmf.sigmffile
-        import sigmf.validate
     except ImportError:
         raise RunError("reading recordings needs the sigmf library: pip install sigmf") from None
     return sigmf
-
-
-def _validate(facts: Any, captures: list[Any], name: str) -> None:
-    sigmf = _sigmf()
-    from jsonschema.exceptions import ValidationError
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            sigmf.validate.validate({"global": facts, "captures": captures, "annotations": []})
-    except ValidationError as error:
-        place = "/".join(map(str, error.absolute_path))
-        raise InputError(f"{name}: not valid SigMF: {place}: {error.message[:200]}") from None
-    for extension in facts.get("core:extensions", ()):
-        if (
-            extension["name"] == "dce"
-            and extension["version"].split(".")[0] != EXTENSION_VERSION[0]
-        ):
-            raise InputError(
-                f"{name}: dce extension {extension['version']:.20} is too new; upgrade gr-dce"
-            )
 
 
 @dataclass
@@ -109,7 +88,7 @@ class Dataset:
             warn(f"{error}; what comes before is read")
         if facts is None:
             raise InputError(f'{meta.name}: not valid SigMF: it has no "global" object')
-        _validate(facts, captures, meta.name)
+        check_needed(facts, captures, meta.name)
         stem = PurePosixPath(meta.name).name[: -len(".sigmf-meta")]
         data = meta.sibling(PurePosixPath(facts.get("core:dataset", f"{stem}.sigmf-data")).name)
         channels = int(facts.get("core:num_channels", 1))
@@ -119,6 +98,14 @@ class Dataset:
                 f"{data.name} has {dataset.count} samples but its metadata reaches {end}: it is"
                 " cut, or belongs to another recording; its whole frames are read"
             )
+        stated = str(facts.get("core:sha512") or "").strip().lower()
+        if stated and stated != data.sha512():
+            why = f"{data.name} does not match the core:sha512 in {meta.name}"
+            if end <= dataset.offset + dataset.count:
+                raise InputError(
+                    f"{why}: it is damaged or was changed; to read it anyway, delete that key"
+                )
+            warn(why)
         return dataset
 
     @property
@@ -147,15 +134,27 @@ class Dataset:
         starts = [(start, capture) for start, capture in starts if start < self.count]
         return starts if starts and starts[0][0] == 0 else [(0, {}), *starts]
 
-    def chunks(self, step: int | None = None) -> Iterator[tuple[dict[str, Any] | None, Array]]:
-        """Yield samples, shape (time, channels), each with the capture that it begins, if any."""
-        segments, step = self.segments(), step or _CHUNK_BYTES // self._stride
-        ends = [start for start, _ in segments[1:]] + [self.count]
+    def gaps(self, rate: float | None) -> dict[int, dict[str, Any]]:
+        """Return, by their starts, the first capture and those that follow a gap."""
+        found: dict[int, dict[str, Any]] = {}
+        before = None
+        for start, capture in self.segments():
+            if not start or (before and follows_gap(before, capture, rate)):
+                found[start] = capture
+            before = capture
+        return found
+
+    def chunks(self, step: int, cuts: Iterable[int]) -> Iterator[tuple[int, Array]]:
+        """Yield an index and up to `step` samples, shape (time, channels). None spans a cut."""
+        headers = Counter[int]()
+        for start, capture in self.segments():
+            headers[start] += capture.get("core:header_bytes", 0)
+        edges = sorted({0, self.count, *(cut for cut in cuts if cut < self.count)})
         with self.data.open() as file:
-            for (start, capture), end in zip(segments, ends, strict=True):
-                file.seek(int(capture.get("core:header_bytes", 0)), 1)
+            for start, end in itertools.pairwise(edges):
+                file.seek(headers[start], 1)
                 for at in range(start, end, step):
-                    yield capture if at == start else None, self._read(file, min(step, end - at))
+                    yield at, self._read(file, min(step, end - at))
 
     def bursts(self) -> Iterator[Burst]:
         """Yield the whole bursts of a recording of symbols, as its annotations delimit them."""
@@ -196,12 +195,19 @@ def _span(note: Any) -> tuple[int, int] | None:
     return (start, count) if type(start) is type(count) is int and count >= 0 else None  # type: ignore[return-value]
 
 
-def stream(datasets: list[Dataset]) -> Iterator[tuple[dict[str, Any] | None, list[Array]]]:
-    """Yield the channels of files that were sampled together, with each capture that begins."""
+def stream(
+    datasets: list[Dataset], rate: float | None = None
+) -> Iterator[tuple[dict[str, Any] | None, list[Array]]]:
+    """Yield the channels of files that were sampled together, at `rate` unless they state one.
+
+    The first samples, and those after a gap, come with their capture.
+    """
     first = datasets[0]
+    rate = first.facts.get("core:sample_rate") or rate
+    gaps, shortest = first.gaps(rate), min(dataset.count for dataset in datasets)
     for other in datasets[1:]:
-        if [s for s, _ in other.segments()] != [s for s, _ in first.segments()]:
-            raise InputError(f"{first.data.name} and {other.data.name} have different captures")
+        if any(start < shortest for start in other.gaps(rate).keys() ^ gaps.keys()):
+            raise InputError(f"{first.data.name} and {other.data.name} have different gaps")
         if other.facts.get("core:sample_rate") != first.facts.get("core:sample_rate"):
             raise InputError(f"{first.data.name} and {other.data.name} have different sample rates")
         if other.count != first.count:
@@ -209,6 +215,10 @@ def stream(datasets: list[Dataset]) -> Iterator[tuple[dict[str, Any] | None, lis
                 f"{first.data.name} and {other.data.name} differ in length; the shorter counts"
             )
     step = _CHUNK_BYTES // (8 * sum(dataset.channels for dataset in datasets))
-    for parts in zip(*(dataset.chunks(step) for dataset in datasets), strict=False):
+    cuts = {s for d in datasets for s, c in d.segments() if s in gaps or "core:header_bytes" in c}
+    for parts in zip(*(dataset.chunks(step, cuts) for dataset in datasets), strict=False):
         count = min(len(samples) for _, samples in parts)
-        yield parts[0][0], [channel[:count] for _, samples in parts for channel in samples.T]
+        yield (
+            gaps.get(parts[0][0]),
+            [channel[:count] for _, samples in parts for channel in samples.T],
+        )

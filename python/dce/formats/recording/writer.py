@@ -17,7 +17,7 @@ from ...core.errors import InputError, RunError
 from ...core.linalg import Array
 from ...protocol.burst import Burst
 
-#: The version of the `dce` extension, which docs/formats.md defines.
+#: The version of the `dce` extension, which docs/dce.sigmf-ext.md defines.
 EXTENSION_VERSION = "1.0.0"
 _CLOSING = b"\n]}\n"
 
@@ -38,6 +38,14 @@ def create(path: Path, private: bool = False) -> BinaryIO:
     except OSError as error:
         raise InputError(f"{path}: cannot be created: {error.strerror}") from None
     return open(descriptor, "r+b", buffering=0)
+
+
+def reopened(path: Path) -> BinaryIO:
+    """Open a file that `create` made, to add to it."""
+    try:
+        return open(path, "r+b", buffering=0)
+    except OSError as error:
+        raise RunError(f"{path}: cannot be opened again: {error.strerror}") from None
 
 
 def append(file: BinaryIO, data: bytes | memoryview, path: Path, closing: bytes = b"") -> None:
@@ -122,7 +130,7 @@ class RecordingWriter:
                 f"{self._meta_path}: {error.strerror}; what was written before is readable"
             ) from None
         self._meta.close()
-        self._meta, self._head_size = open(self._meta_path, "r+b", buffering=0), len(head)  # noqa: SIM115
+        self._meta, self._head_size = reopened(self._meta_path), len(head)
 
     def write(self, samples: Array) -> None:
         """Add samples, shape (time, channels)."""
@@ -152,6 +160,10 @@ class RecordingWriter:
             burst.checked(self.facts["core:num_channels"], rows).swapaxes(1, 2).reshape(-1, columns)
         )
         self.annotate(start, rows * batch, burst)
+
+    def reopen(self) -> None:
+        """Go on after `close`."""
+        self._data, self._meta = reopened(self._data_path), reopened(self._meta_path)
 
     def close(self) -> None:
         self._data.close()
