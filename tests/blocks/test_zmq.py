@@ -65,7 +65,7 @@ def test_twenty_restarts_on_one_port_and_a_stop_with_a_dead_peer(address):
     with out.running():
         post(sink, "in", estimate_burst(20))
         wait_until(lambda: sink.held)
-    assert (sink.counters["dropped"], out.failures, into.failures) == (1, [], [])
+    assert (sink.counters["unsent"], out.failures, into.failures) == (1, [], [])
 
 
 def test_a_busy_port_is_named(address):

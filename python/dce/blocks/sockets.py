@@ -14,9 +14,20 @@ import zmq
 from ..core.errors import InputError, RunError
 from ..formats.settings_file import read_text
 from ..formats.wire import MAX_MESSAGE_BYTES
+from .ipc_file import IpcFile
 
 #: Given in place of a key file, this allows an open socket beyond loopback.
 INSECURE = "insecure"
+
+#: TCP's own heartbeat: after 2 s of silence, a probe a second, and 5 may go unanswered. The peer's
+#: kernel answers, however slow the peer is. ZMQ's heartbeats queue behind the data, so they drop
+#: a peer under back-pressure.
+HEARTBEAT = {
+    "tcp_keepalive": 1,
+    "tcp_keepalive_idle": 2,
+    "tcp_keepalive_intvl": 1,
+    "tcp_keepalive_cnt": 5,
+}
 
 _ADDRESS = re.compile(r"tcp://(?P<host>[^/;\s]+):(?P<port>\d{1,5})|ipc://.+")
 
@@ -96,37 +107,46 @@ class Endpoint:
             )
         self._context: Any = None
         self._authenticator: Any = None
+        self._file: IpcFile | None = None
 
     def open(self, **options: Any) -> Any:
         """Return the socket, with `options` such as ``sndhwm=10`` set."""
         self._context = zmq.Context()
         socket = self._context.socket(self._kind)
         defaults = {"linger": 0, "maxmsgsize": MAX_MESSAGE_BYTES, "ipv6": "[" in self.address}
-        for name, value in (defaults | options).items():
+        for name, value in (defaults | HEARTBEAT | options).items():
             setattr(socket, name, value)
         self._socket = socket  # the context holds it only weakly
         if self._keys:
             self._secure(socket, *self._keys)
         try:
             self._attach(socket)
-        except zmq.ZMQError as error:
+        except (zmq.ZMQError, OSError) as error:
             self.close()
             hint = "; is another run using it?" if error.errno == zmq.EADDRINUSE else ""
-            raise RunError(
-                f"cannot open {self.address}: {zmq.strerror(error.errno)}{hint}"
-            ) from None
+            raise RunError(f"cannot open {self.address}: {error.strerror or error}{hint}") from None
         return socket
 
     def _attach(self, socket: Any) -> None:
         for _ in range(10 if self.bind else 0):  # a killed process's port takes a moment to free
             try:
-                socket.bind(self.address)
+                self._bind(socket)
                 return
-            except zmq.ZMQError as error:
+            except (zmq.ZMQError, OSError) as error:
                 if error.errno != zmq.EADDRINUSE:
                     raise
                 time.sleep(0.05)
-        (socket.bind if self.bind else socket.connect)(self.address)
+        if self.bind:
+            self._bind(socket)
+        else:
+            socket.connect(self.address)
+
+    def _bind(self, socket: Any) -> None:
+        kind, path = self.address.split("://", 1)
+        if kind == "ipc" and not path.startswith("@"):  # Linux keeps @names outside any folder
+            self._file = IpcFile(path)
+            socket.use_fd = self._file.descriptor
+        socket.bind(self.address)
 
     def _secure(self, socket: Any, public: bytes, secret: bytes) -> None:
         socket.curve_publickey, socket.curve_secretkey = public, secret
@@ -142,9 +162,11 @@ class Endpoint:
 
     def close(self, linger_ms: int = 0) -> None:
         """Close the socket, giving queued messages `linger_ms` to leave."""
+        if self._file is not None:
+            self._file.remove()
         if self._authenticator is not None:
             self._authenticator.stop()
         if self._context is not None:
             self._socket.close(linger_ms)
             self._context.term()
-        self._context = self._authenticator = None
+        self._context = self._authenticator = self._file = None

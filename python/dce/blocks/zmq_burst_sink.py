@@ -56,8 +56,8 @@ class zmq_burst_sink(Block):
     def end(self) -> None:
         self._send_waiting()
         if self._waiting:
-            self.count("dropped", "stopped with bursts unsent", len(self._waiting))
-        self._waiting, self._waiting_bytes = deque(), 0
+            self.count("unsent", "stopped with bursts unsent; they wait", len(self._waiting))
+        self._blocked_since = None
         self._endpoint.close(linger_ms=200)
 
     def _encode(self, burst: Burst) -> bytes:

@@ -14,6 +14,7 @@ from .sockets import Endpoint
 
 _MAX_BACKLOG = 64
 _MAX_SENDERS = 64
+_QUEUE = 128
 
 
 class zmq_burst_source(Block):
@@ -38,10 +39,14 @@ class zmq_burst_source(Block):
         self.offer("out")
 
     def begin(self) -> None:
-        self._socket = self._endpoint.open(rcvhwm=128, rcvtimeo=50, reconnect_ivl=20)
+        self._socket = self._endpoint.open(rcvhwm=_QUEUE, rcvtimeo=50, reconnect_ivl=20)
         self.spawn(self._read)
 
     def end(self) -> None:
+        for _ in range(_QUEUE):  # what has arrived must outlast a lock() and unlock()
+            if self._socket is None or self._socket.closed or not self._socket.poll(0):
+                break
+            self.guard(self._deliver, self._socket.recv())
         self._endpoint.close()
 
     def _read(self) -> None:
