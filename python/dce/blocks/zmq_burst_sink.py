@@ -17,6 +17,7 @@ from ..protocol.burst import Burst, BurstError
 from . import runtime
 from .base import Block
 from .sockets import Endpoint
+from .stalls import PEER_SECONDS, Wait
 
 _HELLO_SECONDS = 0.25
 _MAX_WAITING_BYTES = 2 * wire.MAX_MESSAGE_BYTES
@@ -47,11 +48,16 @@ class zmq_burst_sink(Block):
         self._waiting: deque[bytes] = deque()
         self._waiting_bytes = 0
         self._blocked_since: float | None = None
+        self._met = False
         self.listen("in", self._on_burst)
 
     def begin(self) -> None:
         self._socket = self._endpoint.open(sndhwm=128, immediate=True, reconnect_ivl=20)
         self.spawn(self._retry)
+
+    def waiting(self) -> Wait | None:
+        what = f"a ZMQ Burst Source at {self._endpoint.address}. Is it running, with the same keys?"
+        return None if self._met or not self._sequence else Wait(what, seconds=PEER_SECONDS)
 
     def end(self) -> None:
         self._send_waiting()
@@ -68,7 +74,7 @@ class zmq_burst_sink(Block):
             self._socket.send(message, zmq.NOBLOCK)
         except zmq.Again:
             return False
-        self._blocked_since = None
+        self._blocked_since, self._met = None, True
         return True
 
     def _send_waiting(self) -> None:

@@ -11,6 +11,7 @@ from ..core.scenario import Scenario
 from ..formats import wire
 from .base import Block
 from .sockets import Endpoint
+from .stalls import PEER_SECONDS, Wait
 
 _MAX_BACKLOG = 64
 _MAX_SENDERS = 64
@@ -41,6 +42,10 @@ class zmq_burst_source(Block):
     def begin(self) -> None:
         self._socket = self._endpoint.open(rcvhwm=_QUEUE, rcvtimeo=50, reconnect_ivl=20)
         self.spawn(self._read)
+
+    def waiting(self) -> Wait | None:
+        what = f"a ZMQ Burst Sink at {self._endpoint.address}. Is it running, with the same keys?"
+        return None if self._expected else Wait(what, seconds=PEER_SECONDS)
 
     def end(self) -> None:
         for _ in range(_QUEUE):  # what has arrived must outlast a lock() and unlock()
