@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from gnuradio.dce import Impairments, Scenario, Waveform
-from gnuradio.dce.channels.front_end import FrontEnd
 from gnuradio.dce.channels.propagation import RAYS, Emission, Path, response
+from gnuradio.dce.channels.sample_air import Air
 from gnuradio.dce.channels.world import ChannelTurn, Multipath, World
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.sim.ofdm_link import OfdmLink
@@ -18,7 +18,7 @@ def test_samples_and_truth_have_the_response_of_the_paths(delays):
     nature, delays = Randomness(1), np.array(delays)
     gains = nature.normal((1, 2, len(delays), 1))
     path = Path(Multipath(delays, gains), 0, nature)
-    radio = FrontEnd("tx", 1, Impairments(), 1e6, 1)
+    radio = Air(Scenario(nl=1, seed=1), Waveform(), Impairments()).radios["lr"]
     impulse = np.zeros((1, 1500), np.complex64)
     impulse[0, 440] = 1  # near the end of a segment
     first, heard = Emission(impulse, radio, 0, path.length, nature).heard_by(radio, path, 0, nature)
