@@ -67,4 +67,6 @@ class FrameCode:
 
     def decode(self, symbols: Array, snr: Array) -> Array:
         """Return the likeliest word, given soft `symbols` and their ratios of signal to noise."""
-        return self._code.decode(self.soft_bits(symbols, snr))
+        # A weak bit is one that tells two neighbouring points apart, at the typical ratio.
+        weak = math.exp(np.log(snr).mean()) * qam.spacing(self._bits) ** 2
+        return self._code.decode(self.soft_bits(symbols, snr / weak))

@@ -19,9 +19,9 @@ from ..core.secrecy.layout import PUNCTURING, TAIL_BITS, word_bits
 _POLYNOMIALS = (109, 79)  # bit i taps the input of i steps ago
 _ERASED = 128
 _SLACK = 64  # gr-fec's kernels work in blocks, and may run past the ends of their arrays
-#: The decoder's steps for the mean magnitude of the soft bits. Its path metrics have eight bits,
-#: so larger steps saturate them and smaller ones lose the weak bits to rounding.
-_MEAN_LEVEL = 64.0
+#: The decoder's steps for a typical weak bit. Its metrics are coarse, so larger steps saturate
+#: them and smaller ones lose the weakest bits to rounding.
+_WEAK_LEVEL = 56.0
 
 _new_capsule = ctypes.PYFUNCTYPE(
     ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p
@@ -78,15 +78,16 @@ class ConvolutionalCode:
         return outputs.take(self._output_at)
 
     def decode(self, soft: Array) -> Array:
-        """Return the likeliest word. `soft` has each coded bit's log-odds of being 1."""
+        """Return the likeliest word.
+
+        `soft` has each coded bit's log-odds of being 1, scaled so that a weak bit has about 1.
+        """
         if soft.shape != (self.coded_bits,):
             raise ValueError(f"the soft bits have shape {soft.shape}, not ({self.coded_bits},)")
-        mean = float(np.abs(soft).mean())
         levels = np.full(self.coded_bits + 1, _ERASED, np.uint8)
-        if 1e-30 < mean < math.inf:
-            scaled = soft * np.float32(_MEAN_LEVEL / mean)
-            scaled += np.float32(_ERASED)
-            levels[:-1] = np.clip(scaled, 0, 255, out=scaled)
+        scaled = soft * np.float32(_WEAK_LEVEL)
+        scaled += np.float32(_ERASED)
+        levels[:-1] = np.clip(scaled, 0, 255, out=scaled)
         return self._viterbi(levels.take(self._place_of))
 
     def _viterbi(self, levels: Array) -> Array:

@@ -16,6 +16,11 @@ def _half_spacing(bits: int) -> float:
     return math.sqrt(1.5 / (2**bits - 1))
 
 
+def spacing(bits: int) -> float:
+    """Return the distance between neighbouring points."""
+    return 2 * _half_spacing(bits)
+
+
 @lru_cache
 def constellation(bits: int) -> Array:
     """Return the points, indexed by their `bits`-bit labels."""
@@ -46,13 +51,13 @@ def decide(values: Array, bits: int) -> Array:
 
 def nearest(values: Array, bits: int) -> Array:
     """Return the point nearest to each value."""
-    top, spacing = (1 << bits // 2) / 2 - 0.5, 2 * _half_spacing(bits)
+    top, distance = (1 << bits // 2) / 2 - 0.5, spacing(bits)
     values = np.ascontiguousarray(values)
-    steps = values.view(values.real.dtype) * (1 / spacing)
+    steps = values.view(values.real.dtype) * (1 / distance)
     np.floor(steps, out=steps)
     steps += 0.5
     np.clip(steps, -top, top, out=steps)
-    steps *= spacing
+    steps *= distance
     return steps.view(values.dtype)
 
 
