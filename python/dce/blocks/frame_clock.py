@@ -11,6 +11,8 @@ from ..core.randomness import Randomness
 from ..core.scenario import Scenario
 from ..protocol.burst import FRAME_NUMBERS, Burst, Context
 from .base import Block, choice
+from .stalls import Wait
+from .waits import clock_wait
 
 _WINDOW = 4  # frames under way at once on the flat link
 _TICKS_TO_FINISH = 3  # on the OFDM link a reply may still be in the receiver at the next tick
@@ -41,7 +43,7 @@ class frame_clock(Block):
         self._timeout = Option("", float, low=0.001).convert("timeout", timeout)
         self._next = Option("", int, 0, FRAME_NUMBERS - 1).convert("first_frame", first_frame)
         self._run: int | None = None
-        self._ticks = 0
+        self._ticks = self._lost_in_a_row = 0
         self._deadlines: dict[int, float] = {}
         self._changed = threading.Condition()
         self.counters.update(frames_done=0, frames_lost=0)
@@ -54,9 +56,20 @@ class frame_clock(Block):
         """Whether all `frames` are accounted for."""
         return 0 < self._frames <= self.counters["frames_done"] + self.counters["frames_lost"]
 
+    def waiting(self) -> Wait | None:
+        return clock_wait(self, self._timed, self._lost_in_a_row)
+
+    def wind_up(self) -> None:
+        """Begin no more frames. `finished` turns true once those under way are accounted for."""
+        with self._changed:
+            self._frames = max(self._begun, 1)
+
+    @property
+    def _begun(self) -> int:
+        return self.counters["frames_done"] + self.counters["frames_lost"] + len(self._deadlines)
+
     def _wanted(self) -> bool:
-        begun = self.counters["frames_done"] + self.counters["frames_lost"] + len(self._deadlines)
-        return not self._frames or begun < self._frames
+        return not self._frames or self._begun < self._frames
 
     def _begin_frame(self, tick: Burst, deadline: float) -> None:
         if self._run is None:  # tells this clock's frames from those before a restart
@@ -75,6 +88,7 @@ class frame_clock(Block):
         for frame in [frame for frame, deadline in self._deadlines.items() if deadline <= now]:
             del self._deadlines[frame]
             self.count("frames_lost")
+            self._lost_in_a_row += 1
             self.report("lr")
 
     def _on_tick(self, tick: Burst) -> None:
@@ -91,6 +105,7 @@ class frame_clock(Block):
             if burst.key[0] != self._run or self._deadlines.pop(burst.frame, None) is None:
                 self.count("stale")
                 return
+            self._lost_in_a_row = 0
             self.count("frames_done" if burst.stage == "estimate" else "frames_calibration")
             self.report("lr", urgent=self.finished)
             self._changed.notify()

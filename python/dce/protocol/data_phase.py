@@ -44,7 +44,7 @@ def append_data(
 
 
 def decode(
-    scenario: Scenario, node: str, heard: ForwardBurst, estimate: EstimateBurst
+    scenario: Scenario, node: str, heard: ForwardBurst, estimate: EstimateBurst, meter: bool = True
 ) -> SymbolBurst | None:
     """Return the soft symbols of a forward burst, (codewords, symbols, batch), if it has data."""
     receiver, pilot, data = receiver_for(scenario, node, heard)
@@ -55,7 +55,7 @@ def decode(
         refits = min(refits, 1)
     soft = receiver.equalise(data, estimate.checked(data.shape[1], scenario.nt), refits)
     leak, thermal = None, heard.measured.thermal
-    if node == "lr" and scenario.lrs == 1:
+    if meter and node == "lr" and scenario.lrs == 1:
         noise = receiver.scenario.noise_lr if thermal is None else thermal
         leak = measure_leak(receiver, pilot, data, soft, noise)
     return SymbolBurst(
@@ -64,8 +64,8 @@ def decode(
 
 
 def results_of(
-    scenario: Scenario, node: str, heard: ForwardBurst
+    scenario: Scenario, node: str, heard: ForwardBurst, meter: bool = True
 ) -> tuple[EstimateBurst, SymbolBurst | None]:
     """Return the estimate and, if there is data, the symbols of a forward burst."""
     estimate = estimate_forward(scenario, node, heard)
-    return estimate, decode(scenario, node, heard, estimate)
+    return estimate, decode(scenario, node, heard, estimate, meter)

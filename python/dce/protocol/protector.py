@@ -92,7 +92,11 @@ class Protector:
         """Return `bare`, a pilot with or without data, with AN where `estimate` cannot hear it."""
         s = as_measured(scenario, estimate)
         if estimate.stage == "uplink" and not s.reciprocal:
-            raise BurstError("an uplink estimate cannot steer the null of a non-reciprocal link")
+            raise BurstError(
+                "an uplink estimate cannot steer the null of a non-reciprocal link. That scheme"
+                " also needs, at Tx, a Pilot Generator for the round trip and an LMMSE Estimator in"
+                " mode downlink that feeds this block's `estimate`, and at LR an Echo Relay"
+            )
         levels, channel = _levels(s, estimate.nmse), estimate.checked(s.nl_total, s.nt)
         pilot, data = _at_levels(s, bare, levels)
         if not levels.protected:

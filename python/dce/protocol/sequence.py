@@ -36,9 +36,14 @@ class Frame:
     calibration: bool = False  #: whether the frame was a calibration probe, with no forward burst
     lost: str = ""  #: why the frame did not run to its end
 
-    def results(self, scenario: Scenario, node: str) -> tuple[EstimateBurst, SymbolBurst | None]:
-        """Return what "lr" or "ur" makes of the forward burst: its estimate and its symbols."""
-        return results_of(scenario, node, self.heard[node, "forward"].expect(ForwardBurst))
+    def results(
+        self, scenario: Scenario, node: str, meter: bool = True
+    ) -> tuple[EstimateBurst, SymbolBurst | None]:
+        """Return what "lr" or "ur" makes of the forward burst: its estimate and its symbols.
+
+        Without `meter`, LR does not measure the leak.
+        """
+        return results_of(scenario, node, self.heard[node, "forward"].expect(ForwardBurst), meter)
 
 
 class FrameSequence:
