@@ -21,7 +21,7 @@ INSECURE = "insecure"
 
 #: TCP's own heartbeat: after 2 s of silence, a probe a second, and 5 may go unanswered. The peer's
 #: kernel answers, however slow the peer is. ZMQ's heartbeats queue behind the data, so they drop
-#: a peer under back-pressure.
+#: a peer under back-pressure, and libzmq 4.3.4 aborts if a blocked reader's peer leaves.
 HEARTBEAT = {
     "tcp_keepalive": 1,
     "tcp_keepalive_idle": 2,
