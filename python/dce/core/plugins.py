@@ -55,7 +55,8 @@ def load_object(label: str, reference: str, base: type[T]) -> T:
         raise InputError(f"{label}: {path!r} is not a file")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     try:
-        spec.loader.exec_module(module)
+        # Cached byte code would miss an edit of the same size within the same second.
+        exec(compile(Path(path).read_bytes(), path, "exec"), vars(module))
         kind = getattr(module, name, None)
         if isinstance(kind, type) and issubclass(kind, base):
             return kind()
