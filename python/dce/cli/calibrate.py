@@ -10,15 +10,29 @@ import time
 from dataclasses import replace
 
 import click
+import numpy as np
 
 from ..core.errors import InputError, RunError
 from ..core.scenario import Scenario
 from ..formats.calibration_file import load_calibration, save_calibration
 from ..ofdm.waveform import Waveform
+from ..protocol.calibration import Calibration
 from .flags import Given, json_option, settings_options
 from .output import print_json, print_table
 from .run import address_option, testbed_option
 from .running import build_setup, events
+
+
+def _describe(calibration: Calibration, antenna: int) -> dict[str, float]:
+    """Return an antenna's ratio at the carrier, and its delay against the first antenna's."""
+    ratio, phases = calibration.at(np.zeros(1))[antenna, 0], np.angle(calibration.ratios[antenna])
+    slope = np.polyfit(calibration.frequencies, np.unwrap(phases), 1)[0]
+    return {
+        "antenna": antenna,
+        "gain_db": 20 * math.log10(abs(ratio)),
+        "phase_degrees": math.degrees(cmath.phase(ratio)),
+        "delay_samples": round(-slope / (2 * math.pi), 4) + 0.0,
+    }
 
 
 @click.command("calibrate")
@@ -74,19 +88,12 @@ def command(
             )
         result = load_calibration(fresh, setup.scenario.nt)
     save_calibration(result, file)
-    rows = [
-        {
-            "antenna": n,
-            "gain_db": 20 * math.log10(abs(r)),
-            "phase_degrees": math.degrees(cmath.phase(r)),
-        }
-        for n, r in enumerate(result.ratios)
-    ]
+    rows = [_describe(result, antenna) for antenna in range(len(result.ratios))]
     if as_json:
         print_json({"file": file, "ratios": rows})
     else:
         print_table(
-            f"Transmit over receive gain, in {file}",
-            ("Antenna", "dB", "Degrees"),
+            f"Transmit over receive gain at the carrier, in {file}",
+            ("Antenna", "dB", "Degrees", "Delay (samples)"),
             [list(r.values()) for r in rows],
         )

@@ -20,6 +20,7 @@ from .pooling import (
     whiten_rows,
 )
 from .preamble import Preamble
+from .probes import Probes
 from .retuning import Retuning
 from .round_trip import training_estimate
 
@@ -174,6 +175,7 @@ def built_in() -> list[Eavesdropper]:
         Geometric(),
         Echo(),
         Preamble(),
+        Probes(),
         Retuning(),
         DecisionDirected(),
         Blind(),

@@ -7,13 +7,17 @@ has ``(Y - G)^H (Y - G) = |t - 1|^2 Q``. That is linear in G, and the secret has
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ...core.linalg import Array, power
 from ...core.lmmse import plain_estimator, ur_estimator
 from ...core.pilots import public_pilot
+from ...core.scenario import Scenario
 from ...protocol.planner import plan
 from .geometry import geometric_estimate, likely_sign, place, spheres
 from .hermitian import hermitian_part, solve_hermitian
@@ -45,7 +49,40 @@ class Leak:
     gram: Array  #: G^H G
     jammed: Array  #: Q
     doubt: Array  #: the squared error of her P, (frames, subcarriers)
-    gram_error: float  #: the variance of an entry of `gram`
+    gram_error: Any  #: the variance of an entry of `gram`: a number, or one for each look
+
+
+def echo_range(
+    s: Scenario,
+    reverse: Grid,
+    echo: Grid,
+    energy: float,
+    level: float,
+    smoothed: Callable[[Grid], Grid],
+) -> tuple[Array, Array]:
+    """Return the mean projector onto the range of what LR echoed, and how much of it is missed.
+
+    `energy` is the reverse pilot's, and `level` the variance of a value of the echo as it is sent.
+    """
+    nl, slots = s.nl_total, len(echo)
+    estimator = plain_estimator(s.var_g, s.noise_ur, energy, nl, nl)
+    from_lr = estimator(flatten(reverse), public_pilot(s.reverse_slots, nl, energy))
+    from_lr = stacked(smoothed(from_lr.reshape(nl, *reverse.shape[1:])))
+    noise = s.noise_ur / level + nl * estimator.nmse
+    # LMMSE of the echo as LR sent it, at unit variance; then the mean projector onto its range.
+    error = np.linalg.inv(np.eye(nl) + from_lr @ dagger(from_lr) / noise)
+    sent = stacked(echo) @ dagger(from_lr) @ error / (noise * np.sqrt(level))
+    moment = dagger(sent) @ sent + (slots - nl) * error + 1e-12 * np.eye(nl)
+    seen = sent @ np.linalg.solve(moment, dagger(sent))
+    return seen, nl - np.trace(seen, axis1=2, axis2=3).real
+
+
+def lr_stands(heard: Observation) -> bool:
+    """Return whether the looks under held AN scatter too little for a moving LR."""
+    s, grid = heard.scenario, looks(heard)
+    scatter = power(grid - average(grid, still_span(heard))).mean()
+    moving = abs(heard.forward.rotation - 1) ** 2 * s.null_share * (1 - s.null_share) * s.var_g
+    return bool(scatter < moving / 8)
 
 
 def _leak(heard: Observation) -> Leak | None:
@@ -55,17 +92,10 @@ def _leak(heard: Observation) -> Leak | None:
     if min(a.reverse, a.echo) <= 0 or a.round_trip * s.var_g < s.noise_ur:  # nothing to hear
         return None
     nl, slots = s.nl_total, s.round_trip_slots
-    estimator = plain_estimator(s.var_g, s.noise_ur, a.reverse, nl, nl)
-    from_lr = estimator(flatten(heard.reverse), public_pilot(s.reverse_slots, nl, a.reverse))
-    from_lr = stacked(smooth(heard, from_lr.reshape(nl, *heard.reverse.shape[1:])))
     level = a.echo / (slots * nl)
-    noise = s.noise_ur / level + nl * estimator.nmse
-    # LMMSE of the echo as LR sent it, at unit variance; then the mean projector onto its range.
-    error = np.linalg.inv(np.eye(nl) + from_lr @ dagger(from_lr) / noise)
-    sent = stacked(heard.echo) @ dagger(from_lr) @ error / (noise * np.sqrt(level))
-    moment = dagger(sent) @ sent + (slots - nl) * error + 1e-12 * np.eye(nl)
-    seen = sent @ np.linalg.solve(moment, dagger(sent))
-    missed = nl - np.trace(seen, axis1=2, axis2=3).real
+    seen, missed = echo_range(
+        s, heard.reverse, heard.echo, a.reverse, level, partial(smooth, heard)
+    )
     probe = stacked(heard.round_trip) / np.sqrt(a.round_trip / s.nt)
     thermal = s.noise_ur * s.nt / a.round_trip
     gram = dagger(probe) @ probe - slots * thermal * np.eye(s.nu_joint)
@@ -119,11 +149,9 @@ def _solve(heard: Observation, leak: Leak, basis: Array) -> tuple[Grid, float]:
     grid, basis = stacked(looks(heard)), basis * np.sqrt(len(basis))
     start = stacked(pooled_estimate(heard) @ basis.conj() @ basis.T / len(basis))
     reach, noise = abs(heard.forward.rotation - 1) ** 2, look_noise(heard)
-    scatter = power(grid - stacked(average(looks(heard), span))).mean()
-    lr_stands = scatter < reach * s.null_share * (1 - s.null_share) * s.var_g / 8
-    repeats = max(1.0, span / 4) if lr_stands else 1.0  # then the frames say much the same
+    repeats = max(1.0, span / 4) if lr_stands(heard) else 1.0  # the frames say much the same
     variance = s.var_g * reach * (reach * s.var_g * leak.doubt / 2 + s.nt * noise)
-    weights = ((variance + (leak.gram_error + s.nt * noise**2) / 4) ** -0.5)[:, :, None, None]
+    weights = (variance[:, :, None, None] + (leak.gram_error + s.nt * noise**2) / 4) ** -0.5
     prior = ur_estimator(s, heard.forward).nmse
     gram_weight = (_GRAM_DOUBT * prior**2 + leak.gram_error) ** -0.5
     ridge = repeats * _CAUTION * paths**2 / prior
@@ -162,7 +190,7 @@ def _bases(heard: Observation) -> list[Array]:
     return [delay_basis(heard.bins, heard.fft_size, tuple(middle + w)) for w in windows]
 
 
-def _against_held(heard: Observation, leak: Leak) -> Grid:
+def against_held(heard: Observation, leak: Leak) -> Grid:
     """Solve the linear equations; where the looks show a sphere, Q need only pick its pole."""
     fits = [_solve(heard, leak, basis) for basis in _bases(heard)]
     least = min(misfit for _, misfit in fits)
@@ -187,4 +215,4 @@ def training_estimate(heard: Observation) -> Grid:
     leak = _leak(heard) if heard.forward.an_variance or heard.forward.held else None
     if leak is None:
         return geometric_estimate(heard)
-    return (_against_held if heard.forward.held else _against_fresh)(heard, leak)
+    return (against_held if heard.forward.held else _against_fresh)(heard, leak)
