@@ -27,6 +27,8 @@ _PUBLIC = {
     "pilot_of": "blocks.burst_arrays",
     "simulate": "sim.montecarlo",
     "sweep": "sim.montecarlo",
+    "simulate_arrays": "sim.montecarlo",
+    "cramer_rao_bounds": "sim.cramer_rao",
     "SimulationResult": "formats.result",
     "read_results": "formats.result_files",
     "Waveform": "ofdm.waveform",

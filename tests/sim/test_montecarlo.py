@@ -8,9 +8,10 @@ from gnuradio.dce import Allocation, Allocator, InputError, RunError, Scenario, 
 from gnuradio.dce.channels.flat_air import FlatAir
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.core.tally import Tally
+from gnuradio.dce.formats.point import Point
 from gnuradio.dce.formats.result import Sampling
 from gnuradio.dce.protocol.burst import Burst, no_samples
-from gnuradio.dce.sim.job import Job
+from gnuradio.dce.sim.flat_job import FlatJob
 from gnuradio.dce.sim.montecarlo import simulate
 from gnuradio.dce.sim.trial import run_trials, score_trials
 from scipy import special, stats
@@ -173,7 +174,7 @@ def test_no_errors_and_one_trial_claim_no_false_precision():
 def test_a_point_stops_on_the_first_block_that_reaches_the_target():
     s = Scenario(seed=1, codewords=8)
     stopped = simulate(s, trials=10**9, target_errors=300)
-    block = Job.prepare(s, Sampling()).block_size
+    block = FlatJob.prepare(Point(s), Sampling()).block_size
     before = simulate(s, trials=stopped.trials - block)
     assert before.estimates["ser_lr"].errors < 300 <= stopped.estimates["ser_lr"].errors
     assert simulate(s, trials=777, target_errors=10**6).trials == 777
@@ -185,8 +186,8 @@ def test_baselines_leave_the_other_figures_as_they_were():
 
 
 def test_without_a_seed_the_secrets_come_from_the_system_and_the_channels_do_not():
-    job = Job.prepare(Scenario(), Sampling(trials=100, data=False))
-    first, again = job.run_block(0), job.run_block(0)
+    job = FlatJob.prepare(Point(Scenario()), Sampling(trials=100, data=False))
+    first, again = job.run_block(0).tallies, job.run_block(0).tallies
     assert first["nmse_tx"] == again["nmse_tx"]
     assert first["nmse_ur"] != again["nmse_ur"]
     assert simulate(Scenario(), trials=9).nmse_tx != simulate(Scenario(), trials=9).nmse_tx

@@ -4,15 +4,18 @@ import csv
 import json
 import os
 import shutil
+from dataclasses import replace
 
 import pytest
 from gnuradio.dce import InputError, RunError, Scenario
 from gnuradio.dce.cli import main
 from gnuradio.dce.formats import result_files
+from gnuradio.dce.formats.journal import Journal
 from gnuradio.dce.plots import plotting
 from gnuradio.dce.sim.montecarlo import sweep
 from support.command import gr_dce_json, refusal
 from support.reference import DATA, default_row
+from support.simulating import save_room
 
 SAMPLES = DATA / "simulation"
 SAMPLE = "simulate --sweep gamma=0.1,0.03 --p-ave-db 15 --trials 1000 --baselines all --workers 1"
@@ -79,7 +82,7 @@ def test_files_of_format_1_still_open(tmp_path):
 @pytest.mark.parametrize(
     ("content", "reason"),
     [
-        ('{"format": "gr-dce-simulation", "version": 2}', "upgrade"),
+        ('{"format": "gr-dce-simulation", "version": 3}', "upgrade"),
         ('{"format": "gr-dce-simulation", "version": 1}', "not a simulated point"),
         ('{"format": "gr-dce-simulation", "version": 1, "points": 3}', "a.json"),
         ('{"format": "gr-dce-sim', "not valid JSON"),
@@ -99,6 +102,10 @@ def test_other_json_is_refused(tmp_path, content, reason):
         ("simulate --resume mine.csv", "not a gr-dce-resume file"),
         ("simulate --out a.csv --resume ./a.csv", "a file of its own"),
         ("simulate --out a.txt", "must end in"),
+        ("simulate --sweep gamma=.1,.2 --out a.npz", "of one point"),
+        ("simulate --sweep fft-size=64,128", "add --link ofdm"),
+        ("simulate --sweep fading=block,static", "add --link ofdm"),
+        ("simulate --channel a.npz --out a.npz --force", "another name"),
         ("simulate --out a.png", "needs --sweep"),
         ("simulate --out missing/a.csv", "does not exist"),
         ("simulate --resume .", "not a regular file"),
@@ -168,6 +175,7 @@ def test_the_figures_hold_the_reference_values(run, tmp_path):
     for scheme, form in (("reciprocal", "theory"), ("non-reciprocal", "approximation")):
         row = default_row(scheme)
         assert point("nmse", scheme, f"LR, {form}")[0] == pytest.approx(row["nmse_lr"], rel=1e-4)
+        assert 0 < point("nmse", scheme, "LR, Bayesian CRB")[0] < row["nmse_lr"]
         an_power = 10 ** (point("allocation", scheme, "AN")[0] / 10)
         assert an_power == pytest.approx(2 * row["an_variance"], rel=0.01)
         for figure, curve, column in (
@@ -206,3 +214,55 @@ def test_bench_refuses_an_unknown_suite_and_a_python_without_sionna(run):
     for python in ("./missing", shutil.which("false")):
         with pytest.raises(InputError, match="a Python with Sionna"):
             run("bench training --seconds 0.01 --sionna-python", python)
+
+
+def test_a_channel_files_name_stays_text_in_the_csv_and_the_plot(run, tmp_path):
+    name = save_room(tmp_path / "=1+$x^$, b.npz", 1).name
+    printed = run(
+        "simulate --trials 20 --no-data --out a.csv --out a.json --out a.svg --sweep",
+        f'channel=tdl-a,"{name}"',
+    )
+    assert [row["channel"] for row in rows_of("a.csv")] == ["tdl-a", "'" + name]
+    assert name in (tmp_path / "a.svg").read_text()
+    assert result_files.read_results("a.csv") == result_files.read_results("a.json")
+    assert "NMSE naive UR" in printed and "SER LR and SER naive UR, where no data" in printed
+
+
+@pytest.mark.parametrize(
+    ("version", "delimiter", "mark"), [(1, ",", "."), (2, ";", ","), (2, "\t", ".")]
+)
+def test_csv_results_read_as_a_spreadsheet_saves_them(tmp_path, version, delimiter, mark):
+    with open(SAMPLES / f"results-v{version}.csv", newline="") as file:
+        rows = list(csv.reader(file))
+    with open(tmp_path / "a.csv", "w", newline="", encoding="utf-16") as file:
+        csv.writer(file, delimiter=delimiter).writerows(
+            [["My results"], []]
+            + [
+                [x if x[:1] == "[" else x.replace(".", mark).replace("True", "TRUE") for x in row]
+                for row in rows
+            ]
+        )
+    expected = result_files.read_results(SAMPLES / f"results-v{version}.json")
+    for found, stored in zip(result_files.read_results(tmp_path / "a.csv"), expected, strict=True):
+        assert replace(found, seconds=stored.seconds) == stored
+
+
+def test_a_resume_file_of_format_2_still_opens(tmp_path):
+    results = result_files.read_results(SAMPLES / "results-v2.json")
+    lines = Journal(shutil.copy(SAMPLES / "sweep-v2.resume", tmp_path)).points.values()
+    assert list(lines) == results and results[1].impairments.channel == "tdl-c"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "reason"),
+    [
+        ("0.1,1000,", "0.1,many,", "line 2: trials"),
+        (",5,1\n", ",5,9\n", "upgrade"),
+        (",5,1\n", "\n", "cut short"),
+        ("nmse_lr,", "x,", "no column nmse_lr"),
+    ],
+)
+def test_a_damaged_csv_is_refused_with_its_cause(tmp_path, old, new, reason):
+    (tmp_path / "a.csv").write_text((SAMPLES / "results-v1.csv").read_text().replace(old, new))
+    with pytest.raises(InputError, match=reason):
+        result_files.read_results(tmp_path / "a.csv")

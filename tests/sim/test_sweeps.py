@@ -13,6 +13,7 @@ import psutil
 import pytest
 from gnuradio.dce import InputError, RunError, Scenario
 from gnuradio.dce.formats.journal import Journal
+from gnuradio.dce.formats.point import Point
 from gnuradio.dce.sim import worker_pool as workers
 from gnuradio.dce.sim.axes import grid, parse_axes
 from gnuradio.dce.sim.montecarlo import simulate, sweep
@@ -134,7 +135,7 @@ def test_a_sweep_with_no_output_file_is_rescued_too(tmp_path, monkeypatch, capsy
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     runner = Runner("1", None)
     with pytest.raises(KeyboardInterrupt), runner.resuming(None, keep=False):
-        done = runner.run("", POINTS[:1], Sampling(trials=10))
+        done = runner.run("", [Point(POINTS[0])], Sampling(trials=10))
         raise KeyboardInterrupt
     path = re.search(r"--resume (\S+)", capsys.readouterr().err)[1]
     assert list(Journal(path).points.values()) == done
@@ -183,5 +184,10 @@ def test_bad_sweeps_are_refused(text):
 
 def test_only_the_points_of_a_grid_must_be_valid_and_each_profile_has_its_codewords():
     points = grid({"nl": 4}, {"nt": [5, 6], "profile": ["paper", "hardened"]})
-    assert [(s.nt, s.codewords) for s in points] == [(5, 1), (6, 1), (5, 32), (6, 32)]
-    assert grid({"codewords": 7}, {})[0].codewords == 7
+    assert [(p.scenario.nt, p.scenario.codewords) for p in points] == [
+        (5, 1),
+        (6, 1),
+        (5, 32),
+        (6, 32),
+    ]
+    assert grid({"codewords": 7}, {})[0].scenario.codewords == 7

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from ..core.scenario import Scenario
+from ..formats.point import Point
 from ..formats.result import Sampling
-from ..sim.job import Job
+from ..sim.flat_job import FlatJob
 from ..sim.montecarlo import simulate
 from ..sim.worker_pool import serve_parent
 from . import BenchSettings, Table
@@ -40,7 +41,7 @@ def _peak_megabytes() -> float:
 
 def _measure(scenario: Scenario, seconds: float) -> dict[str, Any]:
     """The peak only ever rises, so one process shows what a longer run adds to it."""
-    job = Job.prepare(scenario, Sampling(trials=10**12))
+    job = FlatJob.prepare(Point(scenario), Sampling(trials=10**12))
     start = time.process_time()
     job.run_block(0)
     trials = job.block_size * max(1, round(seconds / 10 / (time.process_time() - start)))

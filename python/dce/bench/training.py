@@ -19,8 +19,9 @@ from ..core.errors import InputError
 from ..core.linalg import Array
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
+from ..formats.point import Point
 from ..formats.result import Sampling
-from ..sim.job import Job
+from ..sim.flat_job import FlatJob
 from . import BenchSettings, Table
 from .textbook import PlainLevels, Textbook
 
@@ -56,17 +57,17 @@ def _repeating(step: Callable[[], Sequence[float] | Array], trials: int) -> Cont
     return turn
 
 
-def _simulator(job: Job) -> Contender:
+def _simulator(job: FlatJob) -> Contender:
     numbers = itertools.count()
 
     def step() -> list[float]:
-        tallies = job.run_block(next(numbers))
+        tallies = job.run_block(next(numbers)).tallies
         return [tallies[f"nmse_{node}"].total / job.block_size for node in ("tx", "lr", "ur")]
 
     return _repeating(step, job.block_size)
 
 
-def _floor(job: Job) -> Contender:
+def _floor(job: FlatJob) -> Contender:
     """Draw what the simulator draws: H, G, the AN, and the noise at Tx, LR and UR."""
     s, source = job.plan.scenario, Randomness(1)
 
@@ -116,11 +117,11 @@ def _sionna(python: str, levels: PlainLevels) -> Iterator[dict[str, Contender]]:
 def run(settings: BenchSettings) -> Table:
     """Time each contender in each round. A ratio is the median of the rounds' own ratios."""
     endless = Sampling(trials=10**12, data=False)
-    job = Job.prepare(Scenario(seed=1), endless)
+    job = FlatJob.prepare(Point(Scenario(seed=1)), endless)
     textbook = Textbook(PlainLevels.of(job.plan))
     contenders = {
         "gr-dce": _simulator(job),
-        "gr-dce, no seed": _simulator(Job.prepare(Scenario(), endless)),
+        "gr-dce, no seed": _simulator(FlatJob.prepare(Point(Scenario()), endless)),
         "random numbers alone": _floor(job),
         "NumPy loop, SVD": _repeating(lambda: textbook.loop(_LOOP), _LOOP),
         "NumPy batched, SVD": _repeating(lambda: textbook.trials(_BATCH), _BATCH),

@@ -12,8 +12,10 @@ from ..core.errors import InputError
 from ..core.scenario import Scenario
 from ..formats import result_files
 from ..formats.result import Sampling
+from ..formats.result_table import csv_bytes
 from ..protocol.planner import plan
 from ..sim.axes import grid, parse_values
+from ..sim.cramer_rao import BOUND_TRIALS, cramer_rao_bounds, why_no_bounds
 from .flags import Given, json_option, settings_options
 from .output import note, print_json
 from .sweeping import Runner, print_remarks, running_options
@@ -36,6 +38,13 @@ def _make_folder(out: str, force: bool) -> Path:
     for name in _FILES:
         result_files.check_writable(folder / name, force)
     return folder
+
+
+def _bounds(scenarios: list[Scenario], trials: int) -> dict[Scenario, dict[str, float]]:
+    if reason := next(filter(None, map(why_no_bounds, scenarios)), ""):
+        note(f"{reason}, so they are not drawn")
+        return {}
+    return {scenario: cramer_rao_bounds(scenario, trials) for scenario in scenarios}
 
 
 @click.command("figures")
@@ -69,7 +78,8 @@ def command(
     )
     axes = {"p_ave_db": sorted(parse_values("--powers", "p_ave_db", powers))}
     axes |= {k: [given.values[k]] if k in given.values else both for k, both in _PAPER.items()}
-    scenarios = grid(given.values, axes)
+    points = grid({k: v for k, v in given.values.items() if k in Scenario.options()}, axes)
+    scenarios = [point.scenario for point in points]
     if scenarios[0].codewords == 0:
         raise InputError("codewords is 0; the SER figure needs at least 1")
     for scenario in scenarios:
@@ -83,17 +93,18 @@ def command(
 
     count = len(axes["p_ave_db"])
     with runner.resuming(folder / "figures.resume", keep=False):
-        results = runner.run("Baselines", scenarios[:count], replace(sampling, baselines="all"))
-        results += runner.run("Other curves", scenarios[count:], sampling)
+        results = runner.run("Baselines", points[:count], replace(sampling, baselines="all"))
+        results += runner.run("Other curves", points[count:], sampling)
         print_remarks(results)
         curves = iter(results[first : first + count] for first in range(0, len(results), count))
-        charts = paper_charts({x: [next(curves) for _ in axes["gamma"]] for x in axes["scheme"]})
+        schemes = {x: [next(curves) for _ in axes["gamma"]] for x in axes["scheme"]}
+        charts = paper_charts(schemes, _bounds(scenarios, min(sampling.trials, BOUND_TRIALS)))
         contents = {
             f"{name}.{kind}": chart.table() if kind == "csv" else chart.image(kind)
             for name, chart in charts.items()
             for kind in ("pdf", "png", "csv")
         }
-        contents["points.csv"] = result_files.csv_bytes(results, list(axes))
+        contents["points.csv"] = csv_bytes(results, list(axes))
         contents["points.json"] = result_files.json_bytes(results, list(axes))
         result_files.write_files({folder / name: contents[name] for name in _FILES}, force)
     files = [str(folder / name) for name in _FILES]

@@ -12,10 +12,11 @@ from pathlib import Path
 import click
 
 from ..core.errors import InputError, RunError
-from ..core.scenario import Scenario
-from ..formats.journal import Journal
+from ..formats.journal import Journal, Key, key_of
+from ..formats.point import Point
 from ..formats.result import Sampling, SimulationResult
-from ..sim.montecarlo import run_points
+from ..sim.arrays import Arrays
+from ..sim.dispatch import run_points, run_with_arrays
 from ..sim.worker_pool import WORKERS
 from .flags import Command
 from .output import note, progress_bar
@@ -44,18 +45,26 @@ class Runner:
             raise InputError("--workers and --scheduler exclude each other: a cluster has its own")
         self.workers, self.scheduler = WORKERS.convert("--workers", workers), scheduler
         self.journal = Journal()
-        self._asked: set[tuple[Scenario, Sampling]] = set()
+        self._asked: set[Key] = set()
 
     def run(
-        self, title: str, scenarios: Sequence[Scenario], sampling: Sampling
+        self, title: str, points: Sequence[Point], sampling: Sampling
     ) -> list[SimulationResult]:
-        """Return the result of each scenario."""
-        keys = {(scenario, sampling) for scenario in scenarios}
+        """Return the result of each point."""
+        keys = {key_of(point, sampling, point.sources()) for point in points}
         self._asked |= keys
         if done := len(keys & self.journal.points.keys()):
             note(f"{done} of {len(keys)} points are taken from {self.journal.path}")
-        bar = progress_bar(title, len(scenarios) * sampling.trials)
-        return run_points(scenarios, sampling, self.journal, self.workers, self.scheduler, bar)
+        bar = progress_bar(title, len(points) * sampling.trials)
+        return run_points(points, sampling, self.journal, self.workers, self.scheduler, bar)
+
+    def run_with_arrays(self, point: Point, sampling: Sampling) -> tuple[SimulationResult, Arrays]:
+        """Run `point` even if it is in the resume file, which keeps no arrays."""
+        bar = progress_bar("Trials", sampling.trials)
+        result, arrays = run_with_arrays(point, sampling, self.workers, self.scheduler, bar)
+        self._asked.add(key_of(point, sampling, result.sources))
+        self.journal.add(result)
+        return result, arrays
 
     @contextmanager
     def resuming(self, path: Path | None, keep: bool) -> Iterator[None]:
@@ -97,3 +106,10 @@ def print_remarks(results: Sequence[SimulationResult]) -> None:
             note(where + text if len(results) > 1 else text, kind)
         if len(distinct) > _MOST_REMARKS:
             note(f"{len(distinct) - _MOST_REMARKS} more are in the JSON results", kind)
+    if caveats := dict.fromkeys(text for result in results for text in result.theory_caveats):
+        count = sum(bool(result.theory_caveats) for result in results)
+        where = f"{count} of {len(results)} points" if len(results) > 1 else "this run"
+        note(
+            f"theory does not describe {where}, because of {', '.join(caveats)}. It is for flat,"
+            " independent Rayleigh channels and the built-in methods."
+        )

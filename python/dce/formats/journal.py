@@ -4,26 +4,35 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from ..core.errors import RunError
-from ..core.scenario import Scenario
+from .point import Point
 from .result import Sampling, SimulationResult
 from .result_files import check_header, check_writable
 
-FORMAT, VERSION = "gr-dce-resume", 1
+FORMAT, VERSION = "gr-dce-resume", 2
 _LONGEST_LINE = 1 << 20
+
+#: All that decides a result: its settings, and the content of the files that they name.
+Key = tuple[Point, Sampling, frozenset[tuple[str, str]]]
+
+
+def key_of(point: Point, sampling: Sampling, sources: Mapping[str, str]) -> Key:
+    """Return the key under which a journal keeps a point whose files have the digests `sources`."""
+    return point, sampling, frozenset(sources.items())
 
 
 class Journal:
-    """Finished points, found again by all their settings. With no path they stay in memory.
+    """Finished points, found again by their `Key`. With no path they stay in memory.
 
     The file is only ever added to, so a crash costs at most the line that was being written.
     """
 
     def __init__(self, path: str | Path | None = None) -> None:
         self.path = None if path is None else Path(path)
-        self.points: dict[tuple[Scenario, Sampling], SimulationResult] = {}
+        self.points: dict[Key, SimulationResult] = {}
         self.damaged_lines = 0
         if self.path is not None:
             check_writable(self.path, overwrite=True)
@@ -44,7 +53,7 @@ class Journal:
                     self.damaged_lines += bool(line.strip())
 
     def _remember(self, result: SimulationResult) -> None:
-        self.points[result.scenario, result.sampling] = result
+        self.points[key_of(result.point, result.sampling, result.sources)] = result
 
     def add(self, result: SimulationResult) -> None:
         """Keep `result`; on return it is on the disk."""

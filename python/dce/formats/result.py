@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from ..channels.impairments import Impairments
 from ..core.errors import InputError
 from ..core.options import Settings, option, unknown_name
 from ..core.scenario import Scenario
 from ..core.tally import Estimate
+from ..ofdm.waveform import Waveform
+from .point import Point
 
 BASELINES = ("perfect", "plain", "feedback")
 #: The figures of two-way DCE. A baseline's have its name added, as in ``ser_lr_perfect``.
@@ -19,9 +22,11 @@ FIGURES = ("nmse_tx", "nmse_lr", "nmse_ur", "ser_lr", "ser_ur")
 
 @dataclass(frozen=True)
 class Sampling(Settings):
-    """All that decides a simulation's result, beside its scenario."""
+    """All that decides a simulation's result, beside its point."""
 
-    trials: int = option(100_000, "Channel realisations a point.", low=1, high=10**12)
+    trials: int = option(
+        100_000, "Trials a point; 320 frames on the OFDM link.", low=1, high=10**12
+    )
     target_errors: int | None = option(
         None, "End a point early once LR has this many symbol errors.", int, low=1, high=10**12
     )
@@ -59,6 +64,28 @@ class SimulationResult:
     cost: Mapping[str, Mapping[str, float]]  #: slots, transmissions and energy of each method
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    impairments: Impairments = field(default_factory=Impairments)
+    waveform: Waveform | None = None  #: None on the flat link
+    sources: Mapping[str, str] = field(default_factory=dict)  #: SHA-256 of the files, by setting
+    theory_caveats: tuple[str, ...] = ()  #: why `theory` does not describe this run, if it does not
+    frames_lost: int = 0  #: trials whose forward burst did not reach LR
+    frames_missed_ur: int = 0  #: trials whose forward burst did not reach UR
+    frames_calibrating: int = 0  #: calibration frames, which come on top of the trials
+
+    @property
+    def point(self) -> Point:
+        """The scenario, the impairments and the waveform together."""
+        return Point(self.scenario, self.impairments, self.waveform)
+
+    def why_missing(self, name: str) -> str:
+        """Return why one of the `FIGURES` was not measured, or nothing if it was."""
+        if name in self.estimates:
+            return ""
+        if name == "nmse_tx":
+            return "Tx's estimate has an unknown gain on the OFDM link"
+        if name.startswith("ser") and not (self.sampling.data and self.scenario.codewords):
+            return "no data were sent"
+        return f"{name[-2:].upper()} received no frame"
 
     def value(self, name: str) -> float:
         """Return the measured figure of that name."""
@@ -93,18 +120,26 @@ class SimulationResult:
         return {
             "trials": self.trials,
             **{name: _stored(self.value(name)) for name in (*FIGURES, *self.estimates)},
-            "trials_per_second": self.trials_per_second,
-            "seconds": self.seconds,
+            "trials_per_second": _stored(self.trials_per_second),
+            "seconds": _stored(self.seconds),
+            "frames_lost": self.frames_lost,
+            "frames_missed_ur": self.frames_missed_ur,
+            "frames_calibrating": self.frames_calibrating,
             "intervals": {
                 name: {key: _stored(x) for key, x in asdict(estimate).items() if key != "value"}
                 for name, estimate in self.estimates.items()
             },
             "theory": dict(self.theory),
+            "theory_caveats": list(self.theory_caveats),
             "cost": {name: dict(cost) for name, cost in self.cost.items()},
             "notes": list(self.notes),
             "warnings": list(self.warnings),
             "sampling": self.sampling.as_dict(),
             "scenario": self.scenario.as_dict(),
+            "link": self.point.link,
+            "impairments": self.impairments.as_dict(),
+            "waveform": None if self.waveform is None else self.waveform.as_dict(),
+            "sources": dict(self.sources),
         }
 
     @classmethod
@@ -121,6 +156,13 @@ class SimulationResult:
                 {name: dict(cost) for name, cost in point["cost"].items()},
                 tuple(point["notes"]),
                 tuple(point["warnings"]),
+                Impairments(**point.get("impairments", {})),
+                None if point.get("waveform") is None else Waveform(**point["waveform"]),
+                {name: str(digest) for name, digest in point.get("sources", {}).items()},
+                tuple(point.get("theory_caveats", ())),
+                int(point.get("frames_lost", 0)),
+                int(point.get("frames_missed_ur", 0)),
+                int(point.get("frames_calibrating", 0)),
             )
         except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
             raise InputError(f"not a simulated point ({type(error).__name__}: {error})") from None

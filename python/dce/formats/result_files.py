@@ -1,9 +1,7 @@
-"""Results as JSON and CSV, and writing files without harming the user's own."""
+"""Results as JSON, and writing files without harming the user's own."""
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 import os
 from collections.abc import Mapping, Sequence
@@ -14,11 +12,11 @@ import numpy as np
 
 from .. import __version__
 from ..core.errors import InputError, RunError
-from .result import FIGURES, SimulationResult
+from .result import SimulationResult
+from .result_table import read_table
 from .settings_file import read_text
 
-FORMAT, VERSION = "gr-dce-simulation", 1
-CSV_VERSION = 1
+FORMAT, VERSION = "gr-dce-simulation", 2
 _MAX_BYTES = 256 << 20
 
 
@@ -41,34 +39,6 @@ def json_bytes(results: Sequence[SimulationResult], swept: Sequence[str] = ()) -
     return (json.dumps(document(results, swept), indent=2, allow_nan=False) + "\n").encode()
 
 
-def _row(result: SimulationResult, swept: Sequence[str]) -> dict[str, Any]:
-    point = result.as_dict()
-    row = {name: point["scenario"][name] for name in swept} | {"trials": result.trials}
-    row |= {name: point[name] for name in (*FIGURES, *result.estimates)}
-    for name, interval in point["intervals"].items():
-        keys = [key for key in interval if key != "errors" or name.startswith("ser")]
-        row |= {f"{name}_{key}": interval[key] for key in keys}
-    row |= {f"theory_{name}": value for name, value in result.theory.items()}
-    for method, cost in result.cost.items():
-        row |= {f"{key}_{method}": value for key, value in cost.items()}
-    return row | point["scenario"] | {"retrainings": result.sampling.retrainings}
-
-
-def table_bytes(rows: Sequence[Mapping[str, Any]]) -> bytes:
-    """Return rows of numbers and option words as CSV, with the version in a last column."""
-    text = io.StringIO()
-    columns = [*dict.fromkeys(name for row in rows for name in row), "format_version"]
-    writer = csv.DictWriter(text, columns, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows({**row, "format_version": CSV_VERSION} for row in rows)
-    return text.getvalue().encode()
-
-
-def csv_bytes(results: Sequence[SimulationResult], swept: Sequence[str] = ()) -> bytes:
-    """Return the content of a CSV results file: a row a point, the swept options first."""
-    return table_bytes([_row(result, swept) for result in results])
-
-
 def check_header(path: str | Path, header: Any, name: str, version: int) -> None:
     """Raise an `InputError` unless `header` announces format `name`, at `version` or older."""
     found = header.get("version") if isinstance(header, dict) else None
@@ -79,8 +49,16 @@ def check_header(path: str | Path, header: Any, name: str, version: int) -> None
 
 
 def read_results(path: str | Path) -> list[SimulationResult]:
-    """Return the points of a JSON results file, from this release or an earlier one."""
+    """Return the points of a JSON or CSV results file, from this release or an earlier one.
+
+    A CSV file may have been saved again by a spreadsheet, with its delimiter and decimal mark.
+    """
     text = read_text(path, _MAX_BYTES)
+    if not text.lstrip().startswith(("{", "[")):
+        try:
+            return read_table(text)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 
 from ..formats.result import SimulationResult
-from ..formats.result_files import table_bytes
+from ..formats.result_table import table_bytes
 from . import plotting
 
 
@@ -39,6 +39,11 @@ class Panel:
 
 def _typeset(name: str) -> str:
     return name.replace("gamma", r"$\gamma$")
+
+
+def is_word(value: Any) -> bool:
+    """Return whether a setting's value has no place on an axis of numbers."""
+    return value is None or isinstance(value, (str, bool))
 
 
 def measured(results: Sequence[SimulationResult], figure: str, name: str, **look: Any) -> Curve:
@@ -93,8 +98,11 @@ class Chart:
             return plotting.render(figure, kind)
 
     def _positions(self, axes: Any) -> Any:
-        if any(isinstance(x, (str, bool)) for x in self.values):
+        if any(is_word(x) for x in self.values):
             axes.set_xticks(range(len(self.values)), [plotting.plain(x) for x in self.values])
+            if sum(len(str(x)) for x in self.values) > 40:
+                for tick in axes.get_xticklabels():
+                    tick.set(rotation=12, horizontalalignment="right", fontsize=6)
             axes.set_xlim(-0.5, len(self.values) - 0.5)
             return np.arange(len(self.values))
         x = np.array(self.values, float)

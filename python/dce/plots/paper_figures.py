@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from ..core.scenario import Scenario
 from ..formats.result import SimulationResult
 from ..protocol.planner import plan
 from .charts import Chart, Curve, Panel, measured, predicted
@@ -17,6 +18,8 @@ from .sweep_chart import RECEIVERS
 Points = Sequence[SimulationResult]
 #: Gives the curves of one scheme and gamma, in a look; the flag is set for the panel's first gamma.
 Curves = Callable[[Points, dict[str, Any], bool], list[Curve]]
+#: The Cramer-Rao bounds of each scenario, or of none.
+Bounds = Mapping[Scenario, Mapping[str, float]]
 
 _GAMMA_LOOKS = (
     {"linestyle": "-", "marker": "o", "fillstyle": "none"},
@@ -58,7 +61,7 @@ def _allocation(points: Points, look: dict[str, Any], first: bool) -> list[Curve
 def _nmse(points: Points, look: dict[str, Any], first: bool) -> list[Curve]:
     curves, gamma = [], _gamma(points)
     for node in ("ur", "lr"):
-        name, colour = RECEIVERS[node]
+        name, colour = node.upper(), COLOURS[node]
         form = "theory" if node == "ur" or points[0].scenario.reciprocal else "approximation"
         line, marks = (
             look | {"marker": "", "color": colour},
@@ -67,6 +70,19 @@ def _nmse(points: Points, look: dict[str, Any], first: bool) -> list[Curve]:
         curves.append(predicted(points, f"nmse_{node}", f"{name}, {form}, {gamma}", **line))
         curves.append(measured(points, f"nmse_{node}", f"{name}, Monte Carlo, {gamma}", **marks))
     return curves + first * [predicted(points, "nmse_bound", "Lower bound", **_REFERENCE)]
+
+
+def _cramer_rao(points: Points, look: dict[str, Any], bounds: Bounds) -> list[Curve]:
+    thin = {"linestyle": look["linestyle"], "linewidth": 0.8, "marker": "+"}
+    return [
+        Curve(
+            f"{node.upper()}, Bayesian CRB, {_gamma(points)}",
+            [bounds[point.scenario][f"nmse_{node}"] for point in points],
+            thin | {"color": colour},
+        )
+        for node, colour in (("ur", PALETTE[4]), ("lr", PALETTE[5]))
+        if bounds
+    ]
 
 
 def _ser(points: Points, look: dict[str, Any], first: bool) -> list[Curve]:
@@ -97,7 +113,7 @@ def _baseline_panels(points: Points) -> list[Panel]:
     return [Panel(title, kind.upper(), own) for kind, own in curves.items()]
 
 
-def paper_charts(schemes: Mapping[str, Sequence[Points]]) -> dict[str, Chart]:
+def paper_charts(schemes: Mapping[str, Sequence[Points]], bounds: Bounds) -> dict[str, Chart]:
     """Return the charts by name, from each scheme's results at one or two gammas.
 
     The first results must have every baseline, and the others perfect CSI.
@@ -115,9 +131,12 @@ def paper_charts(schemes: Mapping[str, Sequence[Points]]) -> dict[str, Chart]:
             panels.append(Panel(scheme.capitalize(), quantity, drawn, logarithmic))
         return replace(empty, panels=panels)
 
+    def nmse(points: Points, look: dict[str, Any], first: bool) -> list[Curve]:
+        return _nmse(points, look, first) + _cramer_rao(points, look, bounds)
+
     return {
         "allocation": chart("Power (dB)", _allocation, logarithmic=False),
-        "nmse": chart("NMSE", _nmse),
+        "nmse": chart("NMSE", nmse),
         "ser": chart("SER", _ser),
         "baselines": replace(empty, panels=_baseline_panels(first)),
     }

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import csv
 import itertools
 import math
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
+from ..channels.impairments import Impairments
 from ..core.errors import InputError
 from ..core.options import Option, unknown_name
+from ..core.plugins import PluginOption
 from ..core.registry import PROFILES
 from ..core.scenario import Scenario
+from ..formats.point import POINT_OPTIONS, Point
+from ..ofdm.waveform import Waveform
 
 MAX_POINTS = 10_000
 _FORMS = "write NAME=A,B,C or NAME=FIRST:LAST:STEP; a STEP such as x10 multiplies"
@@ -43,9 +48,18 @@ def _span(label: str, spec: Option, text: str) -> list[Any]:
 
 def parse_values(label: str, name: str, items: str) -> list[Any]:
     """Return the values of option `name` in a list of values and ranges. Errors cite `label`."""
-    spec, values = Scenario.options()[name], []
-    for item in items.split(","):
-        values += _span(label, spec, item) if ":" in item else [spec.convert(label, item)]
+    spec, values = POINT_OPTIONS[name], list[Any]()
+    try:  # double quotes keep a comma in a file's name
+        listed = next(csv.reader([items], skipinitialspace=True)) or [""]
+    except csv.Error:
+        raise InputError(f"{label} is {items[:80]!r}; {_FORMS}") from None
+    for item in map(str.strip, listed):
+        if spec.optional and item.lower() == "none":
+            values.append(None)
+        elif ":" in item and not isinstance(spec, PluginOption):
+            values += _span(label, spec, item)
+        else:
+            values.append(spec.convert(label, item))
         if len(values) > MAX_POINTS:
             raise InputError(f"{label} is {items[:80]!r}; a sweep has at most {MAX_POINTS} points")
     return list(dict.fromkeys(values))
@@ -53,7 +67,7 @@ def parse_values(label: str, name: str, items: str) -> list[Any]:
 
 def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
     """Return the checked values of each swept option."""
-    options = Scenario.options()
+    options = POINT_OPTIONS
     axes: dict[str, list[Any]] = {}
     for text in texts:
         key, equals, items = text.partition("=")
@@ -70,21 +84,28 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
     return axes
 
 
-def simulated_scenario(values: Mapping[str, Any]) -> Scenario:
-    """Return the scenario of `values`. Unless they state codewords, the profile's number holds."""
-    stated = {name: values[name] for name in Scenario.options() if name in values}
-    profile = PROFILES.get(stated.get("profile", Scenario.profile))
-    return Scenario(**{"codewords": profile.simulated_codewords} | stated)
+def simulated_point(values: Mapping[str, Any]) -> Point:
+    """Return the point of `values`. The link chooses the profile, and that the codewords."""
+    scenario, impairments, waveform = (
+        {name: values[name] for name in kind.options() if name in values}
+        for kind in (Scenario, Impairments, Waveform)
+    )
+    if values.get("link") == "ofdm":
+        chosen = Scenario(**{"profile": "hardened"} | scenario)
+        return Point(chosen, Impairments(**impairments), Waveform(**waveform))
+    profile = PROFILES.get(scenario.get("profile", Scenario.profile))
+    chosen = Scenario(**{"codewords": profile.simulated_codewords} | scenario)
+    return Point(chosen, Impairments(**impairments))
 
 
-def grid(values: Mapping[str, Any], axes: Mapping[str, list[Any]]) -> list[Scenario]:
-    """Return a scenario for each combination of `axes`, the first of which changes fastest."""
-    scenarios = []
+def grid(values: Mapping[str, Any], axes: Mapping[str, list[Any]]) -> list[Point]:
+    """Return a point for each combination of `axes`, the first of which changes fastest."""
+    points = []
     for combination in itertools.product(*reversed(list(axes.values()))):
         point = dict(zip(axes, reversed(combination), strict=True))
         try:
-            scenarios.append(simulated_scenario({**values, **point}))
+            points.append(simulated_point({**values, **point}))
         except InputError as error:
             where = ", ".join(f"{name} = {value}" for name, value in point.items())
             raise InputError(f"at {where}: {error}" if point else str(error)) from None
-    return scenarios
+    return points

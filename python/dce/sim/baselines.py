@@ -16,7 +16,7 @@ from .trial import Scores, draw_labels, error_share, links
 
 @dataclass(frozen=True)
 class Baseline:
-    """A way for the receivers to get their channels. With no stages, LR is told hers."""
+    """A way for the receivers to get their channels. With no stages, LR is told its own."""
 
     name: str
     scenario: Scenario

@@ -5,17 +5,20 @@ from __future__ import annotations
 from ..channels.flat_air import Channels, FlatAir
 from ..core import qam
 from ..core.errors import RunError
-from ..core.linalg import Array, Batch, mean_square
+from ..core.linalg import Array, Batch, mean_square, total_power
 from ..core.ostbc import code_for
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
 from ..protocol.burst import Burst
+from ..protocol.burst_types import EstimateBurst, SymbolBurst
 from ..protocol.data_phase import label_shape
 from ..protocol.protector import Protector
 from ..protocol.sequence import Frame, FrameSequence
 
 #: Each figure's value in each trial, shape (batch,).
 Scores = dict[str, Array]
+#: The estimate and the symbols of "lr" and of "ur", if it heard the forward burst.
+Findings = dict[str, tuple[EstimateBurst, SymbolBurst | None]]
 
 
 def links(scenario: Scenario, channels: Channels) -> dict[str, tuple[Batch, float]]:
@@ -53,13 +56,32 @@ def run_trials(air: FlatAir, start: Burst, data: bool) -> tuple[Frame, Array | N
     return run_whole(FrameSequence(s, Protector(hold_frames=1)), air, start, labels), labels
 
 
-def score_trials(air: FlatAir, frame: Frame, labels: Array | None) -> Scores:
-    """Let LR and UR estimate and detect, and compare all that was found with the truth."""
+def findings(scenario: Scenario, frame: Frame) -> Findings:
+    """Let LR and UR estimate and detect."""
+    nodes = [node for node in ("lr", "ur") if (node, "forward") in frame.heard]
+    return {node: frame.results(scenario, node, meter=False) for node in nodes}
+
+
+def spending(scenario: Scenario, frame: Frame) -> Scores:
+    """Return the forward pilot's energy and the data's power, if a user's design made their AN."""
+    if scenario.an_design is None or "forward" not in frame.sent:
+        return {}
+    sent, slots = frame.sent["forward"].samples, scenario.forward_slots
+    pilot, data = sent[:slots], sent[slots:]
+    spent = {"spent_forward": total_power(pilot)}
+    return spent | ({"spent_data": total_power(data) / len(data)} if len(data) else {})
+
+
+def score_trials(
+    air: FlatAir, frame: Frame, labels: Array | None, found: Findings | None = None
+) -> Scores:
+    """Compare what Tx, LR and UR have `found` with the truth."""
     s = air.scenario
     assert frame.null is not None
+    found = found or findings(s, frame)
     scores = {"nmse_tx": mean_square(frame.null.samples - air.channels.downlink)}
     for node, (channel, _) in links(s, air.channels).items():
-        estimate, symbols = frame.results(s, node)
+        estimate, symbols = found[node]
         scores[f"nmse_{node}"] = mean_square(estimate.samples - channel)
         if symbols is not None and labels is not None:
             scores[f"ser_{node}"] = error_share(s, symbols.samples, labels)

@@ -18,7 +18,7 @@ from typing import Any
 from .. import __version__
 from ..core.errors import InputError, RunError
 from ..core.options import Option
-from .job import Job, Tallies
+from .job import Job, Outcome
 
 WORKERS = Option("Local processes.", int, low=1, high=1024, optional=True)
 _CONNECT_SECONDS, _FIRST_WORKER_SECONDS = 10, 60
@@ -28,7 +28,7 @@ _CONNECT_SECONDS, _FIRST_WORKER_SECONDS = 10, 60
 class Workers:
     """`submit` starts a block, and returns the call that waits for it."""
 
-    submit: Callable[[Job, int], Callable[[], Tallies]]
+    submit: Callable[[Job, int], Callable[[], Outcome]]
     window: Callable[[], int]  #: how many blocks to keep under way
 
 
@@ -70,8 +70,8 @@ def _processes(count: int) -> Iterator[Workers]:
     context = multiprocessing.get_context("fork" if forks else "spawn")
     pool = ProcessPoolExecutor(count, context, initializer=serve_parent)
 
-    def submit(job: Job, number: int) -> Callable[[], Tallies]:
-        future: Future[Tallies] = pool.submit(job.run_block, number)
+    def submit(job: Job, number: int) -> Callable[[], Outcome]:
+        future: Future[Outcome] = pool.submit(job.run_block, number)
         return future.result
 
     try:
@@ -83,7 +83,7 @@ def _processes(count: int) -> Iterator[Workers]:
         pool.shutdown(cancel_futures=True)
 
 
-def _run_remotely(version: str, job: Job, number: int) -> Tallies:
+def _run_remotely(version: str, job: Job, number: int) -> Outcome:
     if version != __version__:
         raise RunError(f"a worker has gr-dce {__version__}; it needs {version}, as here")
     return job.run_block(number)
@@ -127,7 +127,7 @@ def _cluster(address: str) -> Iterator[Workers]:
                 f" must be running, with gr-dce {__version__}"
             ) from error
 
-    def submit(job: Job, number: int) -> Callable[[], Tallies]:
+    def submit(job: Job, number: int) -> Callable[[], Outcome]:
         with explained():
             future = client.submit(_run_remotely, __version__, job, number, pure=False)
         return explained()(future.result)
