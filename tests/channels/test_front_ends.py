@@ -254,6 +254,18 @@ def test_the_truth_is_the_response_that_lr_measures():
     assert db(np.mean(abs(error) ** 2) / np.mean(abs(true) ** 2)) < -35
 
 
+def test_the_truth_of_a_moving_channel_also_covers_the_data():
+    def truth(**options):
+        link = OfdmLink(Scenario(seed=3), Waveform(calibration=False), Impairments(**options))
+        return next(link.frames(1)).truth.samples
+
+    assert len(truth()) == 4
+    pilot, early, late = truth(doppler_hz=0.2).reshape(3, 4, 4, -1)
+    # So slow a channel moves in a straight line. The pilot has 4 slots and the data 128.
+    ratio = np.linalg.norm(late - pilot) / np.linalg.norm(early - pilot)
+    assert ratio == pytest.approx((2 + 0.789 * 128) / (2 + 0.211 * 128), rel=0.01)
+
+
 def test_the_truth_has_the_amplifiers_linear_gain():
     medium = air(amplifier_backoff_db=3, settling_time="10 ms")
     tx, lr = medium.radios["tx"], medium.radios["lr"]

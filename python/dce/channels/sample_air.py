@@ -16,7 +16,8 @@ from ..ofdm.sync import read_head
 from ..ofdm.transforms import ofdm_for
 from ..ofdm.waveform import Waveform, dac_scale, top_power
 from ..protocol.burst import Burst, BurstError, Context
-from ..protocol.burst_types import TruthBurst
+from ..protocol.burst_types import ForwardBurst, TruthBurst
+from ..protocol.reception import data_slots
 from .front_end import FrontEnd
 from .impairments import Impairments
 from .propagation import RAYS, Emission, Path, response
@@ -24,6 +25,7 @@ from .world import World, frame_turns
 
 NODES = ("tx", "lr", "ur")
 _LINKS = {("tx", "lr"): "lr", ("tx", "ur"): "ur", ("lr", "tx"): "uplink", ("lr", "ur"): "lr_to_ur"}
+_GAUSS_POINTS = (0.211, 0.789)  # a cubic's mean at these two is its mean from 0 to 1
 _SWITCH_LEAK = 4.0  # a node's own burst, at its receiver: loud enough to clip
 
 
@@ -135,22 +137,29 @@ class Air:
             self._arrivals[receiver].append(_Arrival(first, heard))
         return self._truth(header, index) if header and header.stage == "forward" else None
 
-    def _truth(self, header: Burst, index: int) -> TruthBurst:
+    def _channels(self, index: int, elapsed: float) -> Array:
+        """Return LR's and UR's channels, `elapsed` samples into the burst sent at `index`."""
         w, tx = self._waveform, self.radios["tx"]
-        middle = w.burst_samples(0) - w.guard + self._scenario.forward_slots * w.symbol / 2
-        frequencies = ofdm_for(w).frequencies[: w.used]
+        frequencies, time = ofdm_for(w).frequencies[: w.used], tx.time_of(index + elapsed)
         channels = [
-            response(
-                self._paths["tx", n], tx, self.radios[n], tx.time_of(index + middle), frequencies
-            )
-            * tx.response_to(self.radios[n], index, middle, frequencies)
+            response(self._paths["tx", n], tx, self.radios[n], time, frequencies)
+            * tx.response_to(self.radios[n], index, elapsed, frequencies)
             for n in ("lr", "ur")
         ]
-        scale = dac_scale(self._scenario, w, "tx")
+        return np.concatenate(channels, axis=1)
+
+    def _truth(self, header: Burst, index: int) -> TruthBurst:
+        """Return the channels at the pilot and, if they move, at two times in the data."""
+        s, w = self._scenario, self._waveform
+        pilot, data = (w.burst_samples(slots) - w.guard for slots in (0, s.forward_slots))
+        times = [(pilot + data) / 2]
+        if self._impairments.doppler_hz and header.expect(ForwardBurst).data:
+            times += [data + data_slots(s) * w.symbol * share for share in _GAUSS_POINTS]
+        scale = dac_scale(s, w, "tx")
         return TruthBurst(
             header.frame,
             "truth",
-            np.concatenate(channels, axis=1),
+            np.concatenate([self._channels(index, elapsed) for elapsed in times]),
             Context(header.context.run),
             gain_lr=self._gain("tx", "lr") * scale,
             gain_ur=self._gain("tx", "ur") * scale,
