@@ -249,7 +249,7 @@ def test_the_truth_is_the_response_that_lr_measures():
     )
     fitted = (np.linalg.pinv(x) @ y).transpose(1, 2, 0)
     fitted /= truth.gain_lr / dac_scale(scenario, w, "tx")
-    true = truth.samples[:, :2]
+    true = truth.samples[:4, :2]
     error = align(fitted, true, bins, 64) - true
     assert db(np.mean(abs(error) ** 2) / np.mean(abs(true) ** 2)) < -35
 
@@ -259,7 +259,7 @@ def test_the_truth_of_a_moving_channel_also_covers_the_data():
         link = OfdmLink(Scenario(seed=3), Waveform(calibration=False), Impairments(**options))
         return next(link.frames(1)).truth.samples
 
-    assert len(truth()) == 4
+    assert (len(truth()), len(truth(phase_drift_deg=1))) == (4, 12)
     pilot, early, late = truth(doppler_hz=0.2).reshape(3, 4, 4, -1)
     # So slow a channel moves in a straight line. The pilot has 4 slots and the data 128.
     ratio = np.linalg.norm(late - pilot) / np.linalg.norm(early - pilot)

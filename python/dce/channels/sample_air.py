@@ -153,7 +153,8 @@ class Air:
         s, w = self._scenario, self._waveform
         pilot, data = (w.burst_samples(slots) - w.guard for slots in (0, s.forward_slots))
         times = [(pilot + data) / 2]
-        if self._impairments.doppler_hz and header.expect(ForwardBurst).data:
+        moving = self._impairments.doppler_hz or self._impairments.effect("phase_drift_deg")
+        if moving and header.expect(ForwardBurst).data:
             times += [data + data_slots(s) * w.symbol * share for share in _GAUSS_POINTS]
         scale = dac_scale(s, w, "tx")
         return TruthBurst(
