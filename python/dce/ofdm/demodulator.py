@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.linalg import Array, mean_power, power
 from ..core.lmmse import plain_estimator
+from ..core.ostbc import code_for
 from ..core.scenario import Scenario
 from ..protocol.burst import BurstError, Context
 from ..protocol.burst_types import (
@@ -20,12 +21,15 @@ from ..protocol.burst_types import (
     Measured,
     PilotBurst,
 )
+from ..protocol.reception import data_slots
 from ..protocol.subcarriers import smoothed
+from .distortion import distortion_share
 from .levels import Levels
 from .modulator import sounding_pilot
 from .sync import Capture, Synchroniser
 from .tracking import is_whole
-from .waveform import Waveform, sounding_slots
+from .transforms import ofdm_for
+from .waveform import Waveform, sounding_slots, top_power
 
 #: What each node has a use for. Its own bursts, which leak into its receiver, are not among them.
 _WANTED = {"tx": ("reverse", "echo"), "lr": ("round_trip", "forward"), "ur": ("forward",)}
@@ -91,10 +95,12 @@ class Demodulator:
         self._sync.ignore(round((time - self._anchor) * self.rate), length)
 
     def context(self, time: float, **more: Any) -> Context:
-        """Return the grid, and the noise levels as this node last knew them, at `time`."""
+        """Return the grid, its timing, and the noise levels that this node knows, at `time`."""
         if (own := self._levels.noise) is not None:
             self._noises[f"noise_{self._node}"] = own
         w = self._waveform
+        to_first_slot = w.samples(w.lead_time) + w.burst_samples(0) - w.guard
+        more |= {"lead_time": to_first_slot / self.rate, "slot_time": w.symbol / self.rate}
         return Context(time=time, fft_size=w.fft_size, prefix=w.prefix_size, **self._noises, **more)
 
     def feed(self, channels: Sequence[Array]) -> list[Reception]:
@@ -122,6 +128,17 @@ class Demodulator:
             sent *= 1 + s.null_share * (abs(forward.rotation) ** 2 - 1)
             sent += s.null_size * forward.an_variance
         return s.forward_slots, sent
+
+    def _distortion(self, capture: Capture) -> float | None:
+        """The distortion in a forward burst's data, for LR's null meter."""
+        s, w, told = self._scenario, self._waveform, capture.header.burst
+        if not (self._node == "lr" and isinstance(told, ForwardBurst) and told.data):
+            return None
+        first = w.head_symbols + s.forward_slots
+        rows, levels = capture.rows[first : first + data_slots(s)], told.levels
+        over_tones = (levels.data_power + levels.data_an_power) / top_power(s, "tx")
+        word, thermal = code_for(s).slots, self._levels.thermal
+        return distortion_share(ofdm_for(w), rows, first, word, thermal, over_tones)
 
     def _receive(self, capture: Capture) -> Reception | None:
         s, w, header = self._scenario, self._waveform, capture.header
@@ -158,6 +175,8 @@ class Demodulator:
                 thermal=self._levels.thermal * scale**2,
                 cfo_hz=capture.offset * self.rate / (2 * np.pi),
                 ppm=capture.drift * 1e6,
+                distortion=self._distortion(capture),
+                collided=bool(capture.hit.any()) or None,
             ),
         )
         if not (isinstance(burst, ForwardBurst) and burst.sounding):

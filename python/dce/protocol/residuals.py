@@ -1,0 +1,127 @@
+"""What LR's channel fit leaves of a forward burst: the null meter's raw material.
+
+Here arrays have the batch first, as matrix products want it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.linalg import Array, mean_power, power, squared_norm
+
+_PARTS = 4
+_LEAST_PART = 16  # slots
+_ALIKE = 0.975  # the correlation of neighbouring subcarriers above which its fall is negligible
+# Noise of these variances, over the square of a QAM's spacing, leaves these shares of the mean
+# squared distance from the nearest point that symbols scattered at random have.
+_VARIANCES = np.linspace(0.01, 0.127, 40)
+_TERMS = np.arange(1, 12)[:, None]
+_SHARES = 1 + 12 / np.pi**2 * (
+    (-1.0) ** _TERMS / _TERMS**2 * np.exp(-2 * np.pi**2 * _TERMS**2 * _VARIANCES)
+).sum(axis=0)
+
+
+def hidden_by_decisions(shares: Array) -> Array:
+    """Return the error that wrong decisions hide, as a multiple of the error that they show.
+
+    `shares` are mean squared distances from the nearest point, over those of random symbols.
+    """
+    return np.interp(shares, _SHARES, 12 * _VARIANCES / _SHARES) - 1
+
+
+def _adjoint(matrices: Array) -> Array:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+class DataFit:
+    """The least-squares channel from `sent` to `data`, both of shape (slots, columns, batch).
+
+    On `subcarriers` the channel may move, so it is fitted to a few parts of the data, each a whole
+    number of codewords of `word` slots, and each slot's common phase is fitted too.
+    """
+
+    def __init__(
+        self, sent: Array, data: Array, word: int, orthogonal: bool, subcarriers: bool
+    ) -> None:
+        parts = _PARTS if subcarriers and len(data) >= _PARTS * _LEAST_PART else 1
+        length, batch = len(data) // (parts * word) * word, data.shape[2]
+        x, y = (
+            np.ascontiguousarray(each[: parts * length].transpose(2, 0, 1), np.complex64).reshape(
+                batch, parts, length, -1
+            )
+            for each in (sent, data)
+        )
+        #: The power of `data` at an antenna, and of `sent` in a column.
+        self.power, self.sent_power = squared_norm(y) / y.size, squared_norm(x) / x.size
+        back, columns = _adjoint(x), x.shape[3]
+        if orthogonal:
+            channels = (back @ y) / power(x[..., :1]).sum(axis=2, keepdims=True)
+        else:
+            ridge = np.eye(columns, dtype=np.float32) * np.float32(1e-4 * self.sent_power + 1e-30)
+            channels = np.linalg.solve(back @ x + ridge, back @ y)
+        #: Shape (batch, parts, columns, antennas).
+        self.channels = channels
+        fitted = x @ channels
+        #: Shape (batch, slots, antennas).
+        self.rest = np.subtract(y, fitted, out=y).reshape(batch, parts * length, -1)
+        #: The degrees of freedom that are left at each antenna and item of the batch.
+        self.freedom = float(parts * (length - columns))
+        if subcarriers:
+            fitted = fitted.reshape(self.rest.shape)
+            turns = (fitted.conj() * self.rest).sum(axis=0).imag.sum(axis=1)
+            weights = power(fitted).sum(axis=0).sum(axis=1)
+            fitted *= np.repeat(1j * (turns / np.maximum(weights, 1e-30))[:, None], y.shape[3], 1)
+            self.rest -= fitted
+            self.freedom *= 1 - 0.5 / (batch * y.shape[3])
+
+    def line(self) -> tuple[Array, Array, float]:
+        """Return the channel at the data's start, its change over the data, and the first's noise.
+
+        The first two have shape (batch, columns, antennas). The last is the variance of an entry
+        for unit noise in the data.
+        """
+        parts = self.channels.shape[1]
+        times = (np.arange(parts) + 0.5) / parts - 0.5
+        slope = times / (times @ times or 1.0)
+        weights = np.array([1 / parts - slope / 2, slope], np.complex64)
+        start, change = np.tensordot(weights, self.channels, (1, 1))
+        energy = self.sent_power * self.rest.shape[1] / parts
+        return start, change, float(power(weights[0]).sum()) / energy
+
+
+def without_phases(heard: Array, expected: Array) -> tuple[Array, float]:
+    """Return `heard` less `expected`, at the best common gain and the best phase for each row.
+
+    Both have shape (batch, rows, antennas). Also returns the share that this takes from an error
+    which is as smooth over the batch as `expected` is.
+    """
+    overlaps = np.einsum("bra,bra->r", expected.conj(), heard)
+    gain = float(np.abs(overlaps).sum()) / max(squared_norm(expected), 1e-30)
+    rest = heard - expected * (gain * np.exp(1j * np.angle(overlaps)))[:, None]
+    flat = expected.reshape(len(expected), -1)
+    gram = (flat.conj().T @ flat).astype(complex)
+    sameness = squared_norm(gram) / max(float(gram.trace().real) ** 2, 1e-300)
+    return rest, sameness * (heard.shape[1] + 1) / (2 * flat.shape[1])
+
+
+def smooth_power(values: Array, channel: Array, bins: Array) -> tuple[float, float]:
+    """Return the power of the part of `values` that is smooth over `bins`, and its standard error.
+
+    It is the correlation between neighbours, to which noise and distortion add nothing on average.
+    `channel` shows how a smooth quantity turns from one subcarrier to the next.
+    """
+    first = np.flatnonzero(np.diff(bins) == 1)
+    likeness = complex(np.vdot(channel[first], channel[first + 1]))
+    likeness /= max(squared_norm(channel[first]), 1e-300)
+    turn = np.exp(-1j * np.angle(likeness))
+
+    def correlation(lower: Array, step: int) -> float:
+        products = np.vdot(values[lower], values[lower + step]) * turn**step
+        return float(products.real) / (len(lower) * values[0].size)
+
+    near, error = correlation(first, 1), mean_power(values) / (2 * values.size) ** 0.5
+    if abs(likeness) > _ALIKE:
+        return near, error
+    # With long echoes the correlation falls off with distance, so it is traced back to none.
+    far = correlation(np.flatnonzero(bins[2:] - bins[:-2] == 2), 2)
+    return 2 * near - far, error * 5**0.5
