@@ -78,7 +78,7 @@ class _Cells:
         if (text := self.text(name)) is None:
             return None
         if spec.kind in (int, float) and self._decimal_comma:
-            if "." in text:
+            if re.fullmatch(r"-?[1-9]\d{0,2}(\.\d{3})+(,\d*)?", text):  # thousands, or not?
                 raise InputError(f"{name} is {text!r}, but other numbers have a decimal comma")
             text = text.replace(",", ".")
         if name == "seed" and not re.fullmatch(r"\d+(\.0*)?", text):
@@ -88,6 +88,15 @@ class _Cells:
     def count(self, name: str) -> int | None:
         count: int | None = self.value(name, Option("", int, low=0))
         return count
+
+    def sentences(self, name: str) -> list[str]:
+        """Return a list of remarks. A cell that someone has written in is one remark."""
+        text = self.text(name)
+        try:
+            listed = json.loads(text or "[]")
+        except (ValueError, RecursionError):
+            listed = None
+        return list(map(str, listed)) if isinstance(listed, list) else [str(text)]
 
     def settings(self, kind: type[Settings]) -> dict[str, Any]:
         stated = {name: spec for name, spec in kind.options().items() if name in self.cells}
@@ -134,7 +143,7 @@ def _result(row: _Cells) -> SimulationResult:
         },
     }
     point |= {name: row.count(name) or 0 for name in _COUNTS}
-    point |= {name: json.loads(row.text(name) or "[]") for name in _TEXTS}
+    point |= {name: row.sentences(name) for name in _TEXTS}
     result = SimulationResult.from_dict(point)
     return result if row.value("seconds") else replace(result, seconds=math.nan)
 
