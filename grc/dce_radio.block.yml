@@ -72,17 +72,35 @@ parameters:
   label: Rx gain (dB)
   dtype: raw
   default: None
+- id: rx_lo_offset
+  label: Rx LO offset (Hz)
+  dtype: real
+  default: '0'
+  hide: part
+- id: tx_lo_offset
+  label: Tx LO offset (Hz)
+  dtype: real
+  default: '0'
+  hide: part
+- id: rx_bandwidth
+  label: Rx bandwidth (Hz)
+  dtype: raw
+  default: None
+  hide: part
 value: ${ dce.Radio(args=args, subdev=subdev, channels=channels, antenna=antenna, clock_source=clock_source,
-  time_source=time_source, frequency=frequency, tx_gain=tx_gain, rx_gain=rx_gain) }
+  time_source=time_source, frequency=frequency, tx_gain=tx_gain, rx_gain=rx_gain, rx_lo_offset=rx_lo_offset,
+  tx_lo_offset=tx_lo_offset, rx_bandwidth=rx_bandwidth) }
 asserts:
 - ${ clock_source in ('internal', 'external', 'gpsdo') }
 - ${ time_source in ('internal', 'external', 'gpsdo') }
+- ${ -100000000 <= rx_lo_offset <= 100000000 }
+- ${ -100000000 <= tx_lo_offset <= 100000000 }
 templates:
   imports: from gnuradio import dce
   var_make: 'self.${id} = ${id} = dce.Radio(**{''args'': ${args}, ''subdev'': ${subdev}, ''channels'':
     ${channels}, ''antenna'': ${antenna}, ''clock_source'': ${clock_source}, ''time_source'': ${time_source},
-    ''frequency'': ${frequency}, ''tx_gain'': ${tx_gain}, ''rx_gain'': ${rx_gain}}).check(${scenario},
-    ${node})'
+    ''frequency'': ${frequency}, ''tx_gain'': ${tx_gain}, ''rx_gain'': ${rx_gain}, ''rx_lo_offset'': ${rx_lo_offset},
+    ''tx_lo_offset'': ${tx_lo_offset}, ''rx_bandwidth'': ${rx_bandwidth}}).check(${scenario}, ${node})'
 file_format: 1
 documentation: |
   One node's USRP settings, for USRP Control. Use this block's args in the stock USRP Source
@@ -96,9 +114,16 @@ documentation: |
           args.
       Subdevices: Subdevices of each motherboard, such as A:0 B:0. Its name is subdev.
       Channels: Channel numbers, one an antenna (default 0, 1, ...). Its name is channels.
-      Antenna: Antenna port. Reciprocity needs the same one both ways. Its name is antenna.
-      Clock source: Frequency reference. Its name is clock_source.
-      Time source: Source of the PPS. Its name is time_source.
+      Antenna: Port that receives. With RX2 it sends on TX/RX, which is not reciprocal. Its name
+          is antenna.
+      Clock source: Frequency reference, unless args names it. Its name is clock_source.
+      Time source: Source of the PPS, unless args names it. Its name is time_source.
       Frequency (Hz): Centre frequency. Its name is frequency.
       Tx gain (dB): Transmit gain. Its name is tx_gain.
       Rx gain (dB): Receive gain. Its name is rx_gain.
+      Rx LO offset (Hz): Tune the receiver's LO this far off, to move its DC out of the band.
+          Its name is rx_lo_offset.
+      Tx LO offset (Hz): Tune the transmitter's LO this far off, to move its leakage out of the
+          band. Its name is tx_lo_offset.
+      Rx bandwidth (Hz): Width of the receiver's analogue filter (default the device's). Its
+          name is rx_bandwidth.

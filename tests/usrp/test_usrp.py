@@ -57,6 +57,7 @@ def test_three_radios_come_within_1_db_of_the_loopbacks_gap(tmp_path, scheme):
     assert "sounding is on" in lab.log("tx") and "2450.300000 MHz, 1000000 S/s" in lab.log("tx")
 
     steps = (tmp_path / "steps").read_text().splitlines()
+    steps.remove("send next_packet")  # the sink's stream starts in a thread of its own
     kinds = [step.split()[0] for step in steps]
     order = ["clock_source", "time_source", "ref_locked", "time_pps", "tune", "lo_locked", "start"]
     assert list(dict.fromkeys(kinds)) == order
@@ -196,3 +197,4 @@ def test_a_testbed_file_is_rehearsed_with_one_command():
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "Nt 2, NL 1, NU 1" in done.stdout and "of 6 frames lost" in done.stdout
+    assert "with b210 front ends" in done.stderr

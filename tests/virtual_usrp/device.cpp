@@ -1,10 +1,13 @@
 // A UHD module: the device "type=virtual", whose streams are those of the emulated air.
 //
 // Arguments: air (its address), node (tx, lr or ur), channels, boards, and log (a file that gets
-// each step of the bring-up). Faults: late=N and underflow=N spoil the Nth burst, late_start=N the
-// Nth stream start; overflow_after=N drops samples after N; no_ref, no_pps and no_lo withhold
-// the reference, the PPS and the LO's lock.
-#include "radio.hpp"
+// each step of the bring-up). product (b210, x310 or n310) gives it that device's limits, and
+// master_clock_rate is as in UHD. Faults: late=N and underflow=N spoil the Nth burst, late_start=N
+// the Nth stream start; overflow_after=N drops samples after N; no_ref, no_pps, no_gps and no_lo
+// withhold the reference, the PPS, the GPS fix and the LO's lock; spur=HZ adds a tone of -30 dBFS
+// to the first channel.
+#include "models.hpp"
+#include "streamers.hpp"
 
 #include <uhd/device.hpp>
 #include <uhd/exception.hpp>
@@ -16,13 +19,17 @@
 
 using namespace uhd;
 
-constexpr double MASTER_CLOCK = 200e6, SYNTHESISER_STEP = 12.5e3;
+constexpr double SYNTHESISER_STEP = 12.5e3;
 
 class VirtualUsrp : public device
 {
 public:
-    explicit VirtualUsrp(const device_addr_t& args) : _radio(std::make_shared<Radio>(args))
+    explicit VirtualUsrp(const device_addr_t& args)
+        : _model(model_of(args)), _clock(_model.master_clock(args)),
+          _radio(std::make_shared<Radio>(args)), _sources(_radio->boards.size())
     {
+        if (_model.b210() && _radio->boards.size() > 1)
+            throw uhd::key_error("several B210s cannot form one device");
         _type = USRP;
         _tree = property_tree::make();
         _tree->create<std::string>("/name").set("Virtual USRP");
@@ -39,15 +46,24 @@ public:
     }
     tx_streamer::sptr get_tx_stream(const stream_args_t& args) override
     {
-        return std::make_shared<Transmitter>(_radio, checked(args));
+        // Of these devices, only a B210 heeds the policy.
+        const bool drops = _model.b210() && args.args.get("underflow_policy", "") == "next_burst";
+        _radio->note(std::string("send ") + (drops ? "next_burst" : "next_packet"));
+        return std::make_shared<Transmitter>(_radio, checked(args), drops);
     }
     bool recv_async_msg(async_metadata_t&, double) override { return false; }
 
 private:
+    struct Sources {
+        std::string clock = "internal", time = "internal";
+    };
+
     size_t checked(const stream_args_t& args) const
     {
         if (args.cpu_format != "fc32" || args.channels.size() != _radio->args.cast<size_t>("channels", 1))
             throw uhd::value_error("the virtual USRP streams all of its channels, as fc32");
+        if (_model.b210() && _clock * args.channels.size() > 61.44e6)
+            throw uhd::value_error("the master clock rate exceeds the maximum for two channels");
         return args.channels.size();
     }
 
@@ -57,10 +73,13 @@ private:
         const fs_path root = fs_path("/mboards") / board;
         const std::string name = " " + std::to_string(board);
         _tree->create<std::string>(root / "name").set("virtual");
-        _tree->create<double>(root / "tick_rate").set(MASTER_CLOCK);
-        for (const std::string source : {"clock_source", "time_source"})
-            _tree->create<std::string>(root / source / "value").set("internal").add_coerced_subscriber(
-                [=](const std::string& value) { radio->note(source + name + " " + value); });
+        _tree->create<double>(root / "tick_rate").set_publisher([this] { return _clock; });
+        add_source(root, board, "clock_source", &Sources::clock, &Sources::time);
+        add_source(root, board, "time_source", &Sources::time, &Sources::clock);
+        _tree->create<sensor_value_t>(root / "sensors/gps_locked").set_publisher([=] {
+            radio->note("gps_locked" + name);
+            return sensor_value_t("GPS", !radio->args.has_key("no_gps"), "locked", "unlocked");
+        });
         _tree->create<sensor_value_t>(root / "sensors/ref_locked").set_publisher([=] {
             radio->note("ref_locked" + name);
             return sensor_value_t("Ref", !radio->args.has_key("no_ref"), "locked", "unlocked");
@@ -91,47 +110,87 @@ private:
             add_side(root, side, board);
     }
 
+    void add_source(const fs_path& root, size_t board, const std::string& name,
+                    std::string Sources::*own, std::string Sources::*other)
+    {
+        Names valid{"internal", "external", "gpsdo"};
+        if (_model.product == "n310" && name == "time_source")
+            valid.push_back("sfp0");
+        _tree->create<std::string>(root / name / "value")
+            .set_publisher([=] { return _sources[board].*own; })
+            .add_desired_subscriber([=](const std::string& value) {
+                if (!among(valid, value))
+                    throw uhd::value_error("invalid " + name + " " + value);
+                _radio->note(name + " " + std::to_string(board) + " " + value);
+                Sources& sources = _sources[board];
+                sources.*own = value;
+                if (!_model.pairs(sources.clock, sources.time))
+                    sources.*other = value == "sfp0" ? "internal" : value;
+            });
+    }
+
+    double set_rate(double rate)
+    {
+        const auto& args = _radio->args;
+        if (_model.b210() && !args.has_key("master_clock_rate"))
+            _clock = Model::automatic_clock(rate, std::min(args.cast<int>("channels", 1), 2));
+        return _model.coerced_rate(_clock, rate);
+    }
+
     void add_side(const fs_path& root, const std::string& side, size_t board)
     {
         Radio* radio = _radio.get();
-        const size_t channels = radio->args.cast<size_t>("channels", 1);
-        usrp::subdev_spec_t spec("A:0 A:1 B:0 B:1");
-        if (radio->boards.size() > 1)
-            spec.resize(channels / radio->boards.size());
-        _tree->create<usrp::subdev_spec_t>(root / (side + "_subdev_spec")).set(spec);
-        for (size_t index = 0; index < 4; index++) {
+        const usrp::subdev_spec_t all(_model.subdevs);
+        usrp::subdev_spec_t spec = all;
+        if (_model.product.empty() && radio->boards.size() > 1)
+            spec.resize(radio->args.cast<size_t>("channels", 1) / radio->boards.size());
+        _tree->create<usrp::subdev_spec_t>(root / (side + "_subdev_spec"))
+            .set(spec)
+            .add_desired_subscriber([=](const usrp::subdev_spec_t& asked) {
+                bool valid = asked.size() <= all.size();
+                for (const auto& pair : asked)
+                    valid = valid && std::find(all.begin(), all.end(), pair) != all.end();
+                if (!valid)
+                    throw uhd::value_error("invalid subdevice specification " + asked.to_string());
+            });
+        for (size_t index = 0; index < all.size(); index++) {
             const fs_path dsp = root / (side + "_dsps") / index;
             _tree->create<double>(dsp / "rate/value")
-                .set_coercer([](double rate) { return MASTER_CLOCK / std::round(MASTER_CLOCK / rate); })
+                .set_coercer([this](double rate) { return set_rate(rate); })
                 .set(1e6)
                 .add_coerced_subscriber([=](double rate) {
                     Lock lock(radio->mutex);
                     radio->rate = rate;
                 });
-            _tree->create<double>(dsp / "freq/value").set(0.0);
-            _tree->create<meta_range_t>(dsp / "freq/range").set(meta_range_t(-1e6, 1e6));
-        }
-        for (const std::string slot : {"A", "B"}) {
-            _tree->create<int>(root / (side + "_codecs") / slot / "gains");
-            for (const std::string name : {"0", "1", "A", "B"})
-                add_frontend(root / "dboards" / slot / (side + "_frontends") / name, side, board);
+            _tree->create<double>(dsp / "freq/value")
+                .set_coercer([this](double hz) { return std::remainder(hz, _clock); })
+                .set(0.0);
+            _tree->create<meta_range_t>(dsp / "freq/range").set_publisher([this] {
+                return meta_range_t(-_clock / 2, _clock / 2);
+            });
+            const auto& [slot, name] = all[index];
+            if (!_tree->exists(root / (side + "_codecs") / slot))
+                _tree->create<int>(root / (side + "_codecs") / slot / "gains");
+            add_frontend(root / "dboards" / slot / (side + "_frontends") / name, side, board);
         }
     }
 
     void add_frontend(const fs_path& path, const std::string& side, size_t board)
     {
         Radio* radio = _radio.get();
-        _tree->create<meta_range_t>(path / "freq/range").set(meta_range_t(10e6, 6e9));
+        const Side& limits = side == "rx" ? _model.rx : _model.tx;
+        _tree->create<meta_range_t>(path / "freq/range").set(_model.frequencies);
         _tree->create<double>(path / "freq/value")
-            .set_coercer([](double hz) {
-                return SYNTHESISER_STEP * std::round(std::clamp(hz, 10e6, 6e9) / SYNTHESISER_STEP);
+            .set_coercer([this](double hz) {
+                return SYNTHESISER_STEP * std::round(_model.frequencies.clip(hz) / SYNTHESISER_STEP);
             })
             .set(1e9)
-            .add_coerced_subscriber([=](double) {
+            .add_coerced_subscriber([=](double hz) {
                 Lock lock(radio->mutex);
                 const double when = radio->boards[board].command_time;
                 radio->tuned_at = when;
-                radio->note("tune " + side + (when > 0 ? " at " + std::to_string(when) : " now"));
+                radio->note("tune " + side + " " + std::to_string(std::llround(hz))
+                            + (when > 0 ? " at " + std::to_string(when) : " now"));
             });
         _tree->create<sensor_value_t>(path / "sensors/lo_locked").set_publisher([=] {
             Lock lock(radio->mutex);
@@ -139,17 +198,32 @@ private:
             const bool locked = radio->time(board) > radio->tuned_at && !radio->args.has_key("no_lo");
             return sensor_value_t("LO", locked, "locked", "unlocked");
         });
-        _tree->create<double>(path / "bandwidth/value").set(40e6);
-        _tree->create<meta_range_t>(path / "gains/PGA/range").set(meta_range_t(0, 76, 0.5));
-        _tree->create<double>(path / "gains/PGA/value").set(0.0);
-        _tree->create<std::string>(path / "antenna/value").set("RX2").add_desired_subscriber(
-            [](const std::string& port) {
-                if (port != "TX/RX" && port != "RX2")
-                    throw uhd::value_error("no antenna port " + port + "; it has TX/RX and RX2");
+        _tree->create<meta_range_t>(path / "bandwidth/range").set(limits.bandwidths);
+        _tree->create<double>(path / "bandwidth/value")
+            .set_coercer([=](double hz) { return limits.bandwidths.clip(hz); })
+            .set(limits.bandwidths.stop())
+            .add_coerced_subscriber([=](double hz) {
+                radio->note("bandwidth " + side + " " + std::to_string(std::llround(hz)));
+            });
+        _tree->create<meta_range_t>(path / "gains/PGA/range").set(limits.gains);
+        _tree->create<double>(path / "gains/PGA/value")
+            .set_coercer([=](double gain) { return limits.gains.clip(gain, true); })
+            .set(0.0);
+        // A B210's transmitter takes any name, and uses its one port.
+        const bool lenient = _model.b210() && side == "tx";
+        _tree->create<Names>(path / "antenna/options").set(limits.antennas);
+        _tree->create<std::string>(path / "antenna/value")
+            .set(side == "rx" ? "RX2" : "TX/RX")
+            .add_desired_subscriber([=](const std::string& port) {
+                if (!lenient && !among(limits.antennas, port))
+                    throw uhd::value_error("invalid " + side + " antenna " + port);
             });
     }
 
+    const Model _model;
+    double _clock;
     std::shared_ptr<Radio> _radio;
+    std::vector<Sources> _sources;
 };
 
 UHD_STATIC_BLOCK(register_virtual_usrp)

@@ -63,7 +63,7 @@ class Lab(Processes):
             "UHD_LOG_CONSOLE_LEVEL": "warning",
         }
         config = self.folder / "air.toml"
-        config.write_text(toml(settings))
+        config.write_text(toml({"version": 1} | settings))
         self.role(
             "air", "--link", "ofdm", "--config", config, "--speed", speed, "--rf-mismatch", *air
         )

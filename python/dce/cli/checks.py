@@ -12,8 +12,9 @@ from pathlib import Path
 
 from ..core.errors import InputError
 from ..core.scenario import Scenario
-from ..formats.testbed import read_testbed
-from ..ofdm.waveform import Waveform, frame_samples
+from ..formats import radio_review
+from ..formats.testbed import Testbed, read_testbed
+from ..ofdm.waveform import Waveform, antennas, frame_samples
 from .flags import Given
 from .install_blocks import PACKAGE, grc_config, own_definitions
 from .running import build_setup
@@ -156,8 +157,35 @@ def check_testbed(path: str, can_run: bool) -> Iterator[Finding]:
             yield Finding(f"testbed [{node}]", "ok", "valid")
         except InputError as error:
             yield Finding(f"testbed [{node}]", "invalid", str(error), f"edit {path}")
+    yield from check_devices(testbed, scenario, waveform)
     if can_run:
         yield from _check_speed(scenario, waveform, list(testbed.radios))
+
+
+def check_devices(testbed: Testbed, scenario: Scenario, waveform: Waveform) -> Iterator[Finding]:
+    """What the devices that a testbed file names will make of it. No device is opened."""
+    for remark in testbed.remarks:
+        yield Finding("devices", "warning", remark, "state it in one place")
+    rates = {}
+    for node, radio in testbed.radios.items():
+        check, asked = f"device [{node}]", (radio, scenario, waveform, node)
+        try:
+            concerns = [*radio_review.device_concerns(*asked), *radio_review.link_concerns(*asked)]
+        except InputError:  # its channels, which the file's own check reports
+            continue
+        for concern in concerns:
+            state = "invalid" if concern.fatal else "warning"
+            yield Finding(check, state, concern.cause, concern.fix)
+        if radio.device is None:
+            fix = "if it is one of them, put type=b200, x300 or n3xx in args"
+            yield Finding(check, "warning", "not checked: not a known B210, X310 or N310", fix)
+        elif not concerns:
+            yield Finding(check, "ok", f"suits {radio.device.title}")
+        count = antennas(scenario, node)
+        if rate := radio_review.expected_rate(radio, waveform.sample_rate, count):
+            rates[node] = rate
+    for concern in radio_review.unequal_rates(rates):
+        yield Finding("sample rate", "invalid", concern.cause, concern.fix)
 
 
 def _check_speed(scenario: Scenario, waveform: Waveform, nodes: list[str]) -> Iterator[Finding]:

@@ -8,8 +8,10 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
+from ..blocks import runtime
 from ..blocks.air_sink import air_sink
 from ..blocks.air_source import air_source
+from ..blocks.bring_up import open_side
 from ..blocks.burst_receiver import burst_receiver
 from ..blocks.burst_transmitter import burst_transmitter
 from ..blocks.sigmf_sink import sigmf_sink
@@ -18,7 +20,6 @@ from ..blocks.station import LENGTH_TAG
 from ..blocks.usrp_control import usrp_control
 from ..blocks.zmq_burst_sink import zmq_burst_sink
 from ..blocks.zmq_burst_source import zmq_burst_source
-from ..core.errors import RunError
 from ..ofdm.waveform import antennas
 from .setup import PORTS, Setup
 
@@ -53,16 +54,14 @@ def burst_source(setup: Setup, port: str, bind: bool = False) -> zmq_burst_sourc
 def _open_usrp(setup: Setup, node: str) -> tuple[Any, Any, list[Port]]:
     assert setup.radio is not None
     radio = setup.radio.check(setup.scenario, node)
-    from gnuradio import uhd
-
-    streams = uhd.stream_args("fc32", channels=radio.channel_list(antennas(setup.scenario, node)))
-    try:
-        source = uhd.usrp_source(radio.args, streams)
-        sink = uhd.usrp_sink(radio.args, streams, LENGTH_TAG) if node != "ur" else None
-    except (RuntimeError, LookupError, ValueError) as error:
-        raise RunError(
-            f"{node}: cannot open {radio.args!r}: {' '.join(str(error).split())}"
-        ) from None
+    count, device = antennas(setup.scenario, node), radio.device
+    if node == "tx" and setup.options.calibration_file and device and not device.phases_repeat:
+        runtime.log(
+            f"warning: tx: the phases of {device.title} may be new at each start, and a stored"
+            " calibration is then stale"
+        )
+    source = open_side(radio, node, count)
+    sink = open_side(radio, node, count, LENGTH_TAG) if node != "ur" else None
     control = usrp_control(setup.scenario, setup.waveform, radio, node, source, sink)
     return source, sink, [(control, "report")]
 
