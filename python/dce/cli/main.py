@@ -11,11 +11,12 @@ import click
 
 from .. import __version__
 from ..core.errors import InputError, RunError
+from ..core.requirements import explained
 
 #: Each is the `command` of the module of that name, imported when it is asked for.
 COMMANDS = (
     "quickstart", "plan", "simulate", "figures", "audit", "loopback", "run", "calibrate", "replay",
-    "watch", "keys", "doctor", "install-blocks", "bench",
+    "watch", "keys", "doctor", "survey", "install-blocks", "bench",
 )  # fmt: skip
 
 
@@ -58,7 +59,7 @@ def main() -> NoReturn:
     except MemoryError:
         _fail("out of memory; use fewer antennas, codewords or workers", 1)
     except ImportError as error:
-        _fail(f"{error}; `gr_dce doctor` says what to install", 1)
+        _fail(f"{explained(error, 'this command')}; `gr_dce doctor` says what to install", 1)
     except (click.Abort, KeyboardInterrupt):
         click.echo("gr_dce: interrupted", err=True)
         sys.exit(130)
