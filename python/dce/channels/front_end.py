@@ -158,7 +158,8 @@ class FrontEnd:
             times = self.time_of(index) + np.arange(_BLOCK) / self._speed
             if (traffic := self._traffic.heard(index, times)) is not None:
                 samples += traffic * self.receive_chains[:, None]
-        self._in.add_image(samples)
+        if self._tones or self._traffic:  # the image of noise alone is lost in that noise
+            self._in.add_image(samples)
         self._in.add_offset(samples)
         self._last = block, samples
         return samples

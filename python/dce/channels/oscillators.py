@@ -28,6 +28,8 @@ class _Track:
     ) -> None:
         self._draw, self._rows, self._step = draw, rows, step
         self._variance, self._walk = variance, walk
+        along = np.arange(step, dtype=np.float32) / step
+        self._weights = np.stack([1 - along, along])
         self._starts = [np.zeros((rows, 1))]  # where the walk stands before each block
         self._last: tuple[int, Array] = (-1, np.zeros(0))
 
@@ -55,10 +57,8 @@ class _Track:
             for block in range(low // _KNOTS, (high - 1) // _KNOTS + 1)
         ]
         knots = np.concatenate(pieces, axis=1).astype(np.float32)
-        slopes = np.repeat(np.diff(knots) / self._step, self._step, axis=1)
-        slopes *= np.tile(np.arange(self._step, dtype=np.float32), high - low - 1)
-        slopes += np.repeat(knots[:, :-1], self._step, axis=1)
-        return slopes[:, skip : skip + count]
+        lines = np.stack([knots[:, :-1], knots[:, 1:]], axis=2) @ self._weights
+        return lines.reshape(self._rows, -1)[:, skip : skip + count]
 
 
 class Oscillators:
