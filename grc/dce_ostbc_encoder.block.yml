@@ -49,7 +49,7 @@ documentation: |
 
   Inputs:
       in: The bare forward pilot.
-      bytes: PDUs of bytes to send once.
+      bytes: PDUs of bytes to send once, from a Byte Feeder for instance.
 
   Outputs:
       out: Pilot and data, for the AN Injector.

@@ -1,6 +1,7 @@
 """Running blocks under the real scheduler."""
 
 import contextlib
+import threading
 from types import SimpleNamespace
 
 import pmt
@@ -36,6 +37,16 @@ class Rig:
             self.top.wait()
             dce.on_failure(None)
 
+    def wait(self, seconds=40):
+        """Wait until the flowgraph has ended by itself. The limit only ends a hang."""
+        waiter = threading.Thread(target=self.top.wait, daemon=True)
+        waiter.start()
+        waiter.join(seconds)
+        if waiter.is_alive():
+            self.top.stop()
+            waiter.join()
+            raise AssertionError(f"the flowgraph did not end. {self.failures}")
+
     def hold(self, block, port="in"):
         """Put a block that has no other connection into the flowgraph."""
         self.top.msg_connect((pdu.pdu_filter(pmt.PMT_NIL, pmt.PMT_NIL), "pdus"), (block, port))
@@ -52,8 +63,11 @@ def gather(collected, count):
     return wait_until(lambda: len(found := collected()) >= count and found, 60, lambda: collected())
 
 
-def flat_link(rig, scenario, frames, **own):
-    """The flat link in one flowgraph. `own` gives some blocks, by name, scenarios of their own."""
+def flat_link(rig, scenario, frames, without=(), swap=None, **own):
+    """The flat link in one flowgraph. `own` gives some blocks, by name, scenarios of their own.
+
+    `without` lists wires to leave out, and `swap` gives blocks to use in place of some.
+    """
     makers = {
         "air": dce.mimo_channel,
         "clock": lambda s: dce.frame_clock(s, frames=frames),
@@ -71,7 +85,7 @@ def flat_link(rig, scenario, frames, **own):
         "ur_estimator": lambda s: dce.lmmse_estimator(s, "ur"),
         "ur_decoder": lambda s: dce.ostbc_decoder(s, "ur"),
     }
-    made = {name: make(own.get(name, scenario)) for name, make in makers.items()}
+    made = {name: make(own.get(name, scenario)) for name, make in makers.items()} | (swap or {})
     null = "uplink" if scenario.reciprocal else "downlink"
     wires = f"""
         clock.start reverse, reverse air, air.tx uplink, {null} forward, forward encoder,
@@ -83,7 +97,12 @@ def flat_link(rig, scenario, frames, **own):
     if not scenario.reciprocal:
         wires += """, uplink secret, secret air, air.lr echo, echo air, air.tx downlink,
             secret downlink.pilot, uplink downlink.uplink"""
-    for wire in wires.split(","):
-        (source, _, out), (target, _, port) = (end.partition(".") for end in wire.split())
-        rig.top.msg_connect(made[source], out or "out", made[target], port or "in")
+    connect(rig.top, made, [wire for wire in wires.split(",") if wire.strip() not in without])
     return SimpleNamespace(**made)
+
+
+def connect(top, made, wires):
+    """Make message connections such as "air.lr decoder". The ports default to `out` and `in`."""
+    for wire in wires:
+        (source, _, out), (target, _, port) = (end.partition(".") for end in wire.split())
+        top.msg_connect(made[source], out or "out", made[target], port or "in")

@@ -67,7 +67,6 @@ class air_sink(StreamBlock):
             self._filtered = len(sources) > 1
 
     def end(self) -> None:
-        super().end()
         self._client.close()
 
     def _skip(self, count: int) -> int:
@@ -90,13 +89,16 @@ class air_sink(StreamBlock):
     def _trim(self, samples: Array) -> Array:
         """Begin a filtered burst one guard before its signal, where the air looks for its header.
 
-        The burst's time moves by as much, so the filter's delay stays.
+        The burst's time moves by as much, so a filter's delay stays.
         """
         w, ring = self.waveform, ring_samples(self.waveform)
-        power = (abs(samples[:, : w.guard + ring + w.short_field]) ** 2).sum(axis=0)
-        shift = int(np.argmax(power > power.max() / 16)) - w.guard
-        self._index += shift
-        return samples[:, shift:] if shift >= 0 else np.pad(samples, ((0, 0), (-shift, 0)))
+        power = (abs(samples[:, : w.guard + 2 * ring + w.short_field]) ** 2).sum(axis=0)
+        means = np.convolve(power, np.full(w.guard, 1 / w.guard), "valid")
+        level = means.min() + (means.max() - means.min()) / 8
+        onset = int(np.argmin(np.cumsum(power[: means.argmax() + 1] - level)))
+        shift = max(onset - w.guard, 0)
+        self._index += max(shift - ring, 0)
+        return samples[:, shift:]
 
     def _gather(self, inputs: Sequence[Array]) -> None:
         count = min(map(len, inputs))

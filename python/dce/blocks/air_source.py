@@ -6,14 +6,13 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from ..core.linalg import Array
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
 from ..protocol.burst_types import AirMessage
 from . import runtime
 from .air_client import AirClient
+from .sample_log import SampleLog
 from .stalls import PEER_SECONDS, Wait
 from .station import RX_TIME, StreamBlock, time_to_pmt
 
@@ -46,38 +45,60 @@ class air_source(StreamBlock):
         super().__init__(scenario, waveform, node, ("tx", "lr", "ur"), source=True)
         self._client = AirClient(scenario, waveform, self.node, address, keys)
         self.set_blkd_input_timer_value(1)
-        self._address = address
-        self._rest: Array = np.zeros((0, 0), np.complex64)
-        #: The air's index after `_rest`, and the count that each receiver should reach.
-        self._index = -1
-        self._due: dict[Any, int] = {}
+        self.address = address
+        self._log = SampleLog()
+        #: Where in the log this run began, and the DCE blocks that read it.
+        self._first = 0
+        self._readers: list[Any] = []
+        #: For each burst receiver, the position in the log less the samples that it has consumed.
+        self._offsets: dict[Any, int] = {}
         self._slack, self._lockstep = 0, True
-        self._connected = self._tagged = False
+        self._connected = self._tag_next = False
 
     def begin(self) -> None:
         self._client.open()
         self._told, self._connected = 0.0, False
         receivers, w = self.readers("receiver"), self.waveform
-        resumed = self.resume_stream(next(iter(receivers), None))
-        self._tagged &= resumed and all(receiver.anchored for receiver in receivers)
-        self._due = {r: self._due.get(r, r.consumed) if resumed else r.consumed for r in receivers}
+        places = self._rewind()
+        self._offsets = {r: places[r] - r.consumed for r in receivers}
         self._slack = 0
         if not all(map(self.reaches_directly, receivers)):
             self._slack = min((w.samples(w.lead_time) - 2 * w.symbol) // 2, _MAX_SLACK)
+            self._tag_next |= not self.flowgraph.unlocked  # a delay begins with zeros again
+
+    def _rewind(self) -> dict[Any, int]:
+        """Give again the samples that a stop has emptied from the buffers.
+
+        Returns the position from which each reader goes on.
+        """
+        log, before = self._log, self._readers
+        self._readers = self.flowgraph.stream_ends(self.alias())
+        places = {r: self._first + r.items_had for r in self._readers if r in before}
+        for reader in places.keys() & self._offsets.keys():
+            if self._slack and reader.anchored:
+                places[reader] = log.end - self._time_lag(reader)
+        log.rewind(min([log.position, *places.values()]))
+        self._first, self._tag_next = log.position, self._tag_next or self._readers != before
+        for reader in self._readers:
+            places[reader] = min(max(places.get(reader, 0), log.position), log.end)
+            reader.repeated = places[reader] - log.position
+        return places
 
     def end(self) -> None:
-        super().end()
         self._client.close()
 
+    def _time_lag(self, receiver: Any) -> int:
+        return self._log.air_index - self.waveform.samples(receiver.settled)
+
     def _lag(self, receiver: Any) -> int:
-        """Return how many of the samples given out `receiver` has yet to deal with."""
-        lag: int = self._due[receiver] - receiver.consumed
-        if self._slack and self._tagged and receiver.anchored:  # a delay adds samples of its own
-            return max(lag, self._index - self.waveform.samples(receiver.settled))
+        """Return how many of the air's samples `receiver` has yet to deal with."""
+        lag: int = self._log.end - self._offsets[receiver] - receiver.consumed
+        if self._slack and receiver.anchored:  # a delay adds samples of its own
+            return max(lag, self._time_lag(receiver))
         return lag
 
     def _idle(self) -> bool:
-        for receiver in self._due:
+        for receiver in self._offsets:
             if not receiver.running:
                 continue
             if self._lag(receiver) > self._slack:
@@ -91,22 +112,22 @@ class air_source(StreamBlock):
 
     def waiting(self) -> Wait | None:
         if not self._connected:
-            what = f"the emulated air at {self._address}. Is it running, and with the same keys?"
+            what = f"the emulated air at {self.address}. Is it running, and with the same keys?"
             return Wait(what, seconds=PEER_SECONDS)
-        for receiver in self._due if self._lockstep else ():
+        for receiver in self._offsets if self._lockstep else ():
             sender = receiver.transmitter
             if receiver.running and (lag := self._lag(receiver)) > self._slack:
                 return Wait(
                     f"{receiver.alias()} to get its last {lag} samples. The blocks between them"
                     f" must keep the sample rate, and may keep back {self._slack} samples; a longer"
                     " lead_time allows more.",
-                    (self._index, receiver.consumed),
+                    (self._log.end, receiver.consumed),
                 )
             if sender and sender.unconfirmed:
                 return Wait(
                     f"{sender.sink.alias()} to get a whole burst from {sender.alias()}. The blocks"
                     " between them must pass its tags on, and keep the sample rate.",
-                    (self._index, sender.bursts, len(sender.unconfirmed)),
+                    (self._log.end, sender.bursts, len(sender.unconfirmed)),
                 )
         return None
 
@@ -114,35 +135,31 @@ class air_source(StreamBlock):
         if time.monotonic() > self._told + _REPEAT_SECONDS:
             with runtime.PROGRESS:
                 if self._lockstep and not runtime.PROGRESS.wait_for(self._idle, _WAIT_SECONDS):
-                    self._connected |= self._index >= 0
+                    self._connected |= self._log.end > 0
                     return
             slack = {"slack": self._slack} if self._slack else {}
-            self._connected = self._client.send("ready", self._index, None, **slack)
+            self._connected = self._client.send("ready", self._log.air_index, None, **slack)
             if self._connected:
                 self._told = time.monotonic()
         message = self._client.receive(_WAIT_SECONDS)
         if message is None or message.stage != "samples":
             return
         message = message.expect(AirMessage)
-        self._rest = message.checked(message.samples.shape[1], self.streams)[:, :, 0]
-        self._tagged &= message.index == self._index
-        self._index = message.index + self._rest.shape[1]
+        self._log.put(
+            message.index, message.checked(message.samples.shape[1], self.streams)[..., 0]
+        )
         self._lockstep = bool(message.lockstep)
         self._told = 0.0 if self._lockstep else time.monotonic()
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        if not self._rest.size:
+        if self._log.position == self._log.end:
             self.guard(self._fetch)
-        if not self._rest.size:
+        if self._log.position == self._log.end:
             return 0
-        if not self._tagged:
-            offset = max(self.tag_offset(), 0)
-            index = self._index - self._rest.shape[1] + offset - self.tag_offset()
-            self.add_item_tag(0, offset, RX_TIME, time_to_pmt(index / self.waveform.sample_rate))
-            self._tagged = True
-        piece, self._rest = np.split(self._rest, [len(outputs[0])], axis=1)
-        for output, row in zip(outputs, piece, strict=True):
+        samples, index, after_gap = self._log.take(len(outputs[0]))
+        if after_gap or self._tag_next:
+            stamp, self._tag_next = time_to_pmt(index / self.waveform.sample_rate), False
+            self.add_item_tag(0, self.nitems_written(0), RX_TIME, stamp)
+        for output, row in zip(outputs, samples, strict=True):
             output[: len(row)] = row
-        for receiver in self._due:
-            self._due[receiver] += piece.shape[1]
-        return int(piece.shape[1])
+        return int(samples.shape[1])

@@ -53,6 +53,10 @@ class Block(PortBlock):
         plan(scenario)  # now, not in the first frame's turnaround
         self.scenario = scenario
         self.has_stream_inputs, self._has_run = inputs > 0, False
+        #: Items to pass over, because an air source gives them again after a restart.
+        self.repeated = 0
+        #: How many items of the last run this block has had, counting the `repeated` ones.
+        self.items_had = 0
         self._threads: list[threading.Thread] = []
         self._reported = 0.0
         self._stopped = threading.Event()
@@ -120,6 +124,8 @@ class Block(PortBlock):
             self._stopped.set()
             while self._threads:
                 self._threads.pop().join()
+            if self.has_stream_inputs:
+                self.items_had, self.repeated = self.nitems_read(0) + self.repeated, 0
             self.guard(self.end)
             self._release()
         return True
@@ -130,5 +136,10 @@ class Block(PortBlock):
     def general_work(self, input_items: Sequence[Array], output_items: Sequence[Array]) -> int:
         if self.finishing:
             return int(gr.WORK_DONE)
+        if self.repeated:
+            count = min(self.repeated, *map(len, input_items))
+            self.repeated -= count
+            self.consume_each(count)
+            return 0
         produced: int | None = self.guard(self.process, input_items, output_items)
         return gr.WORK_DONE if produced is None else produced

@@ -41,7 +41,7 @@ class burst_receiver(StreamBlock):
         self.anchored = self._answered = self._restarted = False
         self._next_tick: int | None = None
         #: Samples that have been dealt with, and the radio's time after them.
-        self.consumed, self.settled = 0, -math.inf
+        self.consumed, self.settled = 0, 0.0
         #: The radio's time after the samples that have been searched.
         self.now = -math.inf
         self.fed: set[Block] = set()

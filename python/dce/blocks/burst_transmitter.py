@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pmt
 
 from ..core.linalg import Array
@@ -43,8 +44,8 @@ class burst_transmitter(StreamBlock):
     sent. A USRP Sink's events, on `async_msgs`, are counted; after a late burst the lead time
     grows, up to the waveform's `max_lead_time`. `report` gives the counters.
 
-    If other blocks stand between it and an Emulated Air Sink, each burst is made longer, so that
-    a filter can ring out, and untagged zeros follow it.
+    If other blocks stand between it and an Emulated Air Sink, each burst gets zeros at both ends,
+    into which a filter may move it, and untagged zeros follow it.
     """
 
     job = "transmitter"
@@ -73,7 +74,6 @@ class burst_transmitter(StreamBlock):
         self.sink = next(iter(self.readers("sink")), None)
         receivers = [r for r, t in partners(self) if t is self and self.follows_receiver]
         self._receiver = next(iter(receivers), None)
-        self.resume_stream(self.sink)
         self._ring = self._flush = self._written = 0
         if self.sink is None:
             self.unconfirmed.clear()
@@ -132,13 +132,13 @@ class burst_transmitter(StreamBlock):
         if not self._queue:
             return 0
         time, samples = self._queue[0]
+        if self._ring:
+            samples = np.pad(samples, ((0, 0), (self._ring, self._ring)))
         if not self._written:
-            if (offset := self.tag_offset()) < 0:  # behind a delay, just after `unlock`
-                return _fill(outputs, samples[:, :0], min(-offset, len(outputs[0])))
-            length = pmt.from_long(samples.shape[1] + self._ring)
+            offset, length = self.nitems_written(0), pmt.from_long(samples.shape[1])
             self.add_item_tag(0, offset, pmt.intern(LENGTH_TAG), length)
             self.add_item_tag(0, offset, TX_TIME, time_to_pmt(time))
-        rest = samples.shape[1] + self._ring + self._flush - self._written
+        rest = samples.shape[1] + self._flush - self._written
         count = _fill(outputs, samples[:, self._written :], min(rest, len(outputs[0])))
         self._written += count
         if count == rest:

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 from gnuradio import gr
 
 from . import runtime
+from .guests import Guest
 from .stalls import StallWatch
 
 _STARTING = (gr.top_block.start.__code__, gr.top_block.unlock.__code__)
@@ -72,11 +73,13 @@ class Flowgraph:
         self._top: Callable[[], Any] = weakref.ref(top) if top else lambda: None
         self.streams = _wires(top.edge_list()) if top else []
         self.messages = _wires(top.msg_edge_list()) if top else []
-        #: Whether `unlock` started it. Stream buffers then keep their samples.
+        #: Whether `unlock` started it. Filters then begin without their history.
         self.unlocked = bool(caller and caller.f_code is _STARTING[1])
         self.aliases = {end for w in self.streams + self.messages for end in (w.source, w.target)}
         #: The DCE blocks, by alias.
         self.blocks = {b.alias(): b for b in runtime.BLOCKS if b.alias() in self.aliases}
+        #: Users' Python blocks that virtual time waits for, by alias.
+        self.guests: dict[str, Guest] = {}
         self.stalls = StallWatch(self.aliases)
         self._finishing = False
 
@@ -87,12 +90,28 @@ class Flowgraph:
             if block.alias() not in _expected:
                 for caller in _callers():
                     if block.alias() in (flowgraph := Flowgraph(caller)).blocks:
+                        flowgraph._count_guests()
                         _expected.update(dict.fromkeys(flowgraph.blocks, flowgraph))
                         _latest[flowgraph._top()] = flowgraph
                         watch = threading.Thread(target=flowgraph._watch, name="dce", daemon=True)
                         watch.start()
                         break
             return _expected.pop(block.alias(), None) or Flowgraph()
+
+    def _count_guests(self) -> None:
+        if not any(getattr(block, "job", None) == "source" for block in self.blocks.values()):
+            return
+        inner = {name for name in self.aliases - self.blocks.keys() if self.message_ends(name)}
+        for block in self.objects(inner):
+            if isinstance(block, gr.gateway.gateway_block):
+                self.guests[block.alias()] = Guest.of(block)
+        counted = self.blocks | self.guests
+        for name, guest in self.guests.items():
+            guest.listeners = {}
+            for w in set(self.messages):
+                if w.source == name and w.input in getattr(counted.get(w.target), "inboxes", ()):
+                    inbox = counted[w.target].inboxes[w.input]
+                    guest.listeners.setdefault(w.output, []).append(inbox)
 
     # Wiring
 
@@ -111,14 +130,15 @@ class Flowgraph:
         before = {target.alias(), *_reach(target.alias(), [s[::-1] for s in steps], self._foreign)}
         return {w for w in self.streams if w.source in after and w.target in before}
 
-    def message_ends(self, alias: str) -> list[Any]:
+    def message_ends(self, alias: str, guests: bool = False) -> list[Any]:
         """Return the DCE blocks that a block's messages can lead to, but for their side inputs."""
         steps = [
             (w.source, w.target)
             for w in self.messages
             if self._foreign(w.target) or w.input not in self.blocks[w.target].side_inputs
         ]
-        return [self.blocks[n] for n in _reach(alias, steps, lambda _: True) if n in self.blocks]
+        wanted = self.blocks | self.guests if guests else self.blocks
+        return [wanted[name] for name in _reach(alias, steps, lambda _: True) if name in wanted]
 
     def senders(self, alias: str, port: str) -> list[str]:
         """Return the blocks that are wired to a message input."""

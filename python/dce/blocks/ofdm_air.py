@@ -19,8 +19,10 @@ from ..ofdm.waveform import Waveform, frame_samples
 from ..protocol.burst import Burst, BurstError
 from ..protocol.burst_types import AirMessage
 from .air_client import link_settings
+from .air_source import air_source
 from .base import Block
 from .sockets import Endpoint
+from .stalls import PEER_SECONDS, Wait
 
 _PING_SECONDS = 0.25
 _SILENT_FRAMES = 6
@@ -35,6 +37,7 @@ class _Node:
     identity: bytes
     index: int  #: of the next sample that it gets
     ready: bool = True
+    slack: int = 0  #: samples by which its receiver may be behind the air
 
 
 class ofdm_air(Block):
@@ -69,6 +72,9 @@ class ofdm_air(Block):
         self._awaited = set(NODES) if one_run else {"tx", "lr"}
         self._nodes: dict[str, _Node] = {}
         self._senders: dict[str, int] = {}
+        #: What each node was sent last. One that was just being stopped asks for it again.
+        self._last: dict[str, AirMessage] = {}
+        self._address = address
         self._booked: list[tuple[float, str, int, Array]] = []
         self._time = 0
         self._socket: Any = None
@@ -76,11 +82,20 @@ class ofdm_air(Block):
 
     def begin(self) -> None:
         self._socket = self._endpoint.open(router_mandatory=True, sndhwm=64)
+        sources = [b for b in self.flowgraph.blocks.values() if isinstance(b, air_source)]
+        self._awaited |= {source.node for source in sources if source.address == self._address}
         self.spawn(self._serve)
 
     def end(self) -> None:
         self._endpoint.close()
+        self._awaited |= self._nodes.keys()  # after a restart, go on with the same nodes
         self._nodes.clear()
+
+    def waiting(self) -> Wait | None:
+        if self._speed or not (absent := sorted(self._awaited - set(self._nodes))):
+            return None
+        what = f"the Emulated Air Source of {' and '.join(absent)} to connect to {self._address}."
+        return Wait(what, self._time, PEER_SECONDS)
 
     def _send(self, identity: bytes, burst: Burst) -> bool:
         """Returns False if the peer is gone. One that is merely behind loses the message."""
@@ -112,6 +127,9 @@ class ofdm_air(Block):
         index = burst.index
         if burst.stage == "ready":
             self._on_ready(name, identity, envelope.sender, index)
+            node, slack = self._nodes.get(name), burst.extra.get("slack")
+            if node and node.identity == identity and not self._speed:
+                node.slack = min(max(slack, 0), self._step // 2) if type(slack) is int else 0
         elif burst.stage == "burst":
             outcome = "taken" if self._on_burst(name, index, burst) else "late"
             self._send(identity, AirMessage(0, outcome, index=index))
@@ -127,9 +145,15 @@ class ofdm_air(Block):
         if self._senders.get(name, sender) != sender:
             radio.power_up()
         self._senders[name] = sender
-        self._nodes[name] = _Node(identity, int(radio.index_at(self._time)))
+        node = self._nodes[name] = _Node(identity, int(radio.index_at(self._time)))
+        last = self._last.get(name)
+        if last and last.lockstep and index == last.index == node.index - last.samples.shape[1]:
+            node.ready = False
+            self._tell(name, last)
 
     def _on_burst(self, name: str, index: int, burst: Burst) -> bool:
+        if any(booking[1:3] == (name, index) for booking in self._booked):
+            return True  # a sink that was stopped has sent it again
         radio = self._air.radios[name]
         samples = burst.checked(max(burst.samples.shape[1], 1), radio.antennas)[:, :, 0]
         ahead = radio.time_of(index) - self._time
@@ -148,7 +172,7 @@ class ofdm_air(Block):
                 self.publish("truth", truth)
 
     def _advance(self) -> None:
-        self._time += self._step
+        self._time += self._step - max((node.slack for node in self._nodes.values()), default=0)
         self._radiate()
         for name in NODES:
             end = int(self._air.radios[name].index_at(self._time))
@@ -157,7 +181,7 @@ class ofdm_air(Block):
                 continue
             samples = self._air.read(name, node.index, end)[:, :, None]
             message = AirMessage(0, "samples", samples, index=node.index, lockstep=not self._speed)
-            node.index, node.ready = end, False
+            node.index, node.ready, self._last[name] = end, False, message
             self._tell(name, message)
 
     def _may_advance(self) -> bool:

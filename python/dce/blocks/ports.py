@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import pmt
@@ -14,34 +14,12 @@ from gnuradio import gr
 from ..protocol.burst import Burst, BurstError
 from . import runtime
 from .flowgraph import Flowgraph
+from .inbox import Inbox
 from .pdu import from_pdu, to_pdu
 
 _QUIET_SECONDS = 10.0
 _IN_INBOX = pmt.intern("dce_burst_in_inbox")
 SYSTEM, DONE = pmt.intern("system"), pmt.intern("done")
-
-
-@dataclass
-class Inbox:
-    """An input. Bursts from DCE blocks wait here, while a token for each is in GNU Radio's queue.
-
-    `stages` is None if the input takes PMTs as they are, and empty if it takes every burst.
-    """
-
-    block: PortBlock
-    port: Any
-    stages: tuple[str, ...] | None
-    bursts: deque[Burst] = field(default_factory=deque)
-    #: This input's share of the block's backlog.
-    owed: int = 0
-    #: The stage of the last burst that was of no use here.
-    passed: str = ""
-
-    def takes(self, burst: Burst) -> bool:
-        if self.stages and burst.stage not in self.stages:
-            self.passed = burst.stage
-            return False
-        return True
 
 
 @dataclass(frozen=True)
@@ -102,14 +80,12 @@ class PortBlock(gr.basic_block):
 
     def listen_raw(self, port: str, handler: Callable[[Any], None]) -> None:
         """Add a message input whose handler takes the PMT as it is."""
-        inbox = self.inboxes[port] = Inbox(self, pmt.intern(port), None)
+        inbox = self.inboxes[port] = Inbox(self, pmt.intern(port))
 
         def guarded(message: Any) -> None:
             self.guard(handler, message)
             with runtime.PROGRESS:
-                if inbox.owed:
-                    inbox.owed -= 1
-                    self.backlog -= 1
+                inbox.owe(-1)
                 runtime.PROGRESS.notify_all()
 
         self._register(port, guarded)
@@ -172,7 +148,7 @@ class PortBlock(gr.basic_block):
 
     def _route(self, port: str) -> _Route:
         if port not in self._routes:
-            ours = self.flowgraph.blocks
+            ours = self.flowgraph.blocks | self.flowgraph.guests
             listed = self.message_subscribers(self.outputs[port])
             pairs = [pmt.nth(n, listed) for n in range(pmt.length(listed))]
             ends = [(ours.get(str(pmt.car(pair))), str(pmt.cdr(pair))) for pair in pairs]
@@ -184,8 +160,7 @@ class PortBlock(gr.basic_block):
     def publish_raw(self, port: str, message: Any) -> None:
         with runtime.PROGRESS:
             for inbox in self._route(port).inboxes:
-                inbox.owed += 1
-                inbox.block.backlog += 1
+                inbox.owe(1)
         self.gateway.message_port_pub(self.outputs[port], message)
 
     def publish(self, port: str, burst: Burst) -> None:
@@ -197,14 +172,13 @@ class PortBlock(gr.basic_block):
         for inbox in route.inboxes:
             if inbox.takes(burst):
                 with runtime.PROGRESS:
-                    inbox.owed += 1
-                    inbox.block.backlog += 1
+                    inbox.owe(1)
                 inbox.bursts.append(burst)
                 inbox.block.gateway.post(inbox.port, _IN_INBOX)
 
     def downstream(self) -> set[Any]:
-        """Return the DCE blocks that this one's messages can reach."""
-        return set(self.flowgraph.message_ends(self.alias()))
+        """Return the DCE blocks, and the guests, that this one's messages can reach."""
+        return set(self.flowgraph.message_ends(self.alias(), guests=True))
 
     def wait_for_backlog(self, blocks: set[Any], most: int) -> None:
         """Wait until `blocks` have caught up. Message queues have no bound of their own."""

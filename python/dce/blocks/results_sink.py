@@ -31,7 +31,12 @@ class results_sink(Block):
         self.listen("in", self._on_burst, "metrics", "truth", "sent")
 
     def begin(self) -> None:
-        self._results = ResultsWriter(self._table)
+        if self._results is None:
+            self._results = ResultsWriter(self._table)
+            return
+        self._results.reopen()
+        for writer in self._recordings.values():
+            writer.reopen()
 
     def end(self) -> None:
         for writer in (self._results, *self._recordings.values()):

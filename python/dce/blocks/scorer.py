@@ -50,7 +50,9 @@ class scorer(Block):
     def summary(self) -> dict[str, Any]:
         """Return the means so far, under the keys of ``gr_dce loopback --json``."""
         with self._lock:
-            return self._board.summary() | {"reports": dict(self._board.reports)}
+            # Incomplete frames count once the run is over, but it may yet be started again.
+            board = self._board if self.running else self._board.flushed()
+            return board.summary() | {"reports": dict(board.reports)}
 
     @property
     def _satisfied(self) -> bool:
@@ -118,8 +120,6 @@ class scorer(Block):
                 return
 
     def end(self) -> None:
-        with self._lock:
-            self._board.flush()
         if max(self._seen.values(), default=0) >= _SURE_FRAMES and (wait := self.waiting()):
             self.flowgraph.stalls.say(self, wait)
         if self._verbose:

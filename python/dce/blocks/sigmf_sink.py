@@ -30,6 +30,8 @@ class sigmf_sink(Block):
     With none it records those bursts themselves: the flat link. Nothing is ever overwritten.
     """
 
+    _writer: RecordingWriter  # from the first start on
+
     def __init__(
         self,
         scenario: Scenario,
@@ -52,6 +54,9 @@ class sigmf_sink(Block):
         self.listen("in", self._on_burst, *SENDERS)
 
     def begin(self) -> None:
+        if hasattr(self, "_writer"):
+            self._writer.reopen()
+            return
         rate = {"core:sample_rate": self._rate} if self._rate else {}
         # The transmitter's receiver hears its own AN, so that recording is for its owner alone.
         self._writer = RecordingWriter(

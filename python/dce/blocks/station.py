@@ -13,7 +13,6 @@ from ..core.errors import InputError
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform, antennas, frame_samples
 from .base import Block, choice
-from .flowgraph import Wire
 
 RX_TIME, RX_RATE, TX_TIME = (pmt.intern(name) for name in ("rx_time", "rx_rate", "tx_time"))
 #: Give this as the USRP Sink's length tag.
@@ -50,13 +49,6 @@ class StreamBlock(Block):
         super().__init__(scenario, 0 if source else streams, streams if source else 0)
         self.node, self.streams, self.waveform = node, streams, waveform
         self.period = frame_samples(scenario, waveform)
-        #: The items that had passed the first stream when the flowgraph last stopped.
-        self.passed = 0
-        self._path: set[Wire] = set()
-        self._skew = 0
-
-    def end(self) -> None:
-        self.passed = self.nitems_read(0) if self.has_stream_inputs else self.nitems_written(0)
 
     def readers(self, job: str) -> list[Any]:
         """Return the blocks with `job` that this block's streams reach."""
@@ -66,25 +58,6 @@ class StreamBlock(Block):
     def reaches_directly(self, reader: StreamBlock) -> bool:
         """Whether no other block stands between this one and `reader`."""
         return {w.source for w in self.flowgraph.stream_path(self, reader)} == {self.alias()}
-
-    def resume_stream(self, reader: StreamBlock | None) -> bool:
-        """In `begin`, return whether the samples that were on their way to `reader` still are.
-
-        `unlock` leaves them in the buffers, but sets every block's count of items to zero. From
-        then on a tag would come early by that many samples, which `tag_offset` makes up for.
-        """
-        before, self._path = self._path, set()
-        if reader is not None:
-            self._path = self.flowgraph.stream_path(self, reader)
-            if self.flowgraph.unlocked and self._path == before:
-                self._skew += self.passed - reader.passed
-                return True
-        self._skew = 0
-        return False
-
-    def tag_offset(self) -> int:
-        """Return the offset of a tag that is meant for the next sample out."""
-        return int(self.nitems_written(0)) + self._skew
 
 
 def partners(block: Block) -> list[tuple[Any, Any]]:
@@ -109,7 +82,7 @@ def partners(block: Block) -> list[tuple[Any, Any]]:
 
 
 def ring_samples(waveform: Waveform) -> int:
-    """Return by how much a filter before the air sink may delay a burst's end."""
+    """Return by how much a filter before the air sink may move a burst, either way."""
     return min(waveform.quiet, (waveform.samples(waveform.lead_time) - waveform.quiet) // 2)
 
 
