@@ -17,7 +17,7 @@ from ..protocol.burst import Burst, no_samples
 from ..protocol.subcarriers import smoothed
 from . import runtime
 from .base import Block
-from .station import RX_RATE, RX_TIME, STATIONS, StreamBlock, partners, time_from_pmt
+from .station import RX_RATE, RX_TIME, StreamBlock, partners, time_from_pmt
 
 _CATCH_UP_SECONDS = 1.0
 
@@ -46,7 +46,6 @@ class burst_receiver(StreamBlock):
         self.now = -math.inf
         self.fed: set[Block] = set()
         self.transmitter: Any = None
-        STATIONS[self.node].receiver = self
         self.offer("out", "tick", "reference", "report")
 
     def begin(self) -> None:

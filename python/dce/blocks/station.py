@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import pmt
@@ -18,14 +16,6 @@ RX_TIME, RX_RATE, TX_TIME = (pmt.intern(name) for name in ("rx_time", "rx_rate",
 #: Give this as the USRP Sink's length tag.
 LENGTH_TAG = "burst_length"
 ASYNC_KEY, EVENT_CODE = pmt.intern("uhd_async_msg"), pmt.intern("event_code")
-
-
-@dataclass
-class Station:
-    receiver: Any = None
-
-
-STATIONS: dict[str, Station] = defaultdict(Station)
 
 
 class StreamBlock(Block):
