@@ -62,12 +62,14 @@ def read_text(path: str | Path, limit: int = MAX_FILE_BYTES, errors: str = "stri
     """Return a text file's content. A file over `limit` bytes is refused unread."""
     try:
         with open(path, "rb") as file:
-            raw = file.read(limit + 1)
+            raw = bytearray()  # in pieces, since one read would reserve the whole limit
+            while len(raw) <= limit and (piece := file.read(1 << 16)):
+                raw += piece
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > limit:
         raise InputError(f"{path}: larger than the limit of {limit / 2**20:g} MiB")
-    return decode_text(raw, str(path), errors)
+    return decode_text(bytes(raw), str(path), errors)
 
 
 def _toml_text(path: str | Path) -> str:
