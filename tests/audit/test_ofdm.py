@@ -21,7 +21,9 @@ def test_the_floors_hold_on_samples_but_for_the_echo_while_lr_moves(scheme):
     assert report["lr"]["nmse"] < 0.003 and report["link"] == "ofdm"
     if scheme == "reciprocal":  # the preamble tells her something, but it is no pilot
         rows = {row["name"]: row["conditions"]["static"]["nmse"] for row in report["eavesdroppers"]}
-        assert 0.1 < rows["preamble"] < rows["smoothing"]
+        assert (
+            0.1 < rows["preamble"] < rows["smoothing"] and 0.1 < rows["probes"] < rows["smoothing"]
+        )
 
 
 def test_the_papers_profile_falls_on_samples_too():

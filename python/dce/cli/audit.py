@@ -123,8 +123,7 @@ def _on_samples(
     scenario = given.build(Scenario, profile="hardened")
     if scenario.lrs > 1 or scenario.urs > 1:
         raise InputError("--lrs and --urs must be 1 on the OFDM link; raise --nu to pool antennas")
-    # A short calibration: each trial makes its own, and UR gains nothing from a deeper null.
-    waveform = given.build(Waveform, calibration_frames=4)
+    waveform = given.build(Waveform)
     with progress_bar("audit", len(CONDITIONS) * (settings.trials or TRIALS)) as update:
         impairments = given.build(Impairments)
         return audit_ofdm(scenario, waveform, impairments, listeners, settings, update), "ofdm"

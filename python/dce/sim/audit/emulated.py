@@ -47,18 +47,19 @@ def audit_ofdm(
                 overhear=True,
             )
             link.air.start_at(trial)
-            frames = [frame for frame in link.frames(count) if ("ur", "forward") in frame.heard]
-            if frames:
-                overheard = [
-                    Overheard(
-                        {stage: b for (node, stage), b in frame.heard.items() if node == "ur"},
-                        frame.captures["ur", "forward"],
-                        frame.truth,
-                        frame.null,
-                    )
-                    for frame in frames
-                ]
-                heard, truth = observe(scenario, waveform, overheard)
+            frames = list(link.frames(count))
+            overheard = [
+                Overheard(
+                    {stage: b for (node, stage), b in frame.heard.items() if node == "ur"},
+                    frame.captures.get(("ur", "forward")),
+                    frame.truth,
+                    frame.null,
+                )
+                for frame in frames
+            ]
+            if whole := [frame for frame in overheard if frame.capture]:
+                probes = [frame for frame in overheard if frame.is_probe and scenario.reciprocal]
+                heard, truth = observe(scenario, waveform, whole, probes)
                 lr = scores_of(scenario, frames, ("lr",))
                 board.add(name, heard, replace(truth, lr_nmse=lr["nmse_lr"], lr_ser=lr["ser_lr"]))
             if progress:

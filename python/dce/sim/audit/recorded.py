@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -20,6 +21,8 @@ from .rounds import check_size
 from .samples import Overheard, aligner, observe
 from .scoreboard import Scoreboard
 
+_MOST_PROBES = 64
+
 
 def _bursts(recording: Recording) -> Iterator[tuple[Burst, Capture | None]]:
     if recording.link == "flat":
@@ -31,8 +34,11 @@ def _bursts(recording: Recording) -> Iterator[tuple[Burst, Capture | None]]:
             yield reception.reference, None
 
 
-def _frames(recording: Recording) -> Iterator[Overheard]:
-    """Yield each frame that has a sound forward burst, with its truth if that was stored."""
+def _frames(recording: Recording, probes: deque[Overheard]) -> Iterator[Overheard]:
+    """Yield each frame that has a sound forward burst, with its truth if that was stored.
+
+    Calibration frames are added to `probes` instead.
+    """
     truths = recording.bursts("truth")
     truth = next(truths, None)
     for (run, number), items in itertools.groupby(_bursts(recording), lambda item: item[0].key):
@@ -41,6 +47,8 @@ def _frames(recording: Recording) -> Iterator[Overheard]:
             if np.isfinite(burst.samples).all():
                 frame.bursts[burst.stage] = burst
                 frame.capture = capture if burst.stage == "forward" else frame.capture
+        if frame.is_probe and recording.scenario.reciprocal:
+            probes.append(frame)
         if "forward" not in frame.bursts:
             continue
         while truth and (truth.key[0] != run or 0 < (number - truth.frame) % FRAME_NUMBERS < 2**31):
@@ -64,12 +72,14 @@ def audit_recording(
     count = max(1, settings.looks // width)
     check_size(s, [Condition("", count, subcarriers=width)])
     lr = recording.score(("lr",)) if "lr" in recording.nodes else {}
-    board, frames = Scoreboard(s, listeners, aligner(w) if ofdm else None), _frames(recording)
+    probes: deque[Overheard] = deque(maxlen=_MOST_PROBES)
+    board = Scoreboard(s, listeners, aligner(w) if ofdm else None)
+    frames = _frames(recording, probes)
     for done in itertools.islice(itertools.count(1), settings.trials):
         if not (group := list(itertools.islice(frames, count))):
             break
         try:
-            heard, truth = observe(s, w, group)
+            heard, truth = observe(s, w, group, probes)
         except BurstError as error:
             raise InputError(f"frame {group[0].bursts['forward'].frame} on: {error}") from None
         if done == 1:  # LR's figures are the whole recording's, so they count once

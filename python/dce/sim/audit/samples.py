@@ -20,7 +20,7 @@ from ...ofdm.sync import Capture
 from ...ofdm.transforms import ofdm_for
 from ...ofdm.waveform import LONG_SYMBOLS, Waveform, top_power
 from ...protocol.burst import Burst
-from ...protocol.burst_types import ForwardBurst, PilotBurst, TruthBurst
+from ...protocol.burst_types import EchoBurst, ForwardBurst, PilotBurst, TruthBurst
 from ...protocol.data_phase import label_shape
 from ...protocol.planner import plan
 from ...protocol.reception import split_forward_burst
@@ -29,9 +29,11 @@ from ...scoring.alignment import align
 from ...scoring.frame_scores import true_channel
 from ..eavesdroppers import Observation, looks
 from ..eavesdroppers.observation import Grid
+from ..eavesdroppers.probes import OverheardProbes
 from .scoreboard import Align, Truth, interference
 
 _DATA_LOOKS = 16
+_PROBE_STAGES = ("reverse", "round_trip", "echo")
 
 
 @dataclass
@@ -42,6 +44,11 @@ class Overheard:
     capture: Capture | None = None  #: of the forward burst, on the OFDM link
     truth: TruthBurst | None = None
     null: Burst | None = None  #: the estimate that aimed the AN, for the genie
+
+    @property
+    def is_probe(self) -> bool:
+        """Whether this is a whole calibration frame."""
+        return self.bursts.keys() == set(_PROBE_STAGES)
 
     @property
     def forward(self) -> ForwardBurst:
@@ -73,12 +80,30 @@ def _sync_response(scenario: Scenario, waveform: Waveform, capture: Capture) -> 
     return response[:, : w.used] / (capture.header.gain * math.sqrt(top_power(scenario, "tx")))
 
 
+def _overheard_probes(frames: Sequence[Overheard], unit: float) -> OverheardProbes:
+    def stack(stage: str) -> Grid:
+        bursts = [frame.bursts[stage] for frame in frames]
+        return np.stack([b.samples * (unit / (b.context.scale or 1.0)) for b in bursts], axis=2)
+
+    reverse, probe, echo = (frames[-1].bursts[stage] for stage in _PROBE_STAGES)
+    return OverheardProbes(
+        *map(stack, _PROBE_STAGES),
+        reverse_energy=reverse.expect(PilotBurst).energy,
+        energy=probe.expect(PilotBurst).energy,
+        gain=echo.expect(EchoBurst).gain,
+    )
+
+
 def observe(
-    scenario: Scenario, waveform: Waveform, frames: Sequence[Overheard]
+    scenario: Scenario,
+    waveform: Waveform,
+    frames: Sequence[Overheard],
+    probes: Sequence[Overheard] = (),
 ) -> tuple[Observation, Truth]:
     """Return consecutive frames, each with a forward burst, as one observation.
 
     The plan may drift with the measured levels, so each is scaled to the first frame's energies.
+    `probes` are the calibration frames that UR has heard so far.
     """
     s, first, last = scenario, frames[0].forward, frames[-1].forward
     has_truth = all(frame.truth is not None for frame in frames)
@@ -127,6 +152,8 @@ def observe(
         )
         extra |= {"bins": tuple(grid[0]), "fft_size": grid[1], "prefix": grid[2], "coherent": False}
         extra["extras"] = {"sync": sync * unit, "pilot_as_received": pilot}
+        if probes:
+            extra["extras"]["probes"] = _overheard_probes(probes, unit)
         if last.context.noise_ur and last.context.scale:
             noise = last.context.noise_ur * (unit / last.context.scale) ** 2
             s = replace(s, noise_ur=min(max(noise, 1e-18), 1e18))

@@ -80,5 +80,6 @@ class Probes(Eavesdropper):
         if still_span(heard) < heard.frames or not lr_stands(heard):
             return Guess(start)
         still = replace(heard, pilot=heard.pilot.mean(axis=2, keepdims=True), announced=())
-        found = against_held(still, _leak(heard, probes))
+        # The samples' own noise is most of every window's misfit, so only the best fit counts.
+        found = against_held(still, _leak(heard, probes), slack=1.0)
         return Guess(np.repeat(found, heard.frames, axis=2))

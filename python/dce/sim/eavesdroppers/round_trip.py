@@ -190,11 +190,14 @@ def _bases(heard: Observation) -> list[Array]:
     return [delay_basis(heard.bins, heard.fft_size, tuple(middle + w)) for w in windows]
 
 
-def against_held(heard: Observation, leak: Leak) -> Grid:
-    """Solve the linear equations; where the looks show a sphere, Q need only pick its pole."""
+def against_held(heard: Observation, leak: Leak, slack: float = 1.5) -> Grid:
+    """Solve the linear equations; where the looks show a sphere, Q need only pick its pole.
+
+    If the paths' delays are not known, the narrowest window that fits within `slack` is taken.
+    """
     fits = [_solve(heard, leak, basis) for basis in _bases(heard)]
     least = min(misfit for _, misfit in fits)
-    estimate = next(fit for fit, misfit in fits if misfit <= 1.5 * least)
+    estimate = next(fit for fit, misfit in fits if misfit <= slack * least)
     poles = []
     jammed = np.trace(leak.jammed, axis1=2, axis2=3).real
     for sphere in spheres(heard):
