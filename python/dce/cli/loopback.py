@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from dataclasses import replace
 from typing import Any
@@ -15,7 +14,8 @@ from ..roles.setup import Setup
 from ..roles.supervisor import Supervisor
 from .flags import Given, json_option, settings_options
 from .gui import gui_option, has_screen, show_window
-from .output import note, print_json
+from .output import print_json
+from .payload import check_delivery, payload_figures, standard_streams
 from .running import RUN_SETTINGS, build_setup, end_on_sigterm, events, live_status, print_scores
 
 _DEFAULT_FRAMES = {"flat": 1000, "ofdm": 100}
@@ -49,30 +49,9 @@ def run_loopback(setup: Setup, gui: bool = False) -> dict[str, Any]:
     return result
 
 
-@click.command("loopback")
-@settings_options(*RUN_SETTINGS)
-@click.option("--plot", metavar="FILE", help="Save measured and predicted figures (png, pdf, svg).")
-@gui_option
-@json_option
-def command(given: Given, plot: str | None, gui: bool, as_json: bool) -> None:
-    """Run Tx, LR, UR and an emulated air as four processes.
-
-    It runs 1000 flat frames or 100 OFDM frames, or with --gui until the window is closed.
-    """
-    gui = gui and has_screen()
-    frames = 0 if gui else _DEFAULT_FRAMES[given.values.get("link", "flat")]
-    setup = build_setup(given, frames=frames)
-    if plot is not None:
-        from ..plots.plotting import check_path
-
-        check_path(plot)
-    result = run_loopback(setup, gui)
+def _report(setup: Setup, result: dict[str, Any], plot: str | None, as_json: bool) -> None:
     if setup.options.send:
-        got = {f"bytes_{node}": result["counters"][node].get("bytes", 0) for node in ("lr", "ur")}
-        result |= {"bytes_sent": os.path.getsize(setup.options.send), **got}
-        note(f"of {result['bytes_sent']} bytes, LR has {got['bytes_lr']} and UR {got['bytes_ur']}")
-        if got["bytes_lr"] < result["bytes_sent"]:
-            note("LR's copy is incomplete; run more frames", "warning")
+        result |= payload_figures(setup, result)
     if plot is not None:
         from ..plots.run_chart import draw_runs
 
@@ -84,3 +63,29 @@ def command(given: Given, plot: str | None, gui: bool, as_json: bool) -> None:
     for role, counters in result["counters"].items():
         if text := events(counters):
             print(f"{role}: {text}")
+
+
+@click.command("loopback")
+@settings_options(*RUN_SETTINGS)
+@click.option("--plot", metavar="FILE", help="Save measured and predicted figures (png, pdf, svg).")
+@gui_option
+@json_option
+def command(given: Given, plot: str | None, gui: bool, as_json: bool) -> None:
+    """Run Tx, LR, UR and an emulated air as four processes.
+
+    It runs 1000 flat frames or 100 OFDM frames, or with --gui until the window is closed. In the
+    secret profile, a run with --send ends when the file has arrived.
+    """
+    gui = gui and has_screen()
+    frames = 0 if gui else _DEFAULT_FRAMES[given.values.get("link", "flat")]
+    setup = build_setup(given, frames=frames)
+    if setup.delivers and setup.options.send and "frames" not in given.values:
+        setup = replace(setup, options=replace(setup.options, frames=0))
+    if plot is not None:
+        from ..plots.plotting import check_path
+
+        check_path(plot)
+    with standard_streams(setup, "tx", "lr") as piped:
+        result = run_loopback(piped, gui)
+        _report(setup, result, plot, as_json)
+    check_delivery(result.get("delivery"))

@@ -2,12 +2,26 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import click
 
+from ..core.registry import PROFILES
 from ..core.scenario import Scenario
-from ..protocol.planner import Plan, plan
+from ..ofdm.waveform import Waveform, blank_frame
+from ..protocol.planner import Plan, plan_on
 from .flags import Given, json_option, settings_options
 from .output import note, print_json, print_table
+
+_DATA_FIGURES = {
+    "data_an_share": "AN's share of the data's power",
+    "beams": "Beams",
+    "bits_per_symbol": "Bits a symbol, on each beam",
+    "code_rate": "Code rate",
+    "leak_bits_per_use": "Bits a use allowed for UR",
+    "secret_bits_per_use": "Secret bits a use",
+    "secret_bytes_per_frame": "Secret bytes a frame",
+}
 
 
 def describe(scenario: Scenario) -> str:
@@ -27,12 +41,29 @@ def print_remarks(result: Plan) -> None:
         note(text, "warning")
 
 
+def scenario_on(given: Given, link: str, profile: str = Scenario.profile) -> Scenario:
+    """Return the scenario that the user stated, with the defaults that suit `link`."""
+    chosen = PROFILES.get(given.values.get("profile", profile))
+    codewords = chosen.flat_codewords if link == "flat" else Scenario.codewords
+    return given.build(Scenario, profile=profile, codewords=codewords)
+
+
 @click.command("plan")
 @settings_options(Scenario)
+@click.option(
+    "--link",
+    type=click.Choice(("flat", "ofdm")),
+    help="Secret: the link to plan for.  [default: ofdm]",
+)
+@click.option("--fft-size", type=int, help="Secret: the OFDM size to plan for.")
+@click.option("--subcarriers", type=int, help="Secret: the subcarriers to plan for.")
 @json_option
-def command(given: Given, as_json: bool) -> None:
-    """Print the optimal power allocation and its NMSE."""
-    result = plan(given.build(Scenario))
+def command(given: Given, as_json: bool, **grid: Any) -> None:
+    """Print the optimal power allocation and its NMSE, and the secret profile's rate."""
+    given = Given(given.values | {name: value for name, value in grid.items() if value is not None})
+    link = given.values.get("link", "ofdm")
+    frame = blank_frame(given.build(Waveform) if link == "ofdm" else None)
+    result = plan_on(scenario_on(given, link), frame)
     print_remarks(result)
     if as_json:
         print_json(result.as_dict())
@@ -62,6 +93,8 @@ def command(given: Given, as_json: bool) -> None:
         figures.append(
             ("NMSE at UR, averaging forward pilots for ever", result.as_dict()["nmse_ur_floor"])
         )
-    if a.data_an_share:
+    if result.figures:
+        figures += [(words, result.figures[key]) for key, words in _DATA_FIGURES.items()]
+    elif a.data_an_share:
         figures.append(("AN's share of the data's power", a.data_an_share))
     print_table("Prediction", ("Figure", "Value"), figures)

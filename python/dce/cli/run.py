@@ -14,6 +14,7 @@ from ..roles.supervisor import Supervisor
 from .flags import Given, json_option, settings_options
 from .gui import gui_option, has_screen, show_window
 from .output import print_json
+from .payload import check_delivery, standard_streams
 from .running import RUN_SETTINGS, build_setup, end_on_sigterm, events, live_status, print_scores
 
 testbed_option = click.option(
@@ -84,7 +85,13 @@ def command(
         raise InputError(
             "on the emulated air, give --gui and --tap to `gr_dce run air`, which scores"
         )
-    status = (_behind_a_window if gui and has_screen() else _in_this_process)(setup, role)
+    with standard_streams(setup, role) as piped:
+        status = (_behind_a_window if gui and has_screen() else _in_this_process)(piped, role)
+        _report(setup, role, status, as_json)
+    check_delivery(status.get("delivery"))
+
+
+def _report(setup: Setup, role: str, status: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(status)
         return

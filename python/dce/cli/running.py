@@ -3,32 +3,26 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import signal
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 from ..channels.impairments import Impairments
 from ..channels.sample_air import world_of
 from ..channels.world import World, unused_on_flat_link
-from ..coding.packets import Packets
 from ..core.errors import InputError
-from ..core.ostbc import code_for
 from ..core.scenario import Scenario
-from ..formats.recording.writer import check_new
 from ..formats.testbed import read_testbed
 from ..ofdm.waveform import Waveform, frame_samples
-from ..protocol.burst import MAX_BURST_BYTES
-from ..protocol.data_phase import label_shape
-from ..protocol.planner import plan
+from ..protocol.planner import plan, plan_on
 from ..protocol.profiles.profile import profile_of
 from ..roles.setup import RunOptions, Setup
 from .flags import Given, flag
 from .output import cell, note, print_table, progress_bar
-from .plan import describe, print_remarks
+from .payload import check_payload
+from .plan import describe, print_remarks, scenario_on
 
 #: The settings classes of a run, for `settings_options`.
 RUN_SETTINGS = (RunOptions, Scenario, Waveform, Impairments)
@@ -42,21 +36,9 @@ _ROUTINE = {
     "frames_begun",
     "frames_done",
     "frames_lost",
+    "frames_whole",
     "departures",
 }
-
-
-def _check_payload(setup: Setup) -> None:
-    s, options = setup.scenario, setup.options
-    if options.receive:
-        check_new(Path(options.receive))
-    if not options.send:
-        return
-    if not os.path.isfile(options.send) or not os.access(options.send, os.R_OK):
-        raise InputError(f"--send: {options.send} is not a readable file")
-    if not 0 < os.path.getsize(options.send) <= MAX_BURST_BYTES:
-        raise InputError(f"--send: {options.send} must hold from 1 byte to 64 MiB")
-    Packets(label_shape(s, setup.waveform.used if setup.ofdm else 1), code_for(s).bits)
 
 
 def build_setup(given: Given, testbed: str | None = None, node: str = "", **defaults: Any) -> Setup:
@@ -71,7 +53,7 @@ def build_setup(given: Given, testbed: str | None = None, node: str = "", **defa
         given, radio = Given(file.settings | given.values | {"link": "ofdm"}), file.radios[node]
     options = given.build(RunOptions, **defaults)
     ofdm = options.link == "ofdm"
-    scenario = given.build(Scenario, profile="hardened" if ofdm else "paper")
+    scenario = scenario_on(given, options.link, "hardened" if ofdm else "paper")
     if scenario.lrs > 1 or scenario.urs > 1:
         raise InputError("--lrs and --urs must be 1 in a run; plan and simulate take more")
     setup = Setup(scenario, options, given.build(Waveform), given.build(Impairments), radio)
@@ -90,8 +72,8 @@ def build_setup(given: Given, testbed: str | None = None, node: str = "", **defa
         (world_of(scenario, setup.waveform, room) if ofdm else World(scenario, room)).checked()
     if radio is not None:
         radio.check(scenario, node)
-    _check_payload(setup)
-    print_remarks(plan(scenario))
+    check_payload(setup)
+    print_remarks(plan_on(scenario, setup.blank_frame))
     return setup
 
 

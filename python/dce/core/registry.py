@@ -10,6 +10,7 @@ PROFILES = Plugins(
     {
         "paper": "protocol.profiles.paper:Paper",
         "hardened": "protocol.profiles.hardened:Hardened",
+        "secret": "protocol.profiles.secret:Secret",
     },
 )
 ESTIMATORS = Plugins(

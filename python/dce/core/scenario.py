@@ -49,7 +49,9 @@ class Scenario(Settings):
 
     scheme: str = option("reciprocal", "Training scheme.", words=("reciprocal", "non-reciprocal"))
     profile: str = option(
-        "paper", "The paper to the letter, or with its defences.", words=tuple(PROFILES.built_in)
+        "paper",
+        "The paper to the letter, with its defences, or with secret bytes too.",
+        words=tuple(PROFILES.built_in),
     )
     nt: int = _antennas(4, "Antennas at the transmitter.")
     nl: int = _antennas(2, "Antennas at each LR.")
@@ -99,6 +101,12 @@ class Scenario(Settings):
     an_design: Any = plugin_option(None, "Your own AN, in place of the profile's.", AN_DESIGNS)
     allocator: Any = plugin_option(
         None, "Your own allocation, in place of the optimum.", ALLOCATORS
+    )
+    ur_taps: int = option(
+        1, "Secret: independent paths that UR's channel is assumed to have.", low=1, high=64
+    )
+    outage: float = option(
+        0.01, "Secret: share of UR's places at which the bound may fail.", low=1e-4, high=0.5
     )
 
     def __post_init__(self) -> None:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import struct
 import zlib
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -17,8 +18,9 @@ from ..core.facts import write_facts
 from ..core.linalg import Array
 from ..core.randomness import public_bytes
 from ..core.scenario import Scenario
+from ..core.secrecy.layout import MAX_BEAMS, PUNCTURING, SYMBOL_BITS, Coding
 from ..protocol.burst import SENDERS, Burst, BurstError, no_samples
-from ..protocol.burst_types import AirBurst, Feedback
+from ..protocol.burst_types import AirBurst, Feedback, ForwardBurst
 
 #: Version 2 adds LR's feedback and a coded frame's format. A burst with neither is sent as 1.
 VERSION = 2
@@ -46,6 +48,9 @@ _LEVELS = {
         "dither",
     ),
 }
+#: A coded frame's beams, bits a symbol and code rate, by their number in the header.
+_MODES = tuple(itertools.product(range(1, MAX_BEAMS + 1), SYMBOL_BITS, PUNCTURING))
+_MESSAGE_BYTES = _LEVELS["forward"].index("an_variance")
 #: The settings without whose agreement a burst cannot be understood.
 _SHARED = (
     "scheme", "profile", "nt", "nl", "reverse_length", "round_trip_length", "forward_length",
@@ -85,13 +90,17 @@ def pack(header: Header, scenario: Scenario) -> bytes:
     """Return the header's bytes, with their CRC."""
     burst, info, (digest, settings) = header.burst, header.burst.meta(), _digests(scenario)
     feedback = burst.stage == "reverse" and ("leak" in info or "ack" in info)
-    first = (2 if feedback else 1) << 5 | _STAGES.index(burst.stage) << 3
+    coding = burst.coding if isinstance(burst, ForwardBurst) else None
+    first = (2 if feedback or coding else 1) << 5 | _STAGES.index(burst.stage) << 3
     first |= sum(bool(info.get(name)) << place for place, name in enumerate(_FLAGS))
     first |= bool(info.get("mixed"))  # an echo's only flag
     levels = [_to_code(info.get(name, 0.0)) for name in _LEVELS[burst.stage]]
+    rank = int(info.get("pilot_rank", 0))
+    if coding:  # its pilot has full rank and no fresh AN, which frees two fields
+        rank, levels[_MESSAGE_BYTES] = _MODES.index(astuple(coding)[:3]), coding.message_bytes
     body = _FIELDS.pack(
         first, info["run"] & 0xFFFF, burst.frame, digest,
-        settings[burst.frame % len(settings)], header.backoff, int(info.get("pilot_rank", 0)),
+        settings[burst.frame % len(settings)], header.backoff, rank,
         info.get("rotation_real", 1.0), info.get("rotation_imag", 0.0),
         *levels, *[0] * (7 - len(levels)),
     )  # fmt: skip
@@ -134,6 +143,11 @@ def unpack(raw: bytes, scenario: Scenario) -> Header:
     if stage == "forward":
         info |= {name: bool(first >> place & 1) for place, name in enumerate(_FLAGS)}
         info |= {"pilot_rank": rank, "rotation_real": real, "rotation_imag": imag}
+        if first >> 5 == 2:
+            if rank >= len(_MODES):
+                raise BurstError(f"the header announces the unknown coding {rank}")
+            info |= write_facts(Coding(*_MODES[rank], codes[_MESSAGE_BYTES]))
+            info |= {"pilot_rank": scenario.nt, "an_variance": 0.0}
     return Header(Burst.from_facts(frame, stage, no_samples(), info).expect(AirBurst), backoff)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from ..core.errors import InputError
 from ..core.options import Settings, option
 from ..core.scenario import Scenario, from_db
-from ..protocol.burst import MAX_BURST_BYTES
+from ..protocol.burst import MAX_BURST_BYTES, Burst, Context, no_samples
 from ..protocol.reception import data_slots
 from ..protocol.stages import with_round_trip
 from ..protocol.subcarriers import MAX_FFT_SIZE, MIN_SUBCARRIERS, TRACKING_TONES
@@ -118,6 +118,13 @@ class Waveform(Settings):
     def burst_samples(self, slots: int) -> int:
         """Return the length of a burst of `slots`, with its guards."""
         return 2 * self.guard + self.short_field + (self.head_symbols + slots) * self.symbol
+
+
+def blank_frame(waveform: Waveform | None) -> Burst:
+    """Return a burst with nothing but the grid of `waveform`, or of the flat link for None."""
+    if (w := waveform) is None:
+        return Burst(0, "start")
+    return Burst(0, "start", no_samples(w.used), Context(fft_size=w.fft_size, prefix=w.prefix_size))
 
 
 def antennas(scenario: Scenario, node: str) -> int:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -14,7 +15,9 @@ from ..core.options import Option
 from ..core.plugins import blaming
 from ..core.registry import ALLOCATORS, AN_DESIGNS, ESTIMATORS
 from ..core.scenario import Scenario
+from .burst import Burst
 from .methods.checking import name_of
+from .phases.phase import DEFAULT_FRAME
 from .profiles.profile import profile_of
 
 _ENERGIES = ("round_trip", "echo", "reverse", "forward")
@@ -33,6 +36,8 @@ class Plan:
     nmse_bound: float
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    #: The keys that the profile's data phase adds, such as `secret_bits_per_use`.
+    figures: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     def as_dict(self) -> dict[str, Any]:
         """Return what ``gr_dce plan --json`` prints."""
@@ -47,6 +52,7 @@ class Plan:
             "data_an_share": a.data_an_share,
             "pilot_rank": a.pilot_rank,
             "energy": {name: getattr(a, name) for name in _ENERGIES},
+            **self.figures,
             "notes": list(self.notes),
             "warnings": list(self.warnings),
             "scenario": s.public(),
@@ -100,9 +106,16 @@ def _warnings(s: Scenario, a: Allocation) -> tuple[str, ...]:
 def plan(scenario: Scenario) -> Plan:
     """Return the plan of `scenario`: the optimal one, unless it has an `allocator` of its own.
 
+    Figures that depend on the link are those of the default OFDM link.
+
     >>> round(plan(Scenario()).nmse_lr, 5)
     0.00367
     """
+    return plan_on(scenario, DEFAULT_FRAME)
+
+
+def plan_on(scenario: Scenario, frame: Burst) -> Plan:
+    """Return the plan of `scenario` for the link whose frames have the grid of `frame`."""
     ESTIMATORS.get(scenario.estimator)  # a method that cannot be loaded shows before any run
     if scenario.an_design:
         AN_DESIGNS.get(scenario.an_design)
@@ -112,7 +125,7 @@ def plan(scenario: Scenario) -> Plan:
         allocation = replace(
             allocation, forward=pilot, an_variance=0.0, rotation=1, data_an_share=0.0, dither=0.0
         )
-    forward = forward_levels(scenario, allocation)
+    forward, phase = forward_levels(scenario, allocation), profile_of(scenario).data_phase
     return Plan(
         scenario,
         allocation,
@@ -122,5 +135,6 @@ def plan(scenario: Scenario) -> Plan:
         nmse_ur=nmse_ur(scenario, allocation),
         nmse_bound=lower_bound(scenario),
         notes=_notes(scenario, allocation),
-        warnings=_warnings(scenario, allocation),
+        warnings=(*_warnings(scenario, allocation), *phase.warnings(scenario, forward, frame)),
+        figures=phase.figures(scenario, forward, frame),
     )

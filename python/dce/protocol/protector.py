@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -97,8 +98,12 @@ class Protector:
                 " also needs, at Tx, a Pilot Generator for the round trip and an LMMSE Estimator in"
                 " mode downlink that feeds this block's `estimate`, and at LR an Echo Relay"
             )
-        levels, channel = _levels(s, estimate.nmse), estimate.checked(s.nl_total, s.nt)
+        phase, channel = profile_of(s).data_phase, estimate.checked(s.nl_total, s.nt)
+        levels = phase.levels(s, bare, _levels(s, estimate.nmse))
         pilot, data = _at_levels(s, bare, levels)
+        design = AN_DESIGNS.get(s.an_design) if s.an_design else profile_of(s).an_design
+        secrets = self.reserve if s.seed is None else Randomness(s.seed, "an", bare.frame)
+        aim = Aim(s, levels, NullSpace(channel), secrets)
         if not levels.protected:
             self._held_for = 0  # a clean pilot shows UR its channel, and so the secret
             if plan(s).forward.protected:
@@ -110,16 +115,18 @@ class Protector:
         elif estimate.all_zero and learns(s, plan(s).nmse_tx):
             raise BurstError("the channel estimate is all zero, so nothing is sent")
         else:
-            design = AN_DESIGNS.get(s.an_design) if s.an_design else profile_of(s).an_design
-            secrets = self.reserve if s.seed is None else Randomness(s.seed, "an", bare.frame)
-            aim = Aim(s, levels, NullSpace(channel), secrets, self._held(s, design, bare))
+            aim = replace(aim, held=self._held(s, design, bare))
             shape = (len(pilot), s.nt, bare.batch)
             pilot = call_for_array(design.on_pilot, shape, channel, read_only(pilot), aim) + pilot
-            if len(data) and levels.data_an_power:
-                data = call_for_array(design.on_data, data.shape, channel, len(data), aim) + data
         samples = spread(pilot, bare.batch)
         if len(data):
-            samples = np.concatenate([samples, data])
+            samples = np.concatenate([samples, phase.protect(bare, data, aim, design)])
         return ForwardBurst(
-            bare.frame, "forward", samples, estimate.context, levels=levels, payload=bare.payload
+            bare.frame,
+            "forward",
+            samples,
+            estimate.context,
+            levels=levels,
+            payload=bare.payload,
+            coding=bare.coding,
         )

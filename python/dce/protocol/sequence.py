@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeVar
 
@@ -59,6 +59,8 @@ class FrameSequence:
         self._protector = protector or Protector()
         #: What LR's reverse bursts tell Tx. Whoever runs LR's receiver keeps it up to date.
         self.feedback = Feedback()
+        #: If set, it adds the data to each bare pilot, as an encoder block would.
+        self.fill: Callable[[Scenario, ForwardBurst], ForwardBurst] | None = None
 
     def retune(self, **changes: Any) -> None:
         """Change live settings between two frames, as a flowgraph would."""
@@ -104,7 +106,7 @@ class FrameSequence:
                 answer = stages.estimate_downlink(s, echo, answer, uplink)
             frame.null, bare = answer, stages.make_forward_pilot(s, answer)
             if data and s.codewords:
-                bare = append_data(s, bare, labels)
+                bare = self.fill(s, bare) if self.fill else append_data(s, bare, labels)
             exchange(self._protector.protect(s, bare, answer))
         except BurstError as error:
             frame.lost = str(error)

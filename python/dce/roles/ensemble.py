@@ -19,6 +19,7 @@ from .setup import ROLES, Setup
 from .supervisor import Supervisor
 
 _SETTLE_SECONDS = 3.0
+_HOPELESS_FRAMES = 200  # a run that ends with its file has no number of frames to end it
 
 
 @contextlib.contextmanager
@@ -62,6 +63,8 @@ class Loopback:
         probes = counters.get("frames_calibration", 0) - lr.get("frames", 0)
         if probes > self._setup.waveform.most_probes:
             raise RunError("reciprocity cannot be calibrated: the link is too weak")
+        if "delivery" in lr and lr["frames_lost"] > _HOPELESS_FRAMES + 20 * counters["frames_done"]:
+            raise RunError(f"{lr['frames_lost']} of {lr['frames']} frames were lost; giving up")
         if not lr.get("finished"):
             return False
         scored = air.get("frames_lr", 0), air.get("frames_ur", 0)
@@ -84,6 +87,8 @@ class Loopback:
         lost = self._counters("lr").get("frames_lost", 0)
         if status.get("lr", {}).get("finished"):  # by now the scorer has all that it will get
             lost = max(lost, frames - scores.get("frames_lr", 0))
+        if setup.delivers and setup.options.send:
+            scores["delivery"] = status.get("lr", {}).get("delivery", {})
         return scores | {
             "frames": frames,
             "frames_lost": lost,

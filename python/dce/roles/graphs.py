@@ -21,9 +21,12 @@ from ..blocks.ostbc_encoder import ostbc_encoder
 from ..blocks.pilot_generator import pilot_generator
 from ..blocks.results_sink import results_sink
 from ..blocks.scorer import scorer
+from ..blocks.secret_decoder import secret_decoder
 from ..blocks.sockets import offset_address
 from ..blocks.zmq_tap import zmq_tap
+from ..protocol.planner import plan_on
 from .byte_collector import byte_collector
+from .delivery import file_encoder, stream_collector
 from .links import Link, Port, attach, burst_sink, burst_source, patience
 from .setup import Setup
 
@@ -42,6 +45,7 @@ class Role(gr.top_block):
         first = len(runtime.BLOCKS)
         self._clock: frame_clock | None = None
         self._scorer: scorer | None = None
+        self._stream: file_encoder | stream_collector | None = None
         #: Every output that bears on a score.
         self.results: list[Port] = []
         if name == "air":
@@ -84,24 +88,40 @@ class Role(gr.top_block):
         estimate = self._learn(link)
         if calibrate_only:
             return
-        encoder, injector = (
-            ostbc_encoder(s, Path(send).read_bytes() if send else b""),
-            an_injector(s),
-        )
+        encoder: Any
+        if self._setup.delivers and s.codewords:
+            plan_on(s, self._setup.blank_frame)  # now, not in the first frame's turnaround
+            encoder = file_encoder(self._setup)
+            self._stream = encoder if send else None
+        else:
+            encoder = ostbc_encoder(s, Path(send).read_bytes() if send else b"")
+        injector = an_injector(s)
         bare = self._chain(self._chain(estimate, pilot_generator(s, "forward")), encoder)
         self._chain(estimate, injector, "estimate")
         self.msg_connect(self._chain(bare, injector), link.send)
         self.results += [estimate, (encoder, "sent")]
 
+    def _decoder(self, link: Link, estimate: Port) -> Any:
+        """Return the block that detects the data, with its bytes on their way to be kept."""
+        s, options, node = self._setup.scenario, self._setup.options, self._name
+        decoder: Any
+        collector: Any
+        if self._setup.delivers and s.codewords:
+            decoder = secret_decoder(s, node)
+            collector = stream_collector(self._setup, node, decoder)
+            self._stream = collector if node == "lr" and (options.send or options.receive) else None
+        else:
+            decoder = ostbc_decoder(s, node)
+            collector = byte_collector(s, options.receive if node == "lr" else "")
+            self._chain(estimate, decoder, "estimate")
+        self._chain(link.received, decoder)
+        self._chain((decoder, "bytes"), collector)
+        return decoder
+
     def _receiver(self, link: Link) -> None:
         s, options, node = self._setup.scenario, self._setup.options, self._name
-        estimate, decoder = (
-            self._chain(link.received, lmmse_estimator(s, node)),
-            ostbc_decoder(s, node),
-        )
-        self._chain(link.received, decoder)
-        self._chain(estimate, decoder, "estimate")
-        self._chain((decoder, "bytes"), byte_collector(s, options.receive if node == "lr" else ""))
+        estimate = self._chain(link.received, lmmse_estimator(s, node))
+        decoder = self._decoder(link, estimate)
         self.results += [estimate, (decoder, "symbols")]
         if node == "ur":
             return
@@ -112,6 +132,8 @@ class Role(gr.top_block):
         self._chain(estimate, clock, "done")
         reverse = pilot_generator(s, "reverse")
         self._chain((decoder, "symbols"), reverse, "feedback")
+        if isinstance(decoder, secret_decoder):
+            self._chain((decoder, "feedback"), reverse, "feedback")
         self.msg_connect(self._chain((clock, "start"), reverse), link.send)
         self.results.append((clock, "report"))
         if link.ticks:
@@ -164,17 +186,25 @@ class Role(gr.top_block):
         status: dict[str, Any] = {"role": self._name, "counters": dict(counters)}
         if self._scorer is not None and self._name != "tx":
             status |= self._scorer.summary()
-        frames = self._setup.options.frames
+        frames, over = self._setup.options.frames, False
+        if self._stream is not None:
+            progress = status["delivery"] = self._stream.progress()
+            over = progress["over"] and not frames and not self._setup.together
+            if progress["whole"] and not frames and self._setup.together and self._clock:
+                self._clock.wind_up()
         if self._clock is not None:
             done, lost = counters["frames_done"], counters["frames_lost"]
             return status | {
                 "frames": done + lost,
                 "frames_lost": lost,
-                "finished": self._clock.finished,
+                "finished": self._clock.finished or over,
             }
         seen = {
             "tx": counters["sent"],
             "ur": counters["estimates"],
             "air": status.get("frames_lr", 0),
         }
-        return status | {"frames": seen[self._name], "finished": 0 < frames <= seen[self._name]}
+        return status | {
+            "frames": seen[self._name],
+            "finished": 0 < frames <= seen[self._name] or over,
+        }

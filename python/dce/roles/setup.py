@@ -9,7 +9,9 @@ from ..channels.impairments import Impairments
 from ..core.options import Settings, option
 from ..core.scenario import Scenario
 from ..formats.radio import Radio
-from ..ofdm.waveform import Waveform
+from ..ofdm.waveform import Waveform, blank_frame
+from ..protocol.burst import Burst
+from ..protocol.profiles.profile import profile_of
 
 ROLES = ("tx", "lr", "ur", "air")
 #: Each socket's place after the base address. The air binds them all.
@@ -30,8 +32,10 @@ class RunOptions(Settings):
     record: str = option("", "Folder for SigMF recordings and per-frame results.")
     tap: str = option("", "Publish results here as JSON, and at the next port as PMT.")
     keys: str = option("", "Key file from `gr_dce keys`, or 'insecure'; needed beyond loopback.")
-    send: str = option("", "A file for Tx to send, over and over, in place of the test sequence.")
-    receive: str = option("", "A new file for the bytes that LR receives.")
+    send: str = option("", "A file for Tx to send; in the secret profile, - is standard input.")
+    receive: str = option(
+        "", "A new file for the bytes that LR receives; secret: - is standard output."
+    )
     calibration_file: str = option("", "Where Tx keeps its reciprocity calibration.")
 
 
@@ -47,10 +51,22 @@ class Setup:
     address: str = "tcp://127.0.0.1:5550"
     together: bool = False
     first_frame: int = 0
+    #: The file descriptors that stand for "-": the one that "tx" reads, and that "lr" writes.
+    pipes: dict[str, int] = field(default_factory=dict)
 
     @property
     def ofdm(self) -> bool:
         return self.options.link == "ofdm"
+
+    @property
+    def delivers(self) -> bool:
+        """Whether the profile acknowledges bytes, so that sending a file has an end."""
+        return profile_of(self.scenario).data_phase.delivers
+
+    @property
+    def blank_frame(self) -> Burst:
+        """A burst with nothing but the grid of this link's frames."""
+        return blank_frame(self.waveform if self.ofdm else None)
 
     def to_json(self) -> str:
         values = {item.name: getattr(self, item.name) for item in fields(self)}

@@ -39,6 +39,7 @@ class Supervisor:
         child = subprocess.Popen(
             [sys.executable, "-c", boot, role],
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True,
+            pass_fds=[setup.pipes[role]] if role in setup.pipes else [],
         )  # fmt: skip
         reader = threading.Thread(target=self._follow, args=(role, child), daemon=True)
         self._children[role] = child, reader

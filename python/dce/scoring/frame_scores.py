@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..coding.packets import known_labels
 from ..core import qam
 from ..core.linalg import Batch, adjoint, power
 from ..core.nullspace import NullSpace, null_depth_db
-from ..core.ostbc import code_for
 from ..core.scenario import Scenario
 from ..core.tally import Tally
 from ..protocol.burst import Burst, BurstError, Context
 from ..protocol.burst_types import EstimateBurst, MetricsBurst, SymbolBurst, TruthBurst
+from ..protocol.profiles.profile import profile_of
 from ..protocol.subcarriers import grid_of
 from .alignment import align
 
@@ -185,17 +184,15 @@ class FrameScores:
         return float(power(found - reference).mean())
 
     def _ser(self, symbols: SymbolBurst, sent: Burst | None) -> float | None:
-        code = code_for(self.scenario)
-        soft = symbols.checked(code.symbols, self.scenario.codewords)
+        labels, bits = profile_of(self.scenario).data_phase.test_labels(self.scenario, symbols)
+        soft = symbols.checked(labels.shape[1], len(labels))
         if not soft.size:
             return None
-        if not symbols.payload:
-            labels = known_labels(symbols.frame, soft.shape, code.bits)
-        elif sent is not None and sent.samples.shape == soft.shape:
-            labels = qam.decide(sent.samples, code.bits)
-        else:
-            return None
-        return float(np.mean(qam.decide(soft, code.bits) != labels))
+        if symbols.payload:
+            if sent is None or sent.samples.shape != soft.shape:
+                return None
+            labels = qam.decide(sent.samples, bits)
+        return float(np.mean(qam.decide(soft, bits) != labels))
 
     def summary(self) -> dict[str, Any]:
         """Return the means so far. A figure that nothing has measured is None."""

@@ -117,13 +117,14 @@ def with_held_an(scenario: Scenario, allocation: Allocation, tx_error: float) ->
     )
 
 
-def allocate_held(scenario: Scenario) -> Allocation:
+def allocate_held(scenario: Scenario, share: float) -> Allocation:
     """Return the allocation that leaves LR's detector the least noise.
 
     That noise is LR's estimation error plus the leak of the data's AN, both for a unit of signal.
+    The AN has `share` of the data's power.
     All of the forward stage's energy is given as `forward`, for `with_held_an` to split.
     """
-    s, turn, share = scenario, held_rotation(scenario), data_an_share(scenario)
+    s, turn = scenario, held_rotation(scenario)
     leak = (s.null_share + DITHER) * abs(turn - 1) ** 2 + (
         share / (1 - share) if s.codewords else 0.0
     )

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from ...core.allocation import Allocation
 from ...core.nmse import nmse_lr
 from ...core.planning.condensation import allocate_non_reciprocal
-from ...core.planning.held import allocate_held
+from ...core.planning.held import allocate_held, data_an_share
 from ...core.planning.reciprocal import allocate_reciprocal
 from ...core.scenario import Scenario
 
@@ -52,4 +52,4 @@ class HeldOptimum(Allocator):
     """The split that leaves LR's detector the least noise, under held AN and AN on the data."""
 
     def allocate(self, scenario: Scenario) -> Allocation:
-        return allocate_held(scenario)
+        return allocate_held(scenario, data_an_share(scenario))

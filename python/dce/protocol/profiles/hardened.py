@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import ClassVar
 
 from ...core.allocation import Allocation, Forward
 from ...core.errors import InputError
 from ...core.nmse import forward_levels, nmse_tx
 from ...core.planning.held import LEAST_SER, data_an_share, held_floor, with_held_an
 from ...core.scenario import Scenario
-from ..methods.allocators import HeldOptimum
+from ..methods.allocators import Allocator, HeldOptimum
 from ..methods.an_designs import HeldRotation
+from ..phases.phase import DataPhase
+from ..phases.space_time import SpaceTimePhase
 from .profile import Profile
 
 
 class Hardened(Profile):
     """A held, secret rotation on the pilot, and fresh AN on the data. See docs/threat-model.md."""
 
-    allocator = HeldOptimum()
+    allocator: ClassVar[Allocator] = HeldOptimum()
     an_design = HeldRotation()
     smooths = True
-    refits = 2
+    data_phase: ClassVar[DataPhase] = SpaceTimePhase(refits=2)
 
     def check(self, scenario: Scenario) -> None:
         s = scenario

@@ -11,6 +11,7 @@ from ...core.planning.constraint import without_an
 from ...core.scenario import Scenario
 from ..methods.allocators import PaperOptimum
 from ..methods.an_designs import FreshNoise
+from ..phases.space_time import SpaceTimePhase
 from .profile import Profile
 
 
@@ -19,6 +20,7 @@ class Paper(Profile):
 
     allocator = PaperOptimum()
     an_design = FreshNoise()
+    data_phase = SpaceTimePhase()
     simulated_codewords = 1
 
     def check(self, scenario: Scenario) -> None:

@@ -11,6 +11,7 @@ from ...core.registry import PROFILES
 from ...core.scenario import Scenario
 from ..methods.allocators import Allocator
 from ..methods.an_designs import AnDesign
+from ..phases.phase import DataPhase
 
 
 class Profile(ABC):
@@ -19,12 +20,14 @@ class Profile(ABC):
     #: The methods that are used unless the scenario brings its own.
     allocator: ClassVar[Allocator]
     an_design: ClassVar[AnDesign]
+    #: All that follows the forward pilot.
+    data_phase: ClassVar[DataPhase]
     #: Whether Tx and the receivers smooth their estimates over the subcarriers.
     smooths: ClassVar[bool] = False
-    #: How often a receiver refits its estimate to its own decisions before it detects.
-    refits: ClassVar[int] = 0
     #: The codewords that a simulated trial sends if the user states no number.
     simulated_codewords: ClassVar[int] = Scenario.codewords
+    #: The same for a frame of a run on the flat link.
+    flat_codewords: ClassVar[int] = Scenario.codewords
     #: The settings that may change while a link runs.
     live: ClassVar[tuple[str, ...]] = (
         "gamma", "p_ave_db", "p_tx_db", "p_lr_db", "artificial_noise",

@@ -1,0 +1,1 @@
+"""The data phases. Each profile owns one."""

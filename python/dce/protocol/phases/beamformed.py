@@ -1,0 +1,167 @@
+"""The secret data phase: one coded word on LR's strongest modes, and AN in all other directions."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...coding.codeword import FrameCode
+from ...core import qam
+from ...core.allocation import Forward
+from ...core.beams import Combined, Combiner, known_symbols, steer, with_known_slots
+from ...core.errors import InputError
+from ...core.linalg import Array, Batch
+from ...core.scenario import Scenario, from_db
+from ...core.secrecy.layout import MAX_BEAMS, SYMBOL_BITS, Coding, Layout, word_bits
+from ...core.secrecy.rates import SecretRate, best_rate, safe_bytes, why_unsafe
+from ..burst import Burst, BurstError, Context, no_samples
+from ..burst_types import EstimateBurst, ForwardBurst, SymbolBurst
+from ..methods.an_designs import Aim, AnDesign
+from ..reception import antenna_groups, data_slots
+from ..stages import as_measured, receiver_for
+from ..subcarriers import frequencies_of
+from .phase import DataPhase
+
+
+def known_slots(s: Scenario) -> int:
+    """Return the data slots from which LR learns its combiner."""
+    return max(2 * s.nl_total + 2, data_slots(s) // 64)
+
+
+@lru_cache(maxsize=64)
+def _layout(slots: int, known: int, batch: int, size: int | None, prefix: int | None) -> Layout:
+    frame = Burst(0, "start", no_samples(batch), Context(fft_size=size, prefix=prefix))
+    if (frequencies := frequencies_of(frame)) is None:
+        return Layout(slots, known)
+    return Layout(slots, known, tuple(frequencies.tolist()))
+
+
+def layout_of(s: Scenario, burst: Burst) -> Layout:
+    """Return the layout of the frame of `burst`. In a flat batch, each item is a frame."""
+    grid = burst.context.fft_size, burst.context.prefix
+    return _layout(data_slots(s), known_slots(s), burst.batch, *grid)
+
+
+def frame_code(s: Scenario, burst: ForwardBurst | SymbolBurst) -> tuple[Coding, FrameCode]:
+    """Return the coding that `burst` announces, after checking it, and its frame's codes."""
+    if (c := burst.coding) is None:
+        raise BurstError(f"the {burst.stage} burst's data did not come from a Secret Encoder")
+    layout = layout_of(s, burst)
+    length = word_bits(layout.coded_uses * c.beams * c.bits_per_symbol, c.code_rate)
+    fits = c.beams <= min(s.nl_total, MAX_BEAMS) and c.bits_per_symbol in SYMBOL_BITS
+    if not fits or 8 * c.message_bytes >= length or (burst.payload and not c.room):
+        raise BurstError(f"the {burst.stage} burst announces a coding that cannot be: {c}")
+    shape = layout.slots - layout.known_slots, c.beams, len(layout.frequencies)
+    return c, FrameCode(c, shape, burst.frame)
+
+
+def _known(s: Scenario, burst: Burst, coding: Coding) -> Batch:
+    return known_symbols(known_slots(s), coding.beams, len(layout_of(s, burst).frequencies))
+
+
+def _shared(s: Scenario, levels: Forward, an_share: float) -> Forward:
+    power = from_db(s.p_ave_db)
+    return replace(levels, data_power=power * (1 - an_share), data_an_power=power * an_share)
+
+
+class BeamformedPhase(DataPhase):
+    """Soft symbols have the shape (slots that are not known, beams, batch).
+
+    Until the AN is added, the data's first columns hold the beams and the others are zero.
+    """
+
+    delivers = True
+
+    def rate(self, s: Scenario, pilot: ForwardBurst, margin_db: float = 0.0) -> SecretRate:
+        """Return the best rate for the frame of `pilot`, at the noise that the radios measured."""
+        measured = as_measured(s, pilot)
+        return best_rate(measured, layout_of(s, pilot), pilot.levels.tx_error, margin_db)
+
+    def announce(self, s: Scenario, pilot: ForwardBurst, rate: SecretRate) -> ForwardBurst:
+        """Return `pilot` with the coding and the levels of `rate`."""
+        return replace(pilot, coding=rate.coding, levels=_shared(s, pilot.levels, rate.an_share))
+
+    def with_points(self, s: Scenario, announced: ForwardBurst, points: Batch) -> ForwardBurst:
+        """Return the `announced` pilot followed by a word's `points` and the known slots."""
+        coding, slots = announced.coding, s.forward_slots
+        assert coding is not None
+        samples = np.zeros((slots + data_slots(s), s.nt, announced.batch), np.complex64)
+        samples[:slots] = announced.checked(s.nt, slots)
+        symbols = with_known_slots(points, _known(s, announced, coding))
+        samples[slots:, : coding.beams] = symbols * math.sqrt(
+            announced.levels.data_power / coding.beams
+        )
+        return replace(announced, samples=samples)
+
+    def append(self, s: Scenario, pilot: ForwardBurst, labels: Array | None) -> ForwardBurst:
+        if labels is not None:
+            raise InputError(
+                f"the {s.profile} profile sends bytes only through its wiretap code; use the"
+                " Secret Encoder"
+            )
+        announced = self.announce(s, pilot, self.rate(s, pilot))
+        coding, code = frame_code(s, announced)
+        points = qam.modulate(code.labels_of(code.test_word()), coding.bits_per_symbol)
+        return self.with_points(s, announced, points)
+
+    def levels(self, s: Scenario, bare: ForwardBurst, planned: Forward) -> Forward:
+        if len(bare.samples) <= s.forward_slots:
+            return planned
+        coding, made = frame_code(s, bare)[0], bare.levels
+        share = made.data_an_power / max(made.data_an_power + made.data_power, 1e-30)
+        if not (s.artificial_noise and 0 < share < 1):
+            share, levels = 0.0, planned
+        else:
+            levels = _shared(s, planned, share)
+        # The encoder may have been given another scenario. This one has the last word.
+        if bare.payload and coding.message_bytes > safe_bytes(s, layout_of(s, bare), coding, share):
+            raise BurstError("the frame holds more bytes than this scenario keeps secret")
+        return levels
+
+    def protect(self, bare: ForwardBurst, data: Batch, aim: Aim, design: AnDesign) -> Batch:
+        # The bound on the leak holds for this AN alone, so a user's design has no say here.
+        assert bare.coding is not None
+        beams = data[:, : bare.coding.beams]
+        return steer(beams, aim.null.estimate, aim.levels.data_an_power, aim.secrets)
+
+    def combiners(self, s: Scenario, node: str, heard: ForwardBurst) -> list[Combiner]:
+        """Return the combiner of each of `node`'s receivers; none if the burst has no data."""
+        data = receiver_for(s, node, heard)[2]
+        if not len(data):
+            return []
+        coding, one_frame = frame_code(s, heard)[0], heard.context.on_subcarriers
+        known, bits = _known(s, heard, coding), coding.bits_per_symbol
+        return [Combiner(data[:, own], known, bits, one_frame) for own in antenna_groups(s, node)]
+
+    def symbols(
+        self, s: Scenario, node: str, heard: ForwardBurst, found: list[Combined], meter: bool
+    ) -> SymbolBurst:
+        """Return the receivers' symbols, which follow one another on the first axis."""
+        soft = np.concatenate([each.symbols for each in found])
+        return SymbolBurst(
+            heard.frame, "symbols", soft, heard.context,
+            node=node, payload=heard.payload, coding=heard.coding,
+        )  # fmt: skip
+
+    def decode(
+        self, s: Scenario, node: str, heard: ForwardBurst, estimate: EstimateBurst, meter: bool
+    ) -> SymbolBurst | None:
+        found = [combiner.learn() for combiner in self.combiners(s, node, heard)]
+        return self.symbols(s, node, heard, found, meter) if found else None
+
+    def test_labels(self, s: Scenario, symbols: SymbolBurst) -> tuple[Array, int]:
+        coding, code = frame_code(s, symbols)
+        labels = code.labels_of(code.test_word())
+        return np.broadcast_to(labels, (*labels.shape[:2], symbols.batch)), coding.bits_per_symbol
+
+    def figures(self, s: Scenario, planned: Forward, frame: Burst) -> dict[str, Any]:
+        return best_rate(s, layout_of(s, frame), planned.tx_error).figures() if s.codewords else {}
+
+    def warnings(self, s: Scenario, planned: Forward, frame: Burst) -> list[str]:
+        if not s.codewords or best_rate(s, layout_of(s, frame), planned.tx_error).coding.room:
+            return []
+        return [why_unsafe(s, layout_of(s, frame), planned.tx_error)]

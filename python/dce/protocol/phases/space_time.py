@@ -1,0 +1,77 @@
+"""The paper's data phase: an orthogonal space-time code, with no error correction."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from ...coding.packets import known_labels
+from ...core.linalg import Array, Batch
+from ...core.ostbc import SpaceTimeCode, code_for
+from ...core.scenario import Scenario
+from ..burst_types import EstimateBurst, ForwardBurst, SymbolBurst
+from ..methods.an_designs import Aim, AnDesign
+from ..methods.checking import call_for_array
+from ..null_meter import measure_leak
+from ..stages import receiver_for
+from .phase import DataPhase
+
+
+def label_shape(scenario: Scenario, batch: int) -> tuple[int, int, int]:
+    """Return the shape of a frame's labels."""
+    return scenario.codewords, code_for(scenario).symbols, batch
+
+
+@lru_cache(maxsize=1)
+def known_codewords(
+    code: SpaceTimeCode, shape: tuple[int, int, int], frame: int, level: float
+) -> Batch:
+    """Return a frame's test sequence as it is sent. The last is kept, so it can be made ahead."""
+    return code.encode(known_labels(frame, shape, code.bits), level)
+
+
+class SpaceTimePhase(DataPhase):
+    """Soft symbols have the shape (codewords, symbols, batch).
+
+    A receiver refits its estimate to its own decisions `refits` times before it detects.
+    """
+
+    def __init__(self, refits: int = 0) -> None:
+        self.refits = refits
+
+    def append(self, s: Scenario, pilot: ForwardBurst, labels: Array | None) -> ForwardBurst:
+        code, level = code_for(s), pilot.levels.data_power
+        if labels is None:
+            words = known_codewords(code, label_shape(s, pilot.batch), pilot.frame, level)
+        else:
+            words = code.encode(labels, level)
+        samples = np.concatenate([pilot.checked(s.nt, s.forward_slots), words])
+        return replace(pilot, samples=samples, payload=labels is not None)
+
+    def protect(self, bare: ForwardBurst, data: Batch, aim: Aim, design: AnDesign) -> Batch:
+        if not aim.levels.data_an_power:
+            return data
+        return call_for_array(design.on_data, data.shape, aim.null.estimate, len(data), aim) + data
+
+    def decode(
+        self, s: Scenario, node: str, heard: ForwardBurst, estimate: EstimateBurst, meter: bool
+    ) -> SymbolBurst | None:
+        receiver, pilot, data = receiver_for(s, node, heard)
+        if not len(data):
+            return None
+        # An estimate that was smoothed over the subcarriers is nearly right already.
+        refits = min(self.refits, 1) if heard.context.on_subcarriers else self.refits
+        soft = receiver.equalise(data, estimate.checked(data.shape[1], s.nt), refits)
+        leak, thermal = None, heard.measured.thermal
+        if meter and node == "lr" and s.lrs == 1:
+            noise = receiver.scenario.noise_lr if thermal is None else thermal
+            leak = measure_leak(receiver, pilot, data, soft, noise)
+        return SymbolBurst(
+            heard.frame, "symbols", soft, heard.context, node=node, payload=heard.payload, leak=leak
+        )
+
+    def test_labels(self, s: Scenario, symbols: SymbolBurst) -> tuple[Array, int]:
+        bits = code_for(s).bits
+        return known_labels(symbols.frame, label_shape(s, symbols.batch), bits), bits

@@ -1,0 +1,63 @@
+"""The `secret` profile: hardened training, then a coded data phase with a bounded leak."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ...core.allocation import Allocation
+from ...core.errors import InputError
+from ...core.nmse import nmse_tx
+from ...core.planning.held import allocate_held, with_held_an
+from ...core.scenario import Scenario
+from ...core.secrecy.rates import USUAL_AN_SHARE, best_rate
+from ..methods.allocators import Allocator
+from ..phases.beamformed import BeamformedPhase, known_slots, layout_of
+from ..phases.phase import DEFAULT_FRAME
+from ..reception import data_slots
+from .hardened import Hardened
+
+_LEAST_CODED_SLOTS = 16  # that many hold a word of one byte at the lowest rate
+
+
+class DeepNull(Allocator):
+    """The hardened split, for data that are mostly AN and so need a deeper null."""
+
+    def allocate(self, scenario: Scenario) -> Allocation:
+        return allocate_held(scenario, USUAL_AN_SHARE)
+
+
+class Secret(Hardened):
+    """Beamformed data, error correction and a wiretap code. See docs/secrecy.md."""
+
+    allocator = DeepNull()
+    data_phase = BeamformedPhase()
+    # A flat frame has one subcarrier, and the wiretap code needs about a thousand uses.
+    simulated_codewords = flat_codewords = 512
+
+    def check(self, scenario: Scenario) -> None:
+        s = scenario
+        super().check(s)
+        if s.lrs > 1:
+            raise InputError(f"lrs is {s.lrs}; the {s.profile} profile aims its beams at one LR")
+        if 0 < data_slots(s) < (least := known_slots(s) + _LEAST_CODED_SLOTS):
+            raise InputError(
+                f"codewords is {s.codewords}; in the {s.profile} profile it must be 0 or at least"
+                f" {-(-least * s.codewords // data_slots(s))}"
+            )
+
+    def complete(self, scenario: Scenario, allocation: Allocation) -> Allocation:
+        s, error = scenario, nmse_tx(scenario, allocation)
+        share = best_rate(s, layout_of(s, DEFAULT_FRAME), error).an_share if s.codewords else 0.0
+        return with_held_an(s, replace(allocation, data_an_share=share), error)
+
+    def warnings(self, scenario: Scenario) -> list[str]:
+        s = scenario
+        warnings = []
+        if s.nu_joint > s.null_size or self._training_warnings(s):
+            warnings.append(
+                "In this scenario UR can learn its channel better than gamma. The bytes stay"
+                " secret, because their bound is for a UR who knows its channel."
+            )
+        if s.seed is not None:
+            warnings.append("The run has a seed: whoever knows it can remove the AN.")
+        return warnings

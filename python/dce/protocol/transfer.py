@@ -1,0 +1,172 @@
+"""A user's bytes through the secret data phase: Tx's sending end and LR's receiving end."""
+
+from __future__ import annotations
+
+import secrets
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..coding.acknowledgement import SPAN, Acknowledgement
+from ..coding.outbox import Outbox
+from ..coding.reassembly import Piece, Reassembly
+from ..coding.segments import Segment
+from ..core import qam
+from ..core.errors import InputError
+from ..core.randomness import Randomness
+from ..core.scenario import Scenario
+from ..core.secrecy.rates import SecretRate, why_unsafe
+from .burst import BurstError
+from .burst_types import ForwardBurst, SymbolBurst
+from .phases.beamformed import BeamformedPhase, frame_code
+from .profiles.profile import profile_of
+from .stages import as_measured
+
+_RETRIES = 2
+#: After this many failed frames in a row, only test frames are sent until one arrives whole.
+_FAILURES_TO_PAUSE = 6
+
+
+def secret_phase(scenario: Scenario) -> BeamformedPhase:
+    """Return the scenario's data phase, which must be the secret one and have slots."""
+    phase = profile_of(scenario).data_phase
+    if not isinstance(phase, BeamformedPhase):
+        raise InputError(f"profile is {scenario.profile}; sending secret bytes needs secret")
+    if not scenario.codewords:
+        raise InputError("codewords is 0; sending secret bytes needs a data phase")
+    return phase
+
+
+class Margin:
+    """The dB that Tx keeps in hand, for rooms and radios that are worse than the plan's.
+
+    It rises when LR hears a frame and cannot decode it, and sinks slowly while frames arrive.
+    """
+
+    def __init__(self) -> None:
+        self._level, self._successes = 0.0, 0
+        #: The frames in a row that LR heard and could not decode.
+        self.failures = 0
+
+    @property
+    def db(self) -> float:
+        """The margin in steps of half a dB, so that few plans are made."""
+        return float(np.ceil(2 * self._level - 1e-9) / 2) + 0.0
+
+    def limit(self, db: float) -> None:
+        self._level = min(self._level, db)
+
+    def learn(self, whole: bool, sent_at_db: float) -> None:
+        """Take the fate of a frame that was sent with a margin of `sent_at_db`."""
+        if whole:
+            self._successes, self.failures = self._successes + 1, 0
+            self._level = max(self._level - (0.0125 if self._successes < 100 else 0.1), 0.0)
+        else:
+            self._successes, self.failures = 0, self.failures + 1
+            self._level = max(self._level, sent_at_db + min(self.failures, 3))
+
+
+class SendingEnd:
+    """Fills each bare forward pilot with the bytes of `outbox`, or else with the test sequence."""
+
+    def __init__(self) -> None:
+        self.outbox, self.margin = Outbox(), Margin()
+        self._margins: dict[int, float] = {}  # of the frames under way
+        #: Why bytes that are waiting could not be sent in the last frame, if that is so.
+        self.obstacle = ""
+
+    def _listen(self, pilot: ForwardBurst) -> None:
+        if pilot.feedback.ack is None:
+            return
+        ack = Acknowledgement.from_hex(pilot.feedback.ack)
+        self.outbox.acknowledge(ack)
+        for frame in list(self._margins):
+            if (fate := ack.fate(frame)) is not None:
+                sent_at = self._margins.pop(frame)
+                if fate != "missed":  # a burst that never arrived says nothing of the rate
+                    self.margin.learn(fate == "whole", sent_at)
+
+    def _rate(self, s: Scenario, pilot: ForwardBurst) -> SecretRate:
+        """Return the rate at the margin, or at the largest lower one that leaves any."""
+        phase = secret_phase(s)
+        while not (rate := phase.rate(s, pilot, self.margin.db)).coding.room and self.margin.db:
+            self.margin.limit(self.margin.db - 0.5)
+        return rate
+
+    def _obstacle(self, s: Scenario, pilot: ForwardBurst, rate: SecretRate) -> str:
+        if not rate.coding.room:
+            return why_unsafe(as_measured(s, pilot), rate.layout, pilot.levels.tx_error)
+        if pilot.feedback.ack is None:
+            return "LR sends no acknowledgements; its Secret Decoder must feed its reverse pilot."
+        if self.margin.failures >= _FAILURES_TO_PAUSE:
+            return "LR cannot decode the frames; the link is too poor for any safe rate."
+        return ""
+
+    def fill(self, s: Scenario, pilot: ForwardBurst) -> tuple[ForwardBurst, SymbolBurst | None]:
+        """Return `pilot` with its data and, if they are the user's, their symbols for a scorer."""
+        if pilot.batch > 1 and not pilot.context.on_subcarriers:
+            raise BurstError("bytes are sent one frame at a time, not in a batch of flat frames")
+        self._listen(pilot)
+        phase, rate = secret_phase(s), self._rate(s, pilot)
+        self.obstacle = "" if self.outbox.idle else self._obstacle(s, pilot, rate)
+        segment = None if self.obstacle else self.outbox.next_segment(pilot.frame, rate.coding.room)
+        announced = replace(phase.announce(s, pilot, rate), payload=segment is not None)
+        coding, code = frame_code(s, announced)
+        if segment is None:
+            word = code.test_word()
+        else:
+            chance = Randomness(s.seed, "wiretap", pilot.frame)
+            word = code.word_for(segment.pack(coding.message_bytes), chance)
+        self._margins[pilot.frame] = self.margin.db
+        if len(self._margins) > 4 * SPAN:
+            del self._margins[next(iter(self._margins))]
+        points = qam.modulate(code.labels_of(word), coding.bits_per_symbol)
+        sent = SymbolBurst(pilot.frame, "sent", points, pilot.context, coding=coding)
+        return phase.with_points(s, announced, points), None if segment is None else sent
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """What a receiver made of one coded frame."""
+
+    symbols: SymbolBurst
+    whole: bool
+    segment: Segment | None = None  #: None if the frame is not whole, or has the test sequence
+    pieces: list[Piece] = field(default_factory=list)  #: the bytes of the stream that it released
+
+
+def read_frame(s: Scenario, node: str, heard: ForwardBurst, meter: bool = True) -> Arrival | None:
+    """Combine, decode and unhash one forward burst, if it has data.
+
+    A word that fails its check is mostly right all the same, so it trains the combiner anew.
+    """
+    phase = secret_phase(s)
+    if not (combiners := phase.combiners(s, node, heard)):
+        return None
+    if heard.batch > 1 and not heard.context.on_subcarriers:
+        raise BurstError("bytes are read one frame at a time, not in a batch of flat frames")
+    (coding, code), found = frame_code(s, heard), combiners[0].learn()
+    for retries_left in reversed(range(_RETRIES + 1)):
+        word = code.decode(found.symbols, found.snr)
+        segment = Segment.unpack(code.message_of(word)) if heard.payload else None
+        whole = segment is not None if heard.payload else np.array_equal(word, code.test_word())
+        if whole or not retries_left:
+            break
+        found = combiners[0].relearn(qam.modulate(code.labels_of(word), coding.bits_per_symbol))
+    return Arrival(phase.symbols(s, node, heard, [found], meter), whole, segment)
+
+
+class ReceivingEnd:
+    """Reads the frames that `node` hears, puts their bytes in order, and acknowledges them."""
+
+    def __init__(self, node: str = "lr") -> None:
+        self._node, self._reassembly = node, Reassembly()
+        self.ack = Acknowledgement(secrets.randbits(32))
+
+    def take(self, s: Scenario, heard: ForwardBurst) -> Arrival | None:
+        """Return what arrived in `heard`, if it has data."""
+        if (arrival := read_frame(s, self._node, heard)) is None:
+            return None
+        pieces = [] if arrival.segment is None else self._reassembly.add(arrival.segment)
+        self.ack = self.ack.after(heard.frame, arrival.whole and pieces is not None)
+        return replace(arrival, pieces=pieces or [])
