@@ -69,10 +69,19 @@ class SpaceTimeCode:
         """Return soft symbols on the unit constellation; `channel` has shape (nt, n, batch)."""
         heard = self.effective(channel)
         gain = total_power(heard) * self.amplitude(slot_power)
-        matched = multiply(received, adjoint(heard) * (1 / np.maximum(gain, 1e-36)))
+        return self.combine(self.match(received, heard), gain)
+
+    def match(self, received: Batch, heard: Batch) -> Batch:
+        """Return `received` matched to `heard`, the effective channel: (slots, columns, batch)."""
+        return multiply(received, adjoint(heard))
+
+    def combine(self, matched: Batch, gain: Array) -> Array:
+        """Return soft symbols, (codewords, symbols, batch), against which `gain` broadcasts."""
         words = matched.reshape(-1, len(self._layout), matched.shape[2])
         both = _real_product(self._layout.T, words)
-        return both[:, : self.symbols] + both[:, self.symbols :].conj()
+        soft = both[:, : self.symbols] + both[:, self.symbols :].conj()
+        soft *= (1 / np.maximum(gain, 1e-36)).astype(soft.dtype)
+        return soft
 
     def detect(self, received: Batch, channel: Batch, slot_power: float) -> Array:
         """Return the maximum-likelihood labels, taking `channel` as true."""

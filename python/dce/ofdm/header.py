@@ -146,7 +146,8 @@ def unpack(raw: bytes, scenario: Scenario) -> Header:
         if first >> 5 == 2:
             if rank >= len(_MODES):
                 raise BurstError(f"the header announces the unknown coding {rank}")
-            info |= write_facts(Coding(*_MODES[rank], codes[_MESSAGE_BYTES]))
+            beams, bits, rate = _MODES[rank]
+            info |= write_facts(Coding(beams, bits, rate, codes[_MESSAGE_BYTES]))
             info |= {"pilot_rank": scenario.nt, "an_variance": 0.0}
     return Header(Burst.from_facts(frame, stage, no_samples(), info).expect(AirBurst), backoff)
 

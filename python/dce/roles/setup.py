@@ -32,10 +32,8 @@ class RunOptions(Settings):
     record: str = option("", "Folder for SigMF recordings and per-frame results.")
     tap: str = option("", "Publish results here as JSON, and at the next port as PMT.")
     keys: str = option("", "Key file from `gr_dce keys`, or 'insecure'; needed beyond loopback.")
-    send: str = option("", "A file for Tx to send; in the secret profile, - is standard input.")
-    receive: str = option(
-        "", "A new file for the bytes that LR receives; secret: - is standard output."
-    )
+    send: str = option("", "A file for Tx to send. Secret: - is standard input.")
+    receive: str = option("", "A new file for LR's bytes. Secret: - is standard output.")
     calibration_file: str = option("", "Where Tx keeps its reciprocity calibration.")
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..channels.impairments import Impairments
@@ -17,7 +17,7 @@ from ..ofdm.modulator import Modulator
 from ..ofdm.sync import Capture
 from ..ofdm.waveform import Waveform, frame_samples
 from ..protocol.burst import SENDERS, Burst, no_samples
-from ..protocol.burst_types import AirBurst, TruthBurst
+from ..protocol.burst_types import AirBurst, EstimateBurst, SymbolBurst, TruthBurst
 from ..protocol.calibration import Calibrator
 from ..protocol.sequence import Frame, FrameSequence
 from ..scoring.frame_scores import FrameScores
@@ -28,7 +28,17 @@ class SampledFrame(Frame):
     """A frame of the OFDM link, with its true channels and how each burst was captured."""
 
     truth: TruthBurst | None = None
+    #: The link's sequence, whose next reverse burst reports the leak that LR finds in this frame.
+    sequence: FrameSequence | None = None
     captures: dict[tuple[str, str], Capture] = field(default_factory=dict)  #: by node and stage
+
+    def results(
+        self, scenario: Scenario, node: str, meter: bool = True
+    ) -> tuple[EstimateBurst, SymbolBurst | None]:
+        estimate, symbols = super().results(scenario, node, meter)
+        if self.sequence and symbols and symbols.leak is not None:
+            self.sequence.feedback = replace(self.sequence.feedback, leak=max(symbols.leak, 0.0))
+        return estimate, symbols
 
 
 class OfdmLink:
@@ -93,7 +103,7 @@ class OfdmLink:
             start = Burst(
                 self._number, "start", no_samples(w.used), self._receivers["lr"].context(time)
             )
-            frame = self._seen = SampledFrame()
+            frame = self._seen = SampledFrame(sequence=self.sequence)
             self.sequence.run(self, start, frame)
             if frame.lost:
                 self.counters["voided"] += 1

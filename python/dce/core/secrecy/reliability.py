@@ -64,5 +64,6 @@ def needed_snr(
             events = length * 1e-5 * np.exp(np.maximum(slope * (logs - math.log(level)), -40))
             failing = np.log(-np.expm1(-events).mean(axis=0))
             if failing[-1] < math.log(FRAME_ERRORS):
-                needed[rate] = 10 ** (np.interp(-math.log(FRAME_ERRORS), -failing, _SNRS_DB) / 10)
+                snr_db = float(np.interp(-math.log(FRAME_ERRORS), -failing, _SNRS_DB))
+                needed[rate] = 10 ** (snr_db / 10)
     return needed
