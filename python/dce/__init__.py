@@ -9,6 +9,8 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
+from .core import requirements as _requirements
+
 __version__ = "1.0.0"
 
 _PUBLIC = {
@@ -42,7 +44,8 @@ _PUBLIC = {
         "air_sink", "air_source", "an_injector", "burst_receiver", "burst_transmitter",
         "byte_feeder", "calibrator", "echo_relay", "frame_clock", "live_view", "lmmse_estimator",
         "mimo_channel", "ofdm_air", "ostbc_decoder", "ostbc_encoder", "pilot_generator",
-        "results_sink", "scorer", "sigmf_sink", "usrp_control", "zmq_burst_sink",
+        "results_sink", "scorer", "secret_decoder", "secret_encoder",
+        "sigmf_sink", "usrp_control", "zmq_burst_sink",
         "zmq_burst_source", "zmq_tap",
     )
 }  # fmt: skip
@@ -53,8 +56,14 @@ __all__ = sorted(_PUBLIC)
 def __getattr__(name: str) -> Any:
     if name not in _PUBLIC:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f".{_PUBLIC[name]}", __name__), name)
+    try:
+        return getattr(importlib.import_module(f".{_PUBLIC[name]}", __name__), name)
+    except ImportError as error:
+        raise _requirements.explained(error, f"dce.{name}") from None
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    # help() fetches every name listed here, so leave out those that cannot be imported.
+    blocks = _requirements.has_gnu_radio()
+    usable = [n for n in __all__ if blocks or not _PUBLIC[n].startswith(("blocks.", "roles."))]
+    return [*usable, "__version__"]

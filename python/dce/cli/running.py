@@ -16,6 +16,7 @@ from ..core.errors import InputError
 from ..core.scenario import Scenario
 from ..formats.testbed import read_testbed
 from ..ofdm.waveform import Waveform, frame_samples
+from ..protocol.null_meter import in_words
 from ..protocol.planner import plan, plan_on
 from ..protocol.profiles.profile import profile_of
 from ..roles.setup import RunOptions, Setup
@@ -130,13 +131,9 @@ def print_scores(scenario: Scenario, link: str, result: Mapping[str, Any]) -> No
         if "frames_lost" in result
         else []
     )
-    for key, name in (
-        ("gap_db", "gap"),
-        ("null_depth_db", "null depth"),
-        ("measured_null_depth_db", "null depth as LR measures it"),
-    ):
+    for key, name in (("gap_db", "gap"), ("null_depth_db", "null depth")):
         if result.get(key) is not None:
             facts.append(f"{name} {result[key]:.1f} dB")
-    print("; ".join(facts))
+    print("; ".join([*facts, *in_words(result)]))
     if link == "ofdm" and profile_of(scenario).smooths:
         print("Theory is for one subcarrier; smoothing over them takes LR below it.")

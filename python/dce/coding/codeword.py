@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ..core import qam
+from ..core.beams import Combined
 from ..core.linalg import Array
 from ..core.randomness import Randomness
 from ..core.secrecy.layout import Coding
@@ -58,15 +59,17 @@ class FrameCode:
         )
 
     def soft_bits(self, symbols: Array, snr: Array) -> Array:
-        """Return the log-odds of the coded bits, unscrambled. `snr` is (beams, subcarriers)."""
+        """Return the log-odds of the coded bits, unscrambled. `snr` broadcasts to `symbols`."""
         soft = qam.soft_bits(symbols.transpose(1, 2, 0), self._bits)
-        soft *= snr.astype(np.float32)[:, :, None, None]
+        weights = np.broadcast_to(snr, symbols.shape).transpose(1, 2, 0)
+        soft *= np.stack([weights, weights], axis=-1).astype(np.float32, copy=False)
         soft = soft.reshape(-1)
         soft *= 1 - 2 * self._scrambler.view(np.int8)
         return soft
 
-    def decode(self, symbols: Array, snr: Array) -> Array:
-        """Return the likeliest word, given soft `symbols` and their ratios of signal to noise."""
+    def decode(self, found: Combined) -> Array:
+        """Return the likeliest word, given what a combiner `found`."""
         # A weak bit is one that tells two neighbouring points apart, at the typical ratio.
-        weak = math.exp(np.log(snr).mean()) * qam.spacing(self._bits) ** 2
-        return self._code.decode(self.soft_bits(symbols, snr / weak))
+        weak = math.exp(np.log(found.snr).mean()) * qam.spacing(self._bits) ** 2
+        weights = found.snr / weak * found.trust[:, None, None]
+        return self._code.decode(self.soft_bits(found.symbols, weights))

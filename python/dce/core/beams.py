@@ -9,12 +9,13 @@ from functools import lru_cache
 import numpy as np
 
 from . import qam
-from .linalg import Array, Batch, multiply, power
+from .linalg import Array, Batch, mean_power, multiply, power
 from .randomness import Randomness, public_bytes
 
 _LOADING = 1e-6  # of a Gram matrix's trace: keeps it invertible if an antenna is dead
 _REFITS = 2
 _LEAST_TO_TRACK = 8  # subcarriers; over fewer, a slot's common phase is mostly noise
+_ORDINARY_EXCESS = 1.5  # a slot's errors may be this many times the mean by chance
 
 
 def steer(symbols: Batch, estimate: Batch, an_power: float, secrets: Randomness) -> Batch:
@@ -64,7 +65,7 @@ class Combined:
 
     symbols: Batch  #: on the unit constellation, shape (slots, beams, batch)
     snr: Array  #: of each beam's symbols, shape (beams, batch)
-    noise: float  #: the variance at an antenna that would explain the known slots' errors
+    trust: Array  #: from 1 for an ordinary slot to 0 for one that other traffic drowned, (slots,)
 
 
 class Combiner:
@@ -78,12 +79,14 @@ class Combiner:
 
     def __init__(self, received: Batch, known: Batch, bits: int, one_frame: bool) -> None:
         self._bits, self._count, self._one_frame = bits, len(known), one_frame
+        self._tracks = one_frame and received.shape[2] >= _LEAST_TO_TRACK
         order = slot_order(len(received), len(known))
         # Inside this class the batch comes first and the slots last, as BLAS wants them.
         self._heard = np.ascontiguousarray(received[order].transpose(2, 1, 0))
-        self._heard *= 1 / max(float(np.abs(self._heard[:, :, 0]).max()), 1e-30)
-        self._unit = float(np.abs(received[order[0]]).max()) ** 2
-        self._known = known.transpose(2, 1, 0)
+        self._heard *= 1 / math.sqrt(max(mean_power(self._heard), 1e-36))
+        # The OFDM receiver sets the slots that it lost to zero.
+        self._present = received.reshape(len(received), -1).any(axis=1)[order]
+        self._known = known.transpose(2, 1, 0) * self._present[: len(known)]
         self._inverse = self._inverse_gram(self._heard)
 
     @staticmethod
@@ -98,13 +101,14 @@ class Combiner:
         weights = cross @ inverse
         explained = (weights * cross.conj()).real.sum(axis=2)
         parts = np.ascontiguousarray(wanted).view(np.float32)
-        gain = explained / np.einsum("bms,bms->bm", parts, parts)
+        gain = explained / (np.einsum("bms,bms->bm", parts, parts) + 1e-30)
         weights = (weights / np.maximum(gain, 1e-6)[:, :, None]).astype(np.complex64)
         return weights, weights @ self._heard
 
     def _refit(self, wanted: Array, soft: Array | None) -> tuple[Array, Array]:
         wanted[:, :, : self._count] = self._known
-        if soft is not None and self._one_frame and len(soft) >= _LEAST_TO_TRACK:
+        wanted[:, :, ~self._present] = 0
+        if soft is not None and self._tracks:
             turn = (soft.conj() * wanted).sum(axis=(0, 1))
             self._heard *= np.exp(1j * np.angle(turn)).astype(np.complex64)
         return self._fit(wanted, self._heard, self._inverse)
@@ -123,17 +127,21 @@ class Combiner:
         wanted = np.empty((points.shape[2], points.shape[1], self._heard.shape[2]), np.complex64)
         wanted[:, :, self._count :] = points.transpose(2, 1, 0)
         weights, soft = self._refit(wanted, None)
-        return self._result(weights, soft, qam.nearest(soft, self._bits))
+        wanted[:, :, self._count :] = qam.nearest(soft[:, :, self._count :], self._bits)
+        wanted[:, :, ~self._present] = 0
+        return self._result(weights, soft, wanted)
 
     def _result(self, weights: Array, soft: Array, wanted: Array) -> Combined:
         # Errors from decisions look too small where many decisions are wrong. The known slots'
         # errors do not, but they are few, so they are pooled through the weights' noise gain.
-        parts = (soft - wanted).view(np.float32)
-        decided = np.einsum("bms,bms->bm", parts, parts) / soft.shape[2]
+        errors = power(soft - wanted)
         gain = power(weights).sum(axis=2) + 1e-30
-        noise = power(soft[:, :, : self._count] - self._known).mean(axis=2) / gain
+        noise = errors[:, :, : self._count].mean(axis=2) / gain
         pooled = noise.mean(axis=None if self._one_frame else 1, keepdims=True)
-        variance = np.maximum(np.maximum(decided, pooled * gain), 1e-6)
-        symbols = soft[:, :, self._count :].transpose(2, 1, 0)
-        level = float(pooled.mean()) * self._unit
-        return Combined(symbols, 1 / variance.T, level if math.isfinite(level) else 0.0)
+        variance = np.maximum(np.maximum(errors.mean(axis=2), pooled * gain), 1e-6)
+        trust = self._present.astype(np.float32)
+        if self._tracks:
+            excess = np.einsum("bms,bm->s", errors, 1 / variance) / variance.size
+            trust /= np.maximum(excess / _ORDINARY_EXCESS, 1)
+        coded = np.s_[..., self._count :]
+        return Combined(soft[coded].transpose(2, 1, 0), 1 / variance.T, trust[coded])

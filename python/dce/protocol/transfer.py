@@ -147,7 +147,7 @@ def read_frame(s: Scenario, node: str, heard: ForwardBurst, meter: bool = True) 
         raise BurstError("bytes are read one frame at a time, not in a batch of flat frames")
     (coding, code), found = frame_code(s, heard), combiners[0].learn()
     for retries_left in reversed(range(_RETRIES + 1)):
-        word = code.decode(found.symbols, found.snr)
+        word = code.decode(found)
         segment = Segment.unpack(code.message_of(word)) if heard.payload else None
         whole = segment is not None if heard.payload else np.array_equal(word, code.test_word())
         if whole or not retries_left:

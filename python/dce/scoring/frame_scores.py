@@ -17,6 +17,7 @@ from ..core.scenario import Scenario
 from ..core.tally import Tally
 from ..protocol.burst import Burst, BurstError, Context
 from ..protocol.burst_types import EstimateBurst, MetricsBurst, SymbolBurst, TruthBurst
+from ..protocol.null_meter import NullMeter
 from ..protocol.profiles.profile import profile_of
 from ..protocol.subcarriers import grid_of
 from .alignment import align
@@ -86,6 +87,7 @@ class FrameScores:
         self.done = dict.fromkeys(_NODES, 0)
         self.reports: dict[str, Any] = {}
         self._tallies: dict[str, Tally] = defaultdict(Tally)
+        self._meter = NullMeter()
 
     def add(self, burst: Burst) -> list[MetricsBurst]:
         """Take any burst that bears on a score. Returns the scores that it completes."""
@@ -147,6 +149,8 @@ class FrameScores:
             times = np.split(rows[s.nt :], 2) if len(rows) > s.nt else [rows]
             leaked = null.project(np.concatenate([adjoint(channel) for channel in times]))
             self._count("true_leak", float(power(leaked).mean()) / s.null_share)
+            if estimate.context.on_subcarriers:  # LR's gain control hides the channel's own power
+                self._count("true_gain", float(power(rows).mean()))
 
     def _row(
         self, node: str, frame: _Frame, estimate: EstimateBurst, own: _Received
@@ -162,7 +166,8 @@ class FrameScores:
         )
         self._count(f"nmse_{node}", row.nmse)
         self._count(f"ser_{node}", row.ser)
-        self._count("leak", row.leak)
+        if own.symbols:
+            self._meter.add(own.symbols)
         self.done[node] += 1
         return row
 
@@ -184,7 +189,8 @@ class FrameScores:
         return float(power(found - reference).mean())
 
     def _ser(self, symbols: SymbolBurst, sent: Burst | None) -> float | None:
-        labels, bits = profile_of(self.scenario).data_phase.test_labels(self.scenario, symbols)
+        s, phase = self.scenario, profile_of(self.scenario).data_phase
+        labels, bits = phase.test_labels(s, symbols), phase.label_bits(s, symbols)
         soft = symbols.checked(labels.shape[1], len(labels))
         if not soft.size:
             return None
@@ -202,7 +208,7 @@ class FrameScores:
             result |= {name: mean, f"{name}_error": error}
         lr, ur = result["nmse_lr"], result["nmse_ur"]
         result["gap_db"] = 10 * math.log10(ur / lr) if lr and ur else None
-        for name, key in (("true_leak", "null_depth_db"), ("leak", "measured_null_depth_db")):
-            leak = self._tallies[name].moments()[0]
-            result[key] = null_depth_db(leak, self.scenario.var_hd) if leak > 0 else None
-        return result
+        leak, gain = (self._tallies[name].moments()[0] for name in ("true_leak", "true_gain"))
+        variance = gain if gain > 0 else self.scenario.var_hd
+        result["null_depth_db"] = null_depth_db(leak, variance) if leak > 0 else None
+        return result | self._meter.summary(self.scenario.var_hd)

@@ -12,6 +12,7 @@ from ..core.scenario import Scenario
 from ..protocol.burst import Burst
 from ..protocol.burst_types import EstimateBurst, SymbolBurst
 from ..protocol.data_phase import label_shape
+from ..protocol.profiles.profile import profile_of
 from ..protocol.protector import Protector
 from ..protocol.sequence import Frame, FrameSequence
 
@@ -31,15 +32,24 @@ def draw_labels(scenario: Scenario, batch: int, nature: Randomness) -> Array:
     return nature.symbols(label_shape(scenario, batch), code_for(scenario).bits)
 
 
-def error_share(scenario: Scenario, soft: Array, labels: Array) -> Array:
+def labels_of(scenario: Scenario, symbols: SymbolBurst, labels: Array | None) -> tuple[Array, int]:
+    """Return what was sent, which is `labels` or else the test sequence, and a label's bits."""
+    phase = profile_of(scenario).data_phase
+    sent = phase.test_labels(scenario, symbols) if labels is None else labels
+    return sent, phase.label_bits(scenario, symbols)
+
+
+def error_share(scenario: Scenario, soft: Array, labels: Array, bits: int = 0) -> Array:
     """Return each trial's share of wrong symbols, over all the receivers that `soft` holds."""
-    decided = qam.decide(soft, code_for(scenario).bits).reshape(-1, *labels.shape)
+    decided = qam.decide(soft, bits or code_for(scenario).bits).reshape(-1, *labels.shape)
     return (decided != labels).sum(axis=(0, 1, 2)) / (decided.size // labels.shape[2])
 
 
-def run_whole(sequence: FrameSequence, air: FlatAir, start: Burst, labels: Array | None) -> Frame:
-    """Run a burst of flat frames, with `labels` as their data if there are any."""
-    sequence.run(air, start, frame := Frame(), labels is not None, labels)
+def run_whole(
+    sequence: FrameSequence, air: FlatAir, start: Burst, labels: Array | None, data: bool = False
+) -> Frame:
+    """Run a burst of flat frames. They carry `labels`, or with `data` else the test sequence."""
+    sequence.run(air, start, frame := Frame(), data or labels is not None, labels)
     if frame.lost:  # the flat air loses nothing
         raise RunError(
             f"{frame.lost}; if the signals overflow complex64, bring powers and variances nearer"
@@ -49,11 +59,12 @@ def run_whole(sequence: FrameSequence, air: FlatAir, start: Burst, labels: Array
 
 
 def run_trials(air: FlatAir, start: Burst, data: bool) -> tuple[Frame, Array | None]:
-    """Run one independent frame on each of the air's channels. Also return the data's labels."""
+    """Run one independent frame on each of the air's channels. Also return any drawn labels."""
     s, labels = air.scenario, None
     if data:
-        labels = draw_labels(s, start.batch, Randomness(air.seed, "data", start.frame))
-    return run_whole(FrameSequence(s, Protector(hold_frames=1)), air, start, labels), labels
+        nature = Randomness(air.seed, "data", start.frame)
+        labels = profile_of(s).data_phase.draw_labels(s, start.batch, nature)
+    return run_whole(FrameSequence(s, Protector(hold_frames=1)), air, start, labels, data), labels
 
 
 def findings(scenario: Scenario, frame: Frame) -> Findings:
@@ -83,6 +94,6 @@ def score_trials(
     for node, (channel, _) in links(s, air.channels).items():
         estimate, symbols = found[node]
         scores[f"nmse_{node}"] = mean_square(estimate.samples - channel)
-        if symbols is not None and labels is not None:
-            scores[f"ser_{node}"] = error_share(s, symbols.samples, labels)
+        if symbols is not None:
+            scores[f"ser_{node}"] = error_share(s, symbols.samples, *labels_of(s, symbols, labels))
     return scores

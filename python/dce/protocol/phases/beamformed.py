@@ -20,11 +20,12 @@ from ...core.secrecy.layout import MAX_BEAMS, SYMBOL_BITS, Coding, Layout, word_
 from ...core.secrecy.rates import SecretRate, best_rate, safe_bytes, why_unsafe
 from ..burst import Burst, BurstError, Context, no_samples
 from ..burst_types import EstimateBurst, ForwardBurst, SymbolBurst
+from ..leak_reading import metered
 from ..methods.an_designs import Aim, AnDesign
 from ..reception import antenna_groups, data_slots
 from ..stages import as_measured, receiver_for
 from ..subcarriers import frequencies_of
-from .phase import DataPhase
+from .phase import Phase
 
 
 def known_slots(s: Scenario) -> int:
@@ -46,11 +47,15 @@ def layout_of(s: Scenario, burst: Burst) -> Layout:
     return _layout(data_slots(s), known_slots(s), burst.batch, *grid)
 
 
+def _coding_of(burst: ForwardBurst | SymbolBurst) -> Coding:
+    if burst.coding is None:
+        raise BurstError(f"the {burst.stage} burst's data did not come from a Secret Encoder")
+    return burst.coding
+
+
 def frame_code(s: Scenario, burst: ForwardBurst | SymbolBurst) -> tuple[Coding, FrameCode]:
     """Return the coding that `burst` announces, after checking it, and its frame's codes."""
-    if (c := burst.coding) is None:
-        raise BurstError(f"the {burst.stage} burst's data did not come from a Secret Encoder")
-    layout = layout_of(s, burst)
+    c, layout = _coding_of(burst), layout_of(s, burst)
     length = word_bits(layout.coded_uses * c.beams * c.bits_per_symbol, c.code_rate)
     fits = c.beams <= min(s.nl_total, MAX_BEAMS) and c.bits_per_symbol in SYMBOL_BITS
     if not fits or 8 * c.message_bytes >= length or (burst.payload and not c.room):
@@ -68,7 +73,7 @@ def _shared(s: Scenario, levels: Forward, an_share: float) -> Forward:
     return replace(levels, data_power=power * (1 - an_share), data_an_power=power * an_share)
 
 
-class BeamformedPhase(DataPhase):
+class BeamformedPhase(Phase):
     """Soft symbols have the shape (slots that are not known, beams, batch).
 
     Until the AN is added, the data's first columns hold the beams and the others are zero.
@@ -87,8 +92,7 @@ class BeamformedPhase(DataPhase):
 
     def with_points(self, s: Scenario, announced: ForwardBurst, points: Batch) -> ForwardBurst:
         """Return the `announced` pilot followed by a word's `points` and the known slots."""
-        coding, slots = announced.coding, s.forward_slots
-        assert coding is not None
+        coding, slots = _coding_of(announced), s.forward_slots
         samples = np.zeros((slots + data_slots(s), s.nt, announced.batch), np.complex64)
         samples[:slots] = announced.checked(s.nt, slots)
         symbols = with_known_slots(points, _known(s, announced, coding))
@@ -124,8 +128,7 @@ class BeamformedPhase(DataPhase):
 
     def protect(self, bare: ForwardBurst, data: Batch, aim: Aim, design: AnDesign) -> Batch:
         # The bound on the leak holds for this AN alone, so a user's design has no say here.
-        assert bare.coding is not None
-        beams = data[:, : bare.coding.beams]
+        beams = data[:, : _coding_of(bare).beams]
         return steer(beams, aim.null.estimate, aim.levels.data_an_power, aim.secrets)
 
     def combiners(self, s: Scenario, node: str, heard: ForwardBurst) -> list[Combiner]:
@@ -142,10 +145,16 @@ class BeamformedPhase(DataPhase):
     ) -> SymbolBurst:
         """Return the receivers' symbols, which follow one another on the first axis."""
         soft = np.concatenate([each.symbols for each in found])
-        return SymbolBurst(
+        symbols = SymbolBurst(
             heard.frame, "symbols", soft, heard.context,
             node=node, payload=heard.payload, coding=heard.coding,
         )  # fmt: skip
+        if not (meter and node == "lr"):
+            return symbols
+        coding = _coding_of(heard)
+        decided = qam.nearest(soft, coding.bits_per_symbol)
+        beamed = with_known_slots(decided, _known(s, heard, coding))
+        return metered(symbols, heard, *receiver_for(s, node, heard), beamed)
 
     def decode(
         self, s: Scenario, node: str, heard: ForwardBurst, estimate: EstimateBurst, meter: bool
@@ -153,10 +162,17 @@ class BeamformedPhase(DataPhase):
         found = [combiner.learn() for combiner in self.combiners(s, node, heard)]
         return self.symbols(s, node, heard, found, meter) if found else None
 
-    def test_labels(self, s: Scenario, symbols: SymbolBurst) -> tuple[Array, int]:
-        coding, code = frame_code(s, symbols)
+    def test_labels(self, s: Scenario, symbols: SymbolBurst) -> Array:
+        code = frame_code(s, symbols)[1]
         labels = code.labels_of(code.test_word())
-        return np.broadcast_to(labels, (*labels.shape[:2], symbols.batch)), coding.bits_per_symbol
+        return np.broadcast_to(labels, (*labels.shape[:2], symbols.batch))
+
+    def label_bits(self, s: Scenario, symbols: SymbolBurst) -> int:
+        return _coding_of(symbols).bits_per_symbol
+
+    def symbol_count(self, s: Scenario, planned: Forward, frame: Burst) -> int:
+        layout = layout_of(s, frame)
+        return layout.coded_uses * best_rate(s, layout, planned.tx_error).coding.beams
 
     def figures(self, s: Scenario, planned: Forward, frame: Burst) -> dict[str, Any]:
         return best_rate(s, layout_of(s, frame), planned.tx_error).figures() if s.codewords else {}

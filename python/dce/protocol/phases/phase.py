@@ -7,6 +7,7 @@ from typing import Any
 
 from ...core.allocation import Forward
 from ...core.linalg import Array, Batch
+from ...core.randomness import Randomness
 from ...core.scenario import Scenario
 from ..burst import Burst, Context, no_samples
 from ..burst_types import EstimateBurst, ForwardBurst, SymbolBurst
@@ -16,7 +17,7 @@ from ..methods.an_designs import Aim, AnDesign
 DEFAULT_FRAME = Burst(0, "start", no_samples(48), Context(fft_size=64, prefix=16))
 
 
-class DataPhase(ABC):
+class Phase(ABC):
     """How the data are made, protected and received. It has no state."""
 
     #: Whether LR acknowledges a user's bytes, so that a transfer has an end.
@@ -41,8 +42,20 @@ class DataPhase(ABC):
         """Return the soft symbols of a burst that has data. With `meter`, LR measures the leak."""
 
     @abstractmethod
-    def test_labels(self, s: Scenario, symbols: SymbolBurst) -> tuple[Array, int]:
-        """Return the test sequence's labels for the frame of `symbols`, and the bits of a label."""
+    def test_labels(self, s: Scenario, symbols: SymbolBurst) -> Array:
+        """Return the test sequence's labels for the frame of `symbols`."""
+
+    @abstractmethod
+    def label_bits(self, s: Scenario, symbols: SymbolBurst) -> int:
+        """Return the bits that each of `symbols` carries."""
+
+    @abstractmethod
+    def symbol_count(self, s: Scenario, planned: Forward, frame: Burst) -> int:
+        """Return how many symbols a plan puts into a frame with the grid of `frame`."""
+
+    def draw_labels(self, s: Scenario, batch: int, nature: Randomness) -> Array | None:
+        """Return random labels for simulated trials, or None if they send the test sequence."""
+        return None
 
     def figures(self, s: Scenario, planned: Forward, frame: Burst) -> dict[str, Any]:
         """Return the keys that this phase adds to a plan, for frames with the grid of `frame`."""

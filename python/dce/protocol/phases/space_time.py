@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from ...coding.packets import known_labels
+from ...core.allocation import Forward
 from ...core.linalg import Array, Batch
 from ...core.ostbc import SpaceTimeCode, code_for
+from ...core.randomness import Randomness
 from ...core.scenario import Scenario
+from ..burst import Burst
 from ..burst_types import EstimateBurst, ForwardBurst, SymbolBurst
+from ..leak_reading import metered
 from ..methods.an_designs import Aim, AnDesign
 from ..methods.checking import call_for_array
-from ..null_meter import measure_leak
 from ..stages import receiver_for
-from .phase import DataPhase
+from .phase import Phase
 
 
 def label_shape(scenario: Scenario, batch: int) -> tuple[int, int, int]:
@@ -32,7 +36,7 @@ def known_codewords(
     return code.encode(known_labels(frame, shape, code.bits), level)
 
 
-class SpaceTimePhase(DataPhase):
+class SpaceTimePhase(Phase):
     """Soft symbols have the shape (codewords, symbols, batch).
 
     A receiver refits its estimate to its own decisions `refits` times before it detects.
@@ -64,14 +68,21 @@ class SpaceTimePhase(DataPhase):
         # An estimate that was smoothed over the subcarriers is nearly right already.
         refits = min(self.refits, 1) if heard.context.on_subcarriers else self.refits
         soft = receiver.equalise(data, estimate.checked(data.shape[1], s.nt), refits)
-        leak, thermal = None, heard.measured.thermal
-        if meter and node == "lr" and s.lrs == 1:
-            noise = receiver.scenario.noise_lr if thermal is None else thermal
-            leak = measure_leak(receiver, pilot, data, soft, noise)
-        return SymbolBurst(
-            heard.frame, "symbols", soft, heard.context, node=node, payload=heard.payload, leak=leak
+        symbols = SymbolBurst(
+            heard.frame, "symbols", soft, heard.context, node=node, payload=heard.payload
         )
+        if meter and node == "lr" and s.lrs == 1:
+            return metered(symbols, heard, receiver, pilot, data)
+        return symbols
 
-    def test_labels(self, s: Scenario, symbols: SymbolBurst) -> tuple[Array, int]:
-        bits = code_for(s).bits
-        return known_labels(symbols.frame, label_shape(s, symbols.batch), bits), bits
+    def label_bits(self, s: Scenario, symbols: SymbolBurst) -> int:
+        return code_for(s).bits
+
+    def draw_labels(self, s: Scenario, batch: int, nature: Randomness) -> Array | None:
+        return nature.symbols(label_shape(s, batch), code_for(s).bits)
+
+    def symbol_count(self, s: Scenario, planned: Forward, frame: Burst) -> int:
+        return math.prod(label_shape(s, frame.batch))
+
+    def test_labels(self, s: Scenario, symbols: SymbolBurst) -> Array:
+        return known_labels(symbols.frame, label_shape(s, symbols.batch), code_for(s).bits)

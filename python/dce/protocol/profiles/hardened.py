@@ -12,7 +12,7 @@ from ...core.planning.held import LEAST_SER, data_an_share, held_floor, with_hel
 from ...core.scenario import Scenario
 from ..methods.allocators import Allocator, HeldOptimum
 from ..methods.an_designs import HeldRotation
-from ..phases.phase import DataPhase
+from ..phases.phase import Phase
 from ..phases.space_time import SpaceTimePhase
 from .profile import Profile
 
@@ -23,7 +23,7 @@ class Hardened(Profile):
     allocator: ClassVar[Allocator] = HeldOptimum()
     an_design = HeldRotation()
     smooths = True
-    data_phase: ClassVar[DataPhase] = SpaceTimePhase(refits=2)
+    data_phase: ClassVar[Phase] = SpaceTimePhase(refits=2)
 
     def check(self, scenario: Scenario) -> None:
         s = scenario

@@ -11,7 +11,7 @@ from ...core.registry import PROFILES
 from ...core.scenario import Scenario
 from ..methods.allocators import Allocator
 from ..methods.an_designs import AnDesign
-from ..phases.phase import DataPhase
+from ..phases.phase import Phase
 
 
 class Profile(ABC):
@@ -21,7 +21,7 @@ class Profile(ABC):
     allocator: ClassVar[Allocator]
     an_design: ClassVar[AnDesign]
     #: All that follows the forward pilot.
-    data_phase: ClassVar[DataPhase]
+    data_phase: ClassVar[Phase]
     #: Whether Tx and the receivers smooth their estimates over the subcarriers.
     smooths: ClassVar[bool] = False
     #: The codewords that a simulated trial sends if the user states no number.
