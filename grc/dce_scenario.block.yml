@@ -20,6 +20,7 @@ parameters:
   options:
   - paper
   - hardened
+  - secret
 - id: nt
   label: Tx antennas
   dtype: int
@@ -183,18 +184,30 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: ur_taps
+  label: UR taps
+  category: Data
+  dtype: int
+  default: '1'
+  hide: part
+- id: outage
+  label: Outage
+  category: Data
+  dtype: real
+  default: '0.01'
+  hide: part
 value: ${ dce.Scenario(scheme=scheme, profile=profile, nt=nt, nl=nl, nu=nu, gamma=gamma, p_ave_db=p_ave_db,
   p_tx_db=p_tx_db, p_lr_db=p_lr_db, var_hd=var_hd, var_hu=var_hu, var_g=var_g, noise_tx=noise_tx, noise_lr=noise_lr,
   noise_ur=noise_ur, pilot_rank=pilot_rank, reverse_length=reverse_length, round_trip_length=round_trip_length,
   forward_length=forward_length, modulation=modulation, code=code, codewords=codewords, target_ser_ur=target_ser_ur,
   hold_frames=hold_frames, artificial_noise=artificial_noise, seed=seed, estimator=estimator, an_design=an_design,
-  allocator=allocator) }
+  allocator=allocator, ur_taps=ur_taps, outage=outage) }
 asserts:
 - ${ nt > nl }
 - ${ 0 < gamma <= var_g if profile == 'paper' else 0 < gamma < 1 }
 - ${ pilot_rank in (None, 'auto') or 1 <= pilot_rank <= nt }
 - ${ scheme in ('reciprocal', 'non-reciprocal') }
-- ${ profile in ('paper', 'hardened') }
+- ${ profile in ('paper', 'hardened', 'secret') }
 - ${ 1 <= nt <= 64 }
 - ${ 1 <= nl <= 64 }
 - ${ 1 <= nu <= 64 }
@@ -213,6 +226,8 @@ asserts:
 - ${ 0 <= codewords <= 4096 }
 - ${ 0 <= target_ser_ur <= 0.95 }
 - ${ 0 <= hold_frames <= 2147483648 }
+- ${ 1 <= ur_taps <= 64 }
+- ${ 0.0001 <= outage <= 0.5 }
 templates:
   imports: 'from gnuradio import dce
 
@@ -224,7 +239,8 @@ templates:
     ''reverse_length'': ${reverse_length}, ''round_trip_length'': ${round_trip_length}, ''forward_length'':
     ${forward_length}, ''modulation'': ${modulation}, ''code'': ${code}, ''codewords'': ${codewords},
     ''target_ser_ur'': ${target_ser_ur}, ''hold_frames'': ${hold_frames}, ''artificial_noise'': ${artificial_noise},
-    ''seed'': ${seed}, ''estimator'': ${estimator}, ''an_design'': ${an_design}, ''allocator'': ${allocator}})'
+    ''seed'': ${seed}, ''estimator'': ${estimator}, ''an_design'': ${an_design}, ''allocator'': ${allocator},
+    ''ur_taps'': ${ur_taps}, ''outage'': ${outage}})'
   callbacks:
   - 'dce_widgets.follow(self.get_${id}(), self.set_${id}, lambda: {''scheme'': ${scheme}, ''profile'':
     ${profile}, ''nt'': ${nt}, ''nl'': ${nl}, ''nu'': ${nu}, ''gamma'': ${gamma}, ''p_ave_db'': ${p_ave_db},
@@ -234,7 +250,7 @@ templates:
     ''forward_length'': ${forward_length}, ''modulation'': ${modulation}, ''code'': ${code}, ''codewords'':
     ${codewords}, ''target_ser_ur'': ${target_ser_ur}, ''hold_frames'': ${hold_frames}, ''artificial_noise'':
     ${artificial_noise}, ''seed'': ${seed}, ''estimator'': ${estimator}, ''an_design'': ${an_design},
-    ''allocator'': ${allocator}})'
+    ''allocator'': ${allocator}, ''ur_taps'': ${ur_taps}, ''outage'': ${outage}})'
 file_format: 1
 documentation: |
   The public description of the link, stated once. Give this block's ID to every other DCE
@@ -252,7 +268,8 @@ documentation: |
 
   Parameters:
       Scheme: Training scheme. Its name is scheme.
-      Profile: The paper to the letter, or with its defences. Its name is profile.
+      Profile: The paper to the letter, with its defences, or with secret bytes too. Its name is
+          profile.
       Tx antennas: Antennas at the transmitter. Its name is nt.
       LR antennas: Antennas at each LR. Its name is nl.
       UR antennas: Antennas at each UR. Its name is nu.
@@ -287,3 +304,6 @@ documentation: |
       Estimator: The channel estimator of Tx, LR and UR. Its name is estimator.
       AN design: Your own AN, in place of the profile's. Its name is an_design.
       Allocator: Your own allocation, in place of the optimum. Its name is allocator.
+      UR taps: Secret: independent paths that UR's channel is assumed to have. Its name is
+          ur_taps.
+      Outage: Secret: share of UR's places at which the bound may fail. Its name is outage.
