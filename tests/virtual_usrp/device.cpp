@@ -2,10 +2,10 @@
 //
 // Arguments: air (its address), node (tx, lr or ur), channels, boards, and log (a file that gets
 // each step of the bring-up). product (b210, x310 or n310) gives it that device's limits, and
-// master_clock_rate is as in UHD. Faults: late=N and underflow=N spoil the Nth burst, late_start=N
-// the Nth stream start; overflow_after=N drops samples after N; no_ref, no_pps, no_gps and no_lo
-// withhold the reference, the PPS, the GPS fix and the LO's lock; spur=HZ adds a tone of -30 dBFS
-// to the first channel.
+// master_clock_rate is as in UHD. Faults: late=N spoils the Nth burst, underflow=N the first
+// long one from the Nth on, and late_start=N the Nth stream start; overflow_after=N drops samples
+// after N; no_ref, no_pps, no_gps and no_lo withhold the reference, the PPS, the GPS fix and the
+// LO's lock; spur=HZ adds a tone of -30 dBFS to the first channel.
 #include "models.hpp"
 #include "streamers.hpp"
 

@@ -124,9 +124,9 @@ private:
     {
         Radio& radio = *_radio;
         auto code = Event::EVENT_CODE_BURST_ACK;
-        // An underflow that is due waits for a burst that is in time, or it would not be reported.
+        // An underflow that is due waits for a burst that is in time and has several packets.
         _underflow_due |= radio.fault("underflow", ++_bursts);
-        if (_underflow_due) { // silence, then the rest of the burst
+        if (_underflow_due && _burst[0].size() > 2 * PACKET) { // silence, then the rest of the burst
             code = Event::EVENT_CODE_UNDERFLOW;
             for (auto& channel : _burst)
                 if (_drops)
@@ -144,7 +144,7 @@ private:
             missed = std::max(missed, length / 3);
         if (missed || !deliver(0))
             code = Event::EVENT_CODE_TIME_ERROR;
-        _underflow_due &= code == Event::EVENT_CODE_TIME_ERROR;
+        _underflow_due &= code != Event::EVENT_CODE_UNDERFLOW;
         if (missed && missed < length && !_drops) {
             std::fill_n(_burst.back().begin(), std::min<int64_t>(length, missed + PACKET), Sample());
             deliver(missed);
