@@ -30,8 +30,6 @@ def call_for_array(method: Any, shape: tuple[int, ...], like: Batch, *arguments:
             " with the batch last"
         )
     result = result.astype(like.dtype, copy=False)
-    # Whoever uses the result checks it again, so this pass only serves to name a user's method.
-    ours = type(method.__self__).__module__.startswith(__name__.rpartition(".")[0])
-    if not ours and not squared_norm(result) < 1e36:
+    if not squared_norm(result) < 1e36:
         raise BurstError(f"{who} returned NaN or infinite values")
     return result
