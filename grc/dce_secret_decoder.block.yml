@@ -52,7 +52,8 @@ documentation: |
       in: The received forward bursts.
 
   Outputs:
-      symbols: The soft symbols, slots x beams x batch.
+      symbols: The soft symbols, slots x beams x batch. At LR, connect them to the Frame
+          Clock's done, so that frames do not run ahead of the decoding.
       bytes: The stream as PDUs, each byte once and in order. The key offset is a PDU's place
           in the stream. The last PDU of a stream that ends has the key intact.
       feedback: LR's acknowledgements. Connect it to the reverse Pilot Generator, or Tx sends

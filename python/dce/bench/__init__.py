@@ -19,6 +19,7 @@ SUITES = {
     "roles": "Each OFDM role's samples a CPU second, against a block that only copies.",
     "turnaround": "The transmitter's turnaround, against a stock ZMQ round trip.",
     "scaling": "The roles' cost for 2 to 16 antennas and 64 to 1024 subcarriers.",
+    "decoding": "LR's decoding of the secret profile, in bits a CPU second.",
     "noise": "False detections in 1e8 samples of noise.",
     "room": "The OFDM link's gap against carrier offset, Doppler and delay spread.",
     "soak": "100,000 flat and 10,000 OFDM frames: accounting and memory.",

@@ -21,10 +21,10 @@ _TICKS_TO_FINISH = 3  # on the OFDM link a reply may still be in the receiver at
 class frame_clock(Block):
     """LR's frame numbers: begins each frame on `start`, and counts it as done or lost.
 
-    LR's estimates on `done` complete a frame. On the "flat" link a frame begins when an earlier
-    one is done or has waited `timeout` seconds, and at least `interval` seconds after the last.
-    On the "ofdm" link one begins at each `tick` of the burst receiver. After `frames` frames (0:
-    never) it stops. Calibration frames, which LR's echo on `done` marks, are counted apart.
+    LR's estimates or symbols on `done` complete a frame. On the "flat" link one begins when an
+    earlier one is done or has waited `timeout` seconds, and at least `interval` seconds after the
+    last. On the "ofdm" link one begins at each `tick` of the burst receiver. After `frames` frames
+    (0: never) it stops. Calibration frames, which LR's echo on `done` marks, are counted apart.
     """
 
     def __init__(
@@ -47,7 +47,7 @@ class frame_clock(Block):
         self._deadlines: dict[int, float] = {}
         self._changed = threading.Condition()
         self.counters.update(frames_done=0, frames_lost=0)
-        self.listen("done", self._on_done, "estimate", "echo")
+        self.listen("done", self._on_done, "estimate", "symbols", "echo")
         self.listen("tick", self._on_tick, "tick")
         self.offer("start", "report")
 
@@ -106,7 +106,7 @@ class frame_clock(Block):
                 self.count("stale")
                 return
             self._lost_in_a_row = 0
-            self.count("frames_done" if burst.stage == "estimate" else "frames_calibration")
+            self.count("frames_calibration" if burst.stage == "echo" else "frames_done")
             self.report("lr", urgent=self.finished)
             self._changed.notify()
 

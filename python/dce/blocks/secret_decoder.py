@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pmt
 
+from ..coding.convolutional import new_decoder
 from ..coding.reassembly import Piece
 from ..core.scenario import Scenario
 from ..protocol.burst_types import Feedback, FeedbackBurst, ForwardBurst
@@ -25,6 +26,7 @@ class secret_decoder(Block):
     def __init__(self, scenario: Scenario, node: str = "lr") -> None:
         super().__init__(scenario)
         secret_phase(scenario)
+        new_decoder(8)  # gr-fec is imported now, not in the first frame
         self._end = ReceivingEnd(choice("node", node, "lr", "ur"))
         self._once = FrameJoin(("in",), self.count)
         self.listen("in", self._on_burst, "forward")

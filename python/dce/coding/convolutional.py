@@ -28,6 +28,13 @@ _new_capsule = ctypes.PYFUNCTYPE(
 )(("PyCapsule_New", ctypes.pythonapi))
 
 
+def new_decoder(bits: int) -> Any:
+    """Return gr-fec's decoder for words of so many `bits`. The first call imports gr-fec."""
+    from gnuradio import fec
+
+    return fec.cc_decoder.make(bits, 7, 2, list(_POLYNOMIALS), 0, -1, fec.CC_TERMINATED, False)
+
+
 def _spread(count: int) -> Array:
     """Return a permutation that takes neighbours far apart, by steps of the golden ratio."""
     step = round(count * (math.sqrt(5) - 1) / 2)
@@ -94,11 +101,7 @@ class ConvolutionalCode:
         word = np.zeros(self.word_bits + _SLACK, np.uint8)
         with self._lock:
             if self._decoder is None:
-                from gnuradio import fec
-
-                self._decoder = fec.cc_decoder.make(
-                    self.word_bits, 7, 2, list(_POLYNOMIALS), 0, -1, fec.CC_TERMINATED, False
-                )
+                self._decoder = new_decoder(self.word_bits)
             # The decoder takes raw pointers, so nothing else would notice a wrong size.
             sizes = self._decoder.get_input_size(), self._decoder.get_output_size()
             if sizes != (len(levels) - _SLACK, self.word_bits):

@@ -129,10 +129,12 @@ class Role(gr.top_block):
         clock = self._clock = frame_clock(
             s, options.link, options.frames, 0.0, timeout, self._setup.first_frame
         )
-        self._chain(estimate, clock, "done")
+        # An acknowledgement covers few frames, so the clock must not run ahead of its decoder.
+        acknowledges = isinstance(decoder, secret_decoder)
+        self._chain((decoder, "symbols") if acknowledges else estimate, clock, "done")
         reverse = pilot_generator(s, "reverse")
         self._chain((decoder, "symbols"), reverse, "feedback")
-        if isinstance(decoder, secret_decoder):
+        if acknowledges:
             self._chain((decoder, "feedback"), reverse, "feedback")
         self.msg_connect(self._chain((clock, "start"), reverse), link.send)
         self.results.append((clock, "report"))

@@ -7,10 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..channels.flat_air import FlatAir
-from ..coding.packets import known_labels
 from ..core import qam
 from ..core.linalg import Array
-from ..core.ostbc import code_for
 from ..core.scenario import Scenario
 from ..protocol.burst import SENDERS
 from ..protocol.burst_types import ForwardBurst
@@ -21,7 +19,7 @@ from ..protocol.subcarriers import grid_of
 from ..scoring.alignment import alignment
 from ..scoring.frame_scores import in_true_units, true_channel
 from .ofdm_link import SampledFrame
-from .trial import Findings, links
+from .trial import Findings, labels_of, links
 
 Arrays = dict[str, Array]
 
@@ -47,14 +45,13 @@ def _training_arrays(s: Scenario, frame: Frame) -> Arrays:
 
 
 def _symbol_arrays(s: Scenario, found: Findings, labels: Array | None) -> Arrays:
-    if labels is None:
-        return {}
-    bits = code_for(s).bits
-    arrays = {"labels_sent": labels, "symbols_sent": qam.modulate(labels, bits)}
+    arrays: Arrays = {}
     for node, (_, symbols) in found.items():
         if symbols is not None:
+            sent, bits = labels_of(s, symbols, labels)
+            arrays |= {"labels_sent": sent, "symbols_sent": qam.modulate(sent, bits)}
             arrays[f"symbols_{node}"] = symbols.samples
-            arrays[f"labels_{node}"] = qam.decide(symbols.samples, bits).astype(labels.dtype)
+            arrays[f"labels_{node}"] = qam.decide(symbols.samples, bits).astype(sent.dtype)
     return arrays
 
 
@@ -74,19 +71,17 @@ def ofdm_arrays(s: Scenario, frame: SampledFrame, found: Findings) -> Arrays:
 
     What LR and UR make of the forward burst is put in the truth's units, as for scoring.
     """
-    arrays, labels = _training_arrays(s, frame), None
+    arrays = _training_arrays(s, frame)
     if (truth := frame.truth) is not None:
         arrays |= {f"channel_{node}": true_channel(truth, s, node) for node in ("lr", "ur")}
-        for node, (estimate, symbols) in found.items():
+        for node, (estimate, _) in found.items():
             scaled, grid = in_true_units(estimate, truth, node), grid_of(estimate)
             assert grid is not None
             turn = alignment(scaled, arrays[f"channel_{node}"], *grid[:2])
             heard = in_true_units(frame.heard[node, "forward"], truth, node) * turn
             arrays |= _forward_parts(s, "received_{}_" + node, heard)
             arrays[f"estimate_{node}"] = scaled * turn
-            if symbols is not None and labels is None:
-                labels = known_labels(symbols.frame, symbols.samples.shape, code_for(s).bits)
-    arrays |= _symbol_arrays(s, found, labels)
+    arrays |= _symbol_arrays(s, found, None)
     missed = {f"lost_{node}": np.array([node not in found]) for node in ("lr", "ur")}
     return {name: np.moveaxis(values, 2, 0)[None] for name, values in arrays.items()} | missed
 

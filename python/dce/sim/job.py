@@ -13,12 +13,13 @@ from dataclasses import dataclass, field, replace
 
 from ..core import plugins
 from ..core.errors import InputError, RunError
-from ..core.ostbc import code_for
 from ..core.tally import Tally
 from ..formats.point import Point
 from ..formats.result import Sampling, SimulationResult
+from ..ofdm.waveform import blank_frame
 from ..protocol import protector
-from ..protocol.planner import Plan, plan
+from ..protocol.planner import Plan, plan, plan_on
+from ..protocol.profiles.profile import profile_of
 from ..protocol.reception import antenna_groups
 from . import remarks
 from .arrays import Arrays
@@ -112,9 +113,9 @@ class Job(ABC):
 
     def _symbols(self, figure: str) -> int:
         """Return the number of symbols that a trial adds to an SER."""
-        s, w = self.plan.scenario, self.point.waveform
+        s, frame = self.plan.scenario, blank_frame(self.point.waveform)
         receivers = len(antenna_groups(s, figure.split("_")[1]))
-        return s.codewords * code_for(s).symbols * receivers * (w.used if w else 1)
+        return receivers * profile_of(s).data_phase.symbol_count(s, self.plan.forward, frame)
 
     def finished(self, totals: Outcome) -> bool:
         """Return whether `totals` has all the trials, or all the errors, that were asked for."""
@@ -126,11 +127,14 @@ class Job(ABC):
     def result(self, totals: Outcome, seconds: float) -> SimulationResult:
         """Return the result that `totals` amount to."""
         p, point = self.plan, self.point
+        if p.figures:  # they depend on the link
+            p = plan_on(p.scenario, blank_frame(point.waveform))
         cost, overspent = remarks.two_way_cost(p, totals.tallies)
         warnings = p.warnings + remarks.rounding_warning(p) + overspent
         if unused := remarks.unused_settings(point):
             warnings += (f"Flat trials ignore {', '.join(unused)}; the OFDM link does not.",)
         theory = {x: getattr(p, x) for x in ("nmse_tx", "nmse_lr", "nmse_ur", "nmse_bound")}
+        theory |= p.figures
         shared = SimulationResult(
             point.scenario, self.sampling, totals.trials, seconds, {}, theory, {"two_way": cost},
             p.notes + remarks.world_notes(point), warnings, point.impairments, point.waveform,

@@ -14,12 +14,16 @@ import numpy as np
 from ..channels.sample_air import world_of
 from ..core.errors import InputError, RunError
 from ..core.randomness import Randomness
+from ..core.requirements import has_gnu_radio
 from ..core.scenario import Scenario
 from ..core.tally import Tally
 from ..formats.point import Point
 from ..formats.result import Sampling, SimulationResult
 from ..ofdm.waveform import Waveform, frame_samples
+from ..protocol.burst_types import ForwardBurst
 from ..protocol.planner import plan
+from ..protocol.profiles.profile import profile_of
+from ..protocol.transfer import read_frame
 from ..scoring.frame_scores import FrameScores
 from .arrays import ofdm_arrays
 from .clusters import grouped_mean, grouped_rate
@@ -93,12 +97,16 @@ class OfdmJob(Job):
         # A node that stands still has one snapshot of a file a block, and those must differ.
         snapshots = {"static": number, "lr-moves": trials.start + number}
         link.air.start_at(snapshots.get(world.fading, trials.start))
+        decodes = self.data and profile_of(s).data_phase.delivers and has_gnu_radio()
         for frame in self._frames(link, len(trials), outcome):
             found = findings(s, frame)
             for burst in filter(None, [frame.truth, *(x for both in found.values() for x in both)]):
                 scores.add(burst)
             if frame.lost:
                 outcome.losses[frame.lost] += 1
+            if decodes and (heard := frame.heard.get(("lr", "forward"))):
+                arrival = read_frame(s, "lr", heard.expect(ForwardBurst), meter=False)
+                outcome.count({"failed": np.array([float(not (arrival and arrival.whole))])})
             outcome.count({k: v.mean(keepdims=True) for k, v in spending(s, frame).items()})
             if self.keep_arrays:
                 outcome.arrays.append(ofdm_arrays(s, frame, found))
@@ -138,6 +146,9 @@ class OfdmJob(Job):
                 f"UR missed {missed} of {totals.trials} frames, and its figures leave them out."
             )
         notes = result.notes
+        if failed := totals.tallies.get("failed"):
+            whole = failed.count - failed.errors(1)
+            notes += (f"LR decoded {whole} of the {failed.count} frames that it heard.",)
         if shared:
             rooms = -(-totals.trials // self.block_size)
             notes += (f"Frames share channels: the figures rest on {rooms} independent draws.",)

@@ -71,12 +71,24 @@ def _disturbance(s: Scenario, layout: Layout, tx_error: float) -> tuple[float, f
     return thermal, _LEAK_RESERVE * error
 
 
+def _most_beams(s: Scenario, layout: Layout) -> int:
+    """Return the most beams that leave UR more directions of AN than it can null.
+
+    Where OFDM symbols meet, a UR with several paths sees a few more mixtures of the AN than its
+    subcarriers show. So further beams must leave a direction of AN to spare.
+    """
+    free = s.nt - s.nu_joint
+    if len(layout.frequencies) > 1 and free > 1:
+        free -= 1
+    return min(s.nl_total, free, MAX_BEAMS)
+
+
 def _reliable(
     s: Scenario, layout: Layout, tx_error: float, margin_db: float
 ) -> Iterator[tuple[Coding, float]]:
     """Yield each coding that LR can decode, with the largest AN share at which it can."""
     steady, leaking = _disturbance(s, layout, tx_error)
-    for beams in range(1, min(s.nl_total, s.nt - s.nu_joint, MAX_BEAMS) + 1):
+    for beams in range(1, _most_beams(s, layout) + 1):
         for bits in SYMBOL_BITS:
             for rate, snr in needed_snr(s.nt, s.nl_total, s.ur_taps, layout, beams, bits).items():
                 need = beams * snr * from_db(margin_db)

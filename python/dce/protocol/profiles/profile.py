@@ -26,7 +26,9 @@ class Profile(ABC):
     smooths: ClassVar[bool] = False
     #: The codewords that a simulated trial sends if the user states no number.
     simulated_codewords: ClassVar[int] = Scenario.codewords
-    #: The same for a frame of a run on the flat link.
+    #: The flat trials of a point if the user states no number, where the usual are too slow.
+    simulated_trials: ClassVar[int | None] = None
+    #: The codewords of a frame of a run on the flat link, if the user states no number.
     flat_codewords: ClassVar[int] = Scenario.codewords
     #: The settings that may change while a link runs.
     live: ClassVar[tuple[str, ...]] = (

@@ -31,8 +31,9 @@ class Secret(Hardened):
 
     allocator = DeepNull()
     data_phase = BeamformedPhase()
-    # A flat frame has one subcarrier, and the wiretap code needs about a thousand uses.
-    simulated_codewords = flat_codewords = 512
+    # A flat frame has one subcarrier, and the wiretap code needs some thousand uses.
+    simulated_codewords = flat_codewords = 1024
+    simulated_trials = 2000
 
     def check(self, scenario: Scenario) -> None:
         s = scenario
@@ -57,6 +58,11 @@ class Secret(Hardened):
             warnings.append(
                 "In this scenario UR can learn its channel better than gamma. The bytes stay"
                 " secret, because their bound is for a UR who knows its channel."
+            )
+        if s.nu_joint == s.nt - 1:
+            warnings.append(
+                f"NU = {s.nu_joint} leaves no direction of AN to spare. On the OFDM link, a UR with"
+                " little noise that also uses the cyclic prefix can learn more than the bound."
             )
         if s.seed is not None:
             warnings.append("The run has a seed: whoever knows it can remove the AN.")
