@@ -84,6 +84,12 @@ def test_the_floor_is_found_between_weak_bursts_and_between_long_ones(dbfs, shar
     assert found.busy == pytest.approx(share, abs=128 / 16_000) and not found.tones
 
 
+def test_the_lines_of_a_preamble_are_not_tones():
+    comb = sum(tone(hz, -40) for hz in np.arange(-12, 13) * RATE / 32)
+    (found,) = surveyed(noise() + comb * (np.arange(COUNT) % 9000 < 192)).antennas
+    assert not found.tones and found.busy > 0.02
+
+
 def test_a_very_strong_tone_is_one_tone_and_a_narrow_signal_is_none():
     narrow = signal.lfilter(signal.firwin(255, 0.1), 1, noise(-35, seed=3)) * tone(2e5, 0)
     survey = surveyed(noise(-80) + tone(-33_333, -1), noise() + narrow)

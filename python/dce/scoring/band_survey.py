@@ -28,6 +28,8 @@ _LONG, _SHORT = 4096, 128
 # This window's side lobes are under -105 dB, and its main lobe is under 5 bins to each side.
 _LONG_WINDOW, _LOBE, _SIDE_LOBES = ("kaiser", 14), 5, 1e-10
 _SHORT_LOBE = 4  # of a Blackman-Harris window
+# A long segment's level is steady, so one that holds the mere edge of a burst can be left out.
+_LONG_QUIET_DB = 1.0
 _FALSE_TONES = 1e-4  # a spectrum of noise alone
 _MOST_TONES = 32
 _FULL_SCALE = 0.99  # the largest 8-bit sample is 127/128
@@ -115,12 +117,23 @@ def _segments(read: Reader, dc: Array, cutter: Periodograms) -> Iterator[tuple[i
             yield antenna, spectra, spectra.real**2 + spectra.imag**2
 
 
+def _wide_level(densities: Array) -> Array:
+    """Return a level that rises with a burst, even the comb of a preamble, and not with a tone."""
+    return (
+        np.sqrt(np.quantile(densities, (0.5, 0.9), axis=1).prod(axis=0))
+        if len(densities)
+        else np.empty(0)
+    )
+
+
 def _quiet_dc(read: Reader, antennas: int, cutter: Periodograms) -> Array:
     """Return each antenna's mean between bursts, whose own mean would pass for a tone."""
     found = [SortedSpectra() for _ in range(antennas)]
     for antenna, spectra, densities in _segments(read, np.zeros(antennas), cutter):
-        found[antenna].add(spectra[:, spectra.shape[1] // 2], np.median(densities, axis=1))
-    return np.array([one.quiet(BUSY_DB)[0] / cutter.gain if one.count else 0 for one in found])
+        found[antenna].add(spectra[:, spectra.shape[1] // 2], _wide_level(densities))
+    return np.array(
+        [one.quiet(_LONG_QUIET_DB)[0] / cutter.gain if one.count else 0 for one in found]
+    )
 
 
 def _sort(
@@ -193,9 +206,8 @@ def survey_samples(
     long = Periodograms(rate, size, _LONG_WINDOW)
     short = Periodograms(rate, _SHORT, "blackmanharris")
     dc = _quiet_dc(read, len(peak), long)
-    # A segment's median over frequency rises with a burst, and not with a tone.
-    fine = _sort(read, dc, long, lambda _, spectra: np.median(spectra, axis=1))
-    quiet = [one.quiet(BUSY_DB) if one.count else (np.zeros(size), 0) for one in fine]
+    fine = _sort(read, dc, long, lambda _, spectra: _wide_level(spectra))
+    quiet = [one.quiet(_LONG_QUIET_DB) if one.count else (np.zeros(size), 0) for one in fine]
     tones = [_find_tones(q, n, long.frequencies, edge) if n else [] for q, n in quiet]
     clear = [_clear_bins(short.frequencies, edge, found) for found in tones]
     coarse = _sort(read, dc, short, lambda n, spectra: spectra[:, clear[n]].mean(axis=1))
