@@ -61,7 +61,8 @@ documentation: |
       Scenario: The ID of the DCE Scenario block.
       Reference: Where the true channels come from. On radios with sounding off, only SER and
           AN leakage are measured.
-      Frames: End the flowgraph after this many; 0 never ends it.
+      Frames: End this flowgraph after this many; 0 never ends it. With several scorers, it
+          ends once all have their frames.
       Print at the end: Print the means as one line of JSON.
 
 file_format: 1

@@ -16,7 +16,6 @@ BYTES = pmt.intern("bytes")
 
 
 def send_file(rig, encoder, path, route, repeat):
-    """Returns the source, and the block that the encoder's PDUs come from."""
     source = blocks.file_source(1, str(path), repeat)
     if route == "feeder":
         last, port, tags = dce.byte_feeder(CLEAN), "out", []
@@ -25,7 +24,7 @@ def send_file(rig, encoder, path, route, repeat):
         tags = [blocks.stream_to_tagged_stream(1, 1, 64, "length")]
     rig.top.connect(source, *tags, last)
     rig.top.msg_connect(last, port, encoder, "bytes")
-    return source, last
+    return source
 
 
 def received(packets):
@@ -38,7 +37,7 @@ def test_a_file_that_ends_arrives_whole_and_the_link_goes_on(tmp_path, route, si
     data, rig = np.random.default_rng(1).bytes(size), Rig()
     (tmp_path / "file").write_bytes(data)
     link = flat_link(rig, CLEAN, 0, NO_UR)
-    _kept = send_file(rig, link.encoder, tmp_path / "file", route, repeat=False)
+    send_file(rig, link.encoder, tmp_path / "file", route, repeat=False)
     packets, done = rig.collect(link.decoder, "bytes"), link.clock.counters
     with rig.running():
         wait_until(lambda: link.decoder.counters["packets"] >= size / 63)
@@ -52,7 +51,7 @@ def test_a_repeating_file_is_held_back_and_costs_no_frame(tmp_path, route):
     data, rig = bytes(range(251)), Rig()
     (tmp_path / "file").write_bytes(data)
     link = flat_link(rig, CLEAN, 0, NO_UR)
-    source, _kept = send_file(rig, link.encoder, tmp_path / "file", route, repeat=True)
+    source = send_file(rig, link.encoder, tmp_path / "file", route, repeat=True)
     packets, done = rig.collect(link.decoder, "bytes"), link.clock.counters
     with rig.running():
         wait_until(lambda: link.decoder.counters["packets"] >= 4000)
@@ -62,11 +61,42 @@ def test_a_repeating_file_is_held_back_and_costs_no_frame(tmp_path, route):
     assert ahead < 16 << 20 and done["frames_lost"] == 0 and not rig.failures
 
 
+@pytest.mark.parametrize("route", ["pdus", "feeder"])
+def test_a_source_that_is_held_back_goes_on_after_a_restart(tmp_path, route):
+    (tmp_path / "file").write_bytes(bytes(64))
+    rig = Rig()
+    link = flat_link(rig, CLEAN, 0, NO_UR)
+    source = send_file(rig, link.encoder, tmp_path / "file", route, repeat=True)
+    with rig.running():
+        wait_until(lambda: link.decoder.counters["packets"] > 500)
+    with rig.running():
+        wait_until(lambda: source.nitems_written(0) > 300_000)
+    assert not rig.failures
+
+
+def test_a_pdu_source_behind_another_block_is_held_back_too():
+    rig, encoder = Rig(), dce.ostbc_encoder(CLEAN)
+    packets = pdu.tagged_stream_to_pdu(gr.types.byte_t, "length")
+    marker = pdu.pdu_set(pmt.intern("mine"), pmt.PMT_T)
+    tags = blocks.stream_to_tagged_stream(1, 1, 4096, "length")
+    rig.top.connect(blocks.null_source(1), tags, packets)
+    rig.top.msg_connect(packets, "pdus", marker, "pdus")
+    rig.top.msg_connect(marker, "pdus", encoder, "bytes")
+    rig.top.start()  # here, where a variable holds `packets`
+    try:
+        wait_until(lambda: packets.nitems_read(0) > 1 << 17 and packets.relative_rate() < 1)
+        wait_until(lambda: not encoder.nmsgs(BYTES))
+    finally:
+        rig.top.stop()
+        rig.top.wait()
+    assert not encoder.counters["bytes_dropped"]
+
+
 def test_a_scorer_ends_a_flowgraph_whose_file_repeats(tmp_path):
     (tmp_path / "file").write_bytes(b"again")
     rig, s = Rig(), dce.Scenario()
     link = flat_link(rig, s, 0, swap={"score": dce.scorer(s, frames=10)})
-    _kept = send_file(rig, link.encoder, tmp_path / "file", "pdus", repeat=True)
+    send_file(rig, link.encoder, tmp_path / "file", "pdus", repeat=True)
     with rig.running():
         rig.wait()
     assert link.score.summary()["frames_lr"] >= 10

@@ -124,9 +124,10 @@ def unbroken(tmp_path_factory):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("pause", [relock, restart])
-def test_a_paused_ofdm_link_gives_the_same_scores_and_recording(tmp_path, unbroken, pause):
+def test_a_paused_ofdm_link_gives_the_same_scores_and_recording(tmp_path, unbroken, pause, capfd):
     _, scores, stored = paused_ofdm_run(tmp_path / "run", pause)
     assert scores == unbroken[1]
+    assert "output buffer" not in capfd.readouterr().out
     count = min(len(stored), len(unbroken[2]))
     assert count > 0.9 * len(unbroken[2]) and np.array_equal(stored[:count], unbroken[2][:count])
 

@@ -86,6 +86,12 @@ def test_a_users_burst_that_fits_no_frame_is_described(stalls, changes, words):
     assert words in complaint(rig, stalls, link.injector)
 
 
+def test_a_scorer_that_cannot_get_its_frames_says_so(stalls):
+    rig = Rig()
+    link = flat_link(rig, FLAT, 4, swap={"score": dce.scorer(FLAT, frames=5)})
+    assert "5 frames and has 4" in complaint(rig, stalls, link.score)
+
+
 def test_a_slow_link_and_a_finished_one_raise_no_alarm(stalls):
     rig = Rig()
     own = {"encoder": relay(seconds=1.0), "clock": dce.frame_clock(FLAT, frames=8, timeout=60)}

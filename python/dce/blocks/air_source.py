@@ -58,6 +58,9 @@ class air_source(StreamBlock):
     def begin(self) -> None:
         self._client.open()
         self._told, self._connected = 0.0, False
+        #: Blocks that have ended while this one goes on. Those that a stop has reached first
+        #: may yet have answers to give after a restart, so they are still waited for.
+        self._ended: set[Any] = set()
         receivers, w = self.readers("receiver"), self.waveform
         places = self._rewind()
         self._offsets = {r: places[r] - r.consumed for r in receivers}
@@ -99,14 +102,14 @@ class air_source(StreamBlock):
 
     def _idle(self) -> bool:
         for receiver in self._offsets:
-            if not receiver.running:
+            if receiver in self._ended:
                 continue
             if self._lag(receiver) > self._slack:
                 return False
-            if any(b.running and (b.backlog or b.held) for b in receiver.fed):
+            if any((b.backlog or b.held) and b not in self._ended for b in receiver.fed):
                 return False
             sender = receiver.transmitter
-            if sender and sender.unconfirmed and sender.sink.running:
+            if sender and sender.unconfirmed and sender.sink not in self._ended:
                 return False
         return True
 
@@ -135,6 +138,8 @@ class air_source(StreamBlock):
         if time.monotonic() > self._told + _REPEAT_SECONDS:
             with runtime.PROGRESS:
                 if self._lockstep and not runtime.PROGRESS.wait_for(self._idle, _WAIT_SECONDS):
+                    blocks = (self.flowgraph.blocks | self.flowgraph.guests).values()
+                    self._ended = {block for block in blocks if not block.running}
                     self._connected |= self._log.end > 0
                     return
             slack = {"slack": self._slack} if self._slack else {}

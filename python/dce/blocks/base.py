@@ -52,6 +52,7 @@ class Block(PortBlock):
         runtime.use_one_blas_thread()
         plan(scenario)  # now, not in the first frame's turnaround
         self.scenario = scenario
+        self._stream_outputs = outputs
         self.has_stream_inputs, self._has_run = inputs > 0, False
         #: Items to pass over, because an air source gives them again after a restart.
         self.repeated = 0
@@ -126,6 +127,10 @@ class Block(PortBlock):
                 self._threads.pop().join()
             if self.has_stream_inputs:
                 self.items_had, self.repeated = self.nitems_read(0) + self.repeated, 0
+            for stream in range(self._stream_outputs):
+                # A run sets this limit, and any limit makes the next run use the default size.
+                if self.max_output_buffer(stream) >= _STREAM_BUFFER:
+                    self.set_max_output_buffer(stream, -1)
             self.guard(self.end)
             self._release()
         return True

@@ -81,7 +81,7 @@ class burst_transmitter(StreamBlock):
             self._ring, self._flush = ring_samples(self.waveform), _FLUSH
         self._queue = deque(self.unconfirmed)  # a stop may have cut them; virtual time has waited
         if self.waveform.sounding and self.node == "tx":
-            runtime.log("warning: sounding is on: every frame gives UR her channel in the clear")
+            runtime.log("warning: sounding is on: every frame gives UR its channel in the clear")
 
     @property
     def idle(self) -> bool:

@@ -153,10 +153,12 @@ class Flowgraph:
     def objects(self, aliases: set[str]) -> list[Any]:
         """Return the blocks with these aliases, while the flowgraph starts.
 
-        GNU Radio cannot look a block up by its alias. So this finds only those that a variable of
-        the starting code holds, or an attribute of a hierarchical block, as in GRC's scripts.
+        GNU Radio cannot look a block up by its alias. So this finds only those that were wired
+        straight to a DCE block, and those that a variable of the starting code or an attribute of
+        a hierarchical block holds, as in GRC's scripts.
         """
-        found = {}
+        wired = [each for block in self.blocks.values() for each in block.wired]
+        found = {block.alias(): block for block in _named_blocks(wired)}
         for frame in (c for c in _callers() if aliases and c.f_locals["self"] is self._top()):
             while frame:
                 for block in _named_blocks([*frame.f_locals.values(), *frame.f_globals.values()]):

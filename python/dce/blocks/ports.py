@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -46,6 +47,8 @@ class PortBlock(gr.basic_block):
         #: Inputs that the link can do without, each with what to call when the flowgraph starts.
         self.side_inputs: dict[str, Callable[[], None]] = {}
         self.outputs: dict[str, Any] = {}
+        #: The objects that `msg_connect` has wired to this block's inputs.
+        self.wired: list[Any] = []
         self._routes: dict[str, _Route] = {}
         self._said: dict[str, float] = {}
         self._side_senders = 0
@@ -71,6 +74,13 @@ class PortBlock(gr.basic_block):
         return None
 
     # Inputs
+
+    def to_basic_block(self) -> Any:
+        """`msg_connect` calls this: the one chance to meet a sender that no variable holds."""
+        ends = sys._getframe(1).f_locals
+        if ends.get("dst") is self and "src" in ends:
+            self.wired.append(ends["src"])
+        return super().to_basic_block()
 
     def _register(self, port: str, handler: Callable[[Any], None]) -> None:
         handler.__name__ = f"_handle_{port}"  # the gateway looks handlers up by name

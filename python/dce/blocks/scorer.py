@@ -15,6 +15,7 @@ from ..protocol.burst import Burst
 from ..protocol.burst_types import EstimateBurst, SymbolBurst
 from ..scoring.frame_scores import FrameScores
 from .base import Block, choice
+from .frame_clock import frame_clock
 from .stalls import PEER_SECONDS, Wait
 from .waits import FRAMES_IN_A_ROW
 
@@ -100,9 +101,18 @@ class scorer(Block):
             if self._has_payload and not seen["sent", None]:
                 yield "the symbols of the payload, from the OSTBC Encoder's output `sent`"
 
+    def _short_of_frames(self) -> Wait | None:
+        clocks = [b for b in self.flowgraph.blocks.values() if isinstance(b, frame_clock)]
+        if self._satisfied or not clocks or not all(clock.finished for clock in clocks):
+            return None
+        have = self._enough(self._board.done.values())
+        lost = sum(clock.counters["frames_lost"] for clock in clocks)
+        what = f"{self._frames} frames and has {have}, but the Frame Clock has sent its last"
+        return Wait(f"{what}, and lost {lost}.", have)
+
     def waiting(self) -> Wait | None:
         if not (lacks := list(self._lacks())):
-            return None
+            return self._short_of_frames()
         wait = Wait(f"{', and for '.join(lacks)}. None has come to its input `in`.")
         graph = self.flowgraph
         senders = [graph.blocks.get(name) for name in graph.senders(self.alias(), "in")]
