@@ -42,7 +42,8 @@ class Ambient:
     def remove(self, samples: Array, block: int, quiet: int, long: bool = False) -> Array:
         """Return `samples` (antennas, time) less DC and tones. Its first `quiet` blocks are quiet.
 
-        The tones are fitted again, to all of `samples`, which may be `long` beside the quiet.
+        The tones' amplitudes are fitted again, to all of `samples`. If those are `long` beside the
+        quiet, so are the frequencies.
         """
         if not self.frequencies:
             return samples if self.dc is None else samples - self.dc
@@ -52,7 +53,7 @@ class Ambient:
         if long:
             fit.search()
             fit.refine(2)
-        fit.refine(1)
+            fit.refine(1)
         fit.follow_wander()
         return fit.residual
 
@@ -97,7 +98,8 @@ def listen(waveform: Waveform, history: Array) -> Ambient:
     dc = spectra[:, :1] / near.shape[1] if density[0] > limit else None
     powers = block_powers((near if dc is None else near - dc).reshape(antennas, -1, block))
     if density[1:].max() <= limit and powers.max() <= _UNEVEN * powers.min():
-        return Ambient(float(_middle(density, occupied).mean()), dc)
+        inside = _middle(density, occupied)
+        return Ambient(float(inside.sum()) / len(inside), dc)
     if np.count_nonzero(usable(block_powers(near.reshape(antennas, -1, block)))) < _LEAST_BLOCKS:
         return Ambient()
     return _look_closer(

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from ..core.linalg import Array, power
+from ..core.linalg import Array
 
-_MEMORY = 1 << 21  # samples
+# In samples: how many the mean remembers, and after how many it takes only a few from each burst.
+_MEMORY, _SETTLED, _SAMPLED = 1 << 21, 1 << 18, 1 << 10
 _VARIANCE = 6.0  # of a burst's impropriety, times its samples
 _SURE = 3.0  # standard errors
 
@@ -19,22 +22,26 @@ class ImageCanceller:
     """
 
     def __init__(self, antennas: int) -> None:
-        self._mean, self._samples = np.zeros(antennas, complex), 0
+        self._means, self._samples = [0j] * antennas, 0
+        self._images: Array | None = None
 
     def learn(self, samples: Array) -> None:
         """Take samples (antennas, time) of a burst."""
+        if self._samples >= _SETTLED:
+            samples = samples[:, :_SAMPLED]
         count = samples.shape[1]
-        steps = samples[:, 1:] - samples[:, :-1]  # these are free of LO leakage, which is improper
-        sums = np.array([(row @ row, np.vdot(row, row)) for row in steps], complex)
-        news = np.nan_to_num(sums[:, 0] / sums[:, 1].real - self._mean, posinf=0, neginf=0)
-        # Other traffic may be improper too, so one burst can pull only so far.
-        news /= np.maximum(np.abs(news) / (_SURE * (_VARIANCE / count) ** 0.5), 1)
         self._samples = min(self._samples + count, max(_MEMORY, count))
-        self._mean += news * (count / self._samples)
+        most = _SURE * math.sqrt(_VARIANCE / count)
+        # Differences are free of the sender's LO leakage, which is improper.
+        for antenna, steps in enumerate(samples[:, 1:] - samples[:, :-1]):
+            if 0 < (energy := float(np.vdot(steps, steps).real)) < math.inf:
+                news = complex(steps @ steps) / energy - self._means[antenna]
+                # Other traffic may be improper too, so one burst can pull only so far.
+                self._means[antenna] += news / max(abs(news) / most, 1) * count / self._samples
+        least = _SURE * math.sqrt(_VARIANCE / self._samples)
+        images = [mean / 2 if abs(mean) > least else 0 for mean in self._means]
+        self._images = np.array(images, np.complex64)[:, None] if any(images) else None
 
     def remove(self, samples: Array) -> Array:
         """Return samples (antennas, time) without their image."""
-        sure = power(self._mean) * self._samples > _SURE**2 * _VARIANCE
-        if not sure.any():
-            return samples
-        return samples - samples.conj() * (sure * self._mean / 2).astype(np.complex64)[:, None]
+        return samples if self._images is None else samples - samples.conj() * self._images

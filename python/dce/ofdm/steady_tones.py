@@ -39,12 +39,12 @@ class ToneFit:
         self._blocks = samples.reshape(len(samples), -1, block).copy()
         self._block, self._quiet = block, quiet
         self._times = np.arange(self._blocks.shape[1], dtype=float) - quiet.stop
+        self._moments = np.stack([np.ones_like(self._times), self._times, self._times**2])
         self._powers = block_powers(self._blocks)
         self._usable = usable(self._powers)
         self._blocks[:, ~self._usable] = self._powers[~self._usable] = 0
         self._least = _PRECISION * self._level() + 1e-300
-        #: In radians a sample.
-        self.frequencies = np.zeros(1)
+        self._tune(np.zeros(1))
         self._amplitudes = np.zeros((1, len(samples)), complex)
         self._residual = self._blocks
         self._weigh()
@@ -87,16 +87,21 @@ class ToneFit:
         gain = len(weighted) * self._block * (self._weights**2).sum()
         return total_power(spectra).astype(float) / gain + self._least
 
-    def _phasors(self) -> tuple[Array, Array]:
-        """Each tone within a block, (tones, samples), and from block to block, (tones, blocks)."""
-        turns = 1j * self.frequencies[:, None]
-        return np.exp(turns * np.arange(self._block)), np.exp(turns * self._block * self._times)
+    def _tune(self, frequencies: Array) -> None:
+        #: In radians a sample.
+        self.frequencies = frequencies
+        turns = 1j * frequencies[:, None]
+        # Each tone within a block, (tones, samples), and from block to block, (tones, blocks).
+        self._phasors = (
+            np.exp(turns * np.arange(self._block)),
+            np.exp(turns * self._block * self._times),
+        )
 
     def _step(self, move: bool) -> None:
         """Fit the amplitudes, and if `move`, take a Gauss-Newton step in the frequencies."""
-        within, across = self._phasors()
+        within, across = self._phasors
         sums = (self._blocks @ within.conj().T.astype(np.complex64)).transpose(2, 1, 0)
-        moments = across.conj() * (self._weights * self._times ** np.arange(3)[:, None])[:, None]
+        moments = across.conj() * (self._weights * self._moments)[:, None]
         grams = (within.conj() @ within.T) * (moments @ across.T)
         heard = (moments[:2].swapaxes(0, 1) @ sums).swapaxes(0, 1)
         ridge = np.eye(len(within)) * (1e-9 * grams[0, 0, 0].real + 1e-300)
@@ -109,16 +114,17 @@ class ToneFit:
         slope = (amplitudes.conj() * (heard[1] / unit - grams[1] @ amplitudes)).sum(axis=1).imag
         spread = grams[2] - grams[1] @ inverse @ grams[1]
         curvature = ((amplitudes.conj() @ amplitudes.T) * spread).real[1:, 1:]
-        step = np.linalg.lstsq(curvature, slope[1:], rcond=1e-12)[0]
+        curvature += np.eye(len(curvature)) * (1e-12 * abs(curvature.trace()) + 1e-300)
+        step = np.append(0, np.linalg.solve(curvature, slope[1:]))
         most = np.pi / len(self._times)
-        self.frequencies[1:] += np.clip(step, -most, most) / self._block
+        self._tune(self.frequencies + step.clip(-most, most) / self._block)
 
     def refine(self, steps: int) -> None:
         """Improve the frequencies in `steps` steps, subtract the tones, and weigh anew."""
         for _ in range(steps if len(self.frequencies) > 1 else 0):
             self._step(move=True)
         self._step(move=False)
-        within, across = self._phasors()
+        within, across = self._phasors
         envelopes = (self._amplitudes.T[:, None] * across.T).astype(np.complex64)
         self._residual = self._blocks - envelopes @ within.astype(np.complex64)
         self._powers = block_powers(self._residual)
@@ -130,7 +136,7 @@ class ToneFit:
         past = slice(self._quiet.start)
         self._usable[past] &= self._powers[past] > self._level() / 3
         self._weights *= self._usable
-        self.frequencies = np.append(self.frequencies, frequencies)
+        self._tune(np.append(self.frequencies, frequencies))
         self.refine(steps)
 
     def _baseband(self, within: Array, across: Array) -> Array:
@@ -144,11 +150,12 @@ class ToneFit:
         """
         size = fft.next_fast_len(8 * len(self._times))
         reach = size // (4 * (self._quiet.stop - self._quiet.start))
-        shifts = np.arange(-reach, reach + 1)
-        for tone, (within, across) in list(enumerate(zip(*self._phasors(), strict=True)))[1:]:
+        shifts, moves = np.arange(-reach, reach + 1), np.zeros(len(self.frequencies))
+        for tone, (within, across) in list(enumerate(zip(*self._phasors, strict=True)))[1:]:
             alone = self._baseband(within, across) + self._amplitudes[tone, :, None]
             heights = total_power(fft.fft(alone * self._weights, size)[:, shifts])
-            self.frequencies[tone] += 2 * np.pi * shifts[heights.argmax()] / (size * self._block)
+            moves[tone] = shifts[heights.argmax()]
+        self._tune(self.frequencies + 2 * np.pi * moves / (size * self._block))
 
     def _wander(self, baseband: Array, noise: Array) -> float:
         """The variance by which a tone's amplitude moves from block to block in the quiet."""
@@ -168,7 +175,7 @@ class ToneFit:
 
         The wander is taken as a random walk, whose best estimate solves a tridiagonal system.
         """
-        for within, across in zip(*self._phasors(), strict=True):
+        for within, across in zip(*self._phasors, strict=True):
             baseband = self._baseband(within, across)
             others = np.maximum(self._powers - power(baseband).mean(axis=0), self._least)
             noise = np.where(self._usable, others / self._block, np.inf)  # in `baseband`

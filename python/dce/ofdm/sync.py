@@ -28,8 +28,11 @@ _REPETITION = 0.42**2
 _MAX_DEAF = 4
 _MAX_STEP = 1 << 17
 # In blocks of half a symbol: how far back tones are fitted for a long burst and for a short one,
-# how far beyond a long burst, and how often an idle receiver listens for new tones.
-_LONG_HISTORY, _SHORT_HISTORY, _AFTER, _LISTEN_EVERY = 128, 32, 6, 2048
+# and how far beyond a long burst.
+_LONG_HISTORY, _SHORT_HISTORY, _AFTER = 128, 32, 6
+# Also in blocks: when to listen for new tones if no burst comes, after a burst and from then on.
+_LISTEN_SOON, _LISTEN_IDLE = 512, 2048
+_LOUDER = 1.3
 _LONG_BURST = 32  # symbols
 
 
@@ -125,6 +128,7 @@ class Synchroniser:
         self._deaf: deque[range] = deque(maxlen=_MAX_DEAF)
         self._cursor = 0  # the first window not yet tested; a multiple of the block
         self._listen_at = 0  # the window before which to listen for tones
+        self._calm = 0.0  # the power when that last found none
         return cut
 
     def ignore(self, start: int, length: int) -> None:
@@ -158,14 +162,20 @@ class Synchroniser:
         lookahead = 2 * WINDOW * block + self._span + w.head_symbols * w.symbol
         while not self._pending and self._cursor + lookahead <= self.position:
             if self._cursor >= self._listen_at:
-                start = max(self._cursor - QUIET_BLOCKS * block, 0)
-                ambient = listen(w, self._blocks(start, QUIET_BLOCKS))
-                self._detector.adapt(ambient)
-                self._interferers.note(ambient, self.rate)
-                self._listen_at = self._cursor + _LISTEN_EVERY * block
+                self._listen_in_passing()
             last = min(self.position - lookahead, self._listen_at - block)
             self._search((last - self._cursor) // block + 1)
         return self._pending
+
+    def _listen_in_passing(self) -> None:
+        """Look for new tones between bursts, unless there were none and it is as quiet as then."""
+        samples = self._blocks(max(self._cursor - QUIET_BLOCKS * self._block, 0), QUIET_BLOCKS)
+        if not (level := mean_power(samples)) < _LOUDER * self._calm or level < self._calm / 2:
+            ambient = listen(self._waveform, samples)
+            self._detector.adapt(ambient)
+            self._interferers.note(ambient, self.rate)
+            self._calm = 0.0 if ambient.frequencies else level
+        self._listen_at = self._cursor + _LISTEN_IDLE * self._block
 
     def _search(self, windows: int) -> None:
         """Test `windows` from the cursor on, but stop at the first that holds a short field."""
@@ -243,7 +253,7 @@ class Synchroniser:
         count = w.head_symbols + stage_slots(self._scenario, burst.stage, *map(bool, flags))
         end = begin + count * w.symbol
         self._cursor = self._whole_blocks(end)
-        self._listen_at = self._cursor + _LISTEN_EVERY * self._block
+        self._listen_at = self._cursor + _LISTEN_SOON * self._block
         if ambient.frequencies:  # the quiet after a long burst pins their frequencies down
             end = self._cursor + _AFTER * self._block * (count > _LONG_BURST)
         if burst.stage in self._wanted:

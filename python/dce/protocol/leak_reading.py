@@ -63,7 +63,7 @@ class _Floor:
 def _in_coded_data(fit: DataFit, floor: _Floor, shares: Array | None, bits: int) -> _Level:
     """The AN in space-time coded data. `shares` say how near to random any decisions are."""
     count = fit.freedom * fit.rest[:, 0].size
-    heard = squared_norm(fit.rest) / count
+    heard = squared_norm(fit.rest) / count - fit.turned
     if shares is not None:
         gains = power(fit.channels).sum(axis=2).mean(axis=(1, 2)) * fit.sent_power
         symbol_errors = hidden_by_decisions(shares) * shares / (2**bits - 1)
@@ -86,6 +86,7 @@ def _on_beams(fit: DataFit, floor: _Floor, ratio: float, bits: int) -> tuple[_Le
     signals = power(fit.channels).sum(axis=3).mean(axis=(1, 2)) * fit.sent_power
     shares = (2**bits - 1) * left / np.maximum(signals, 1e-30)
     heard = float((left * (1 + hidden_by_decisions(shares))).mean())
+    heard -= fit.turned * antennas / beams
     # The sender's distortion goes in all directions, so the strong modes get more of it.
     weak = float(modes[:, beams:].sum(axis=1).mean()) / (fit.freedom * ratio)
     strong = float(signals.mean())
@@ -183,7 +184,8 @@ def metered(
     """
     s, forward, subcarriers = receiver.scenario, receiver.forward, heard.context.on_subcarriers
     code, shares, in_data, in_pilot = code_for(s), None, None, None
-    if forward.data_power == 0 or len(data) <= (code.columns if beamed is None else s.nl):
+    enough = len(data) > (code.columns if beamed is None else s.nl)
+    if not (enough and forward.data_power and 1e-30 < mean_power(data) < 1e30):
         return symbols
     few = np.s_[:, :, :: 1 if subcarriers else -(-data.shape[2] // _FLAT_FRAMES)]
     if beamed is not None:
@@ -204,14 +206,10 @@ def metered(
             points = qam.modulate(labels[few], code.bits)
         fit = DataFit(code.arrange(points), data[few], code.slots, True, subcarriers)
         floor = _floor_of(receiver, heard, fit)
-        if not 0 < fit.power < math.inf:
-            return symbols
         if forward.data_an_power:
             in_data = _in_coded_data(fit, floor, shares, code.bits).over(forward.data_an_power)
         if forward.held or not forward.data_an_power:
             in_pilot = _in_pilot(receiver, heard, pilot[few], fit, floor)
-    if not 0 < fit.power < math.inf:
-        return symbols
     reading = Reading(
         noise_share=floor.thermal / fit.power,
         distortion_share=heard.measured.distortion,

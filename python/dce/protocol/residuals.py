@@ -5,13 +5,15 @@ Here arrays have the batch first, as matrix products want it.
 
 from __future__ import annotations
 
+import cmath
+
 import numpy as np
 
 from ..core.linalg import Array, mean_power, power, squared_norm
 
 _PARTS = 4
 _LEAST_PART = 16  # slots
-_ALIKE = 0.975  # the correlation of neighbouring subcarriers above which its fall is negligible
+_ALIKE = 0.965  # the correlation of neighbouring subcarriers above which its fall is negligible
 # Noise of these variances, over the square of a QAM's spacing, leaves these shares of the mean
 # squared distance from the nearest point that symbols scattered at random have.
 _VARIANCES = np.linspace(0.01, 0.127, 40)
@@ -55,7 +57,7 @@ class DataFit:
         self.power, self.sent_power = squared_norm(y) / y.size, squared_norm(x) / x.size
         back, columns = _adjoint(x), x.shape[3]
         if orthogonal:
-            channels = (back @ y) / power(x[..., :1]).sum(axis=2, keepdims=True)
+            channels = (back @ y) / (back[:, :, :1] @ x[..., :1]).real
         else:
             ridge = np.eye(columns, dtype=np.float32) * np.float32(1e-4 * self.sent_power + 1e-30)
             channels = np.linalg.solve(back @ x + ridge, back @ y)
@@ -66,12 +68,15 @@ class DataFit:
         self.rest = np.subtract(y, fitted, out=y).reshape(batch, parts * length, -1)
         #: The degrees of freedom that are left at each antenna and item of the batch.
         self.freedom = float(parts * (length - columns))
+        #: The part of the mean power in `rest` that a common phase for each slot explains.
+        self.turned = 0.0
         if subcarriers:
-            fitted = fitted.reshape(self.rest.shape)
-            turns = (fitted.conj() * self.rest).sum(axis=0).imag.sum(axis=1)
-            weights = power(fitted).sum(axis=0).sum(axis=1)
-            fitted *= np.repeat(1j * (turns / np.maximum(weights, 1e-30))[:, None], y.shape[3], 1)
-            self.rest -= fitted
+            ours, left = (each.reshape(batch, -1).view(np.float32) for each in (fitted, self.rest))
+            turns = np.einsum("bs,bs->s", ours[:, ::2], left[:, 1::2])
+            turns -= np.einsum("bs,bs->s", ours[:, 1::2], left[:, ::2])
+            turns = turns.reshape(parts * length, -1).sum(axis=1, dtype=float)
+            energy = float(turns @ turns) * len(turns) / max(squared_norm(fitted), 1e-300)
+            self.turned = energy / (self.freedom * batch * y.shape[3])
             self.freedom *= 1 - 0.5 / (batch * y.shape[3])
 
     def line(self) -> tuple[Array, Array, float]:
@@ -84,7 +89,8 @@ class DataFit:
         times = (np.arange(parts) + 0.5) / parts - 0.5
         slope = times / (times @ times or 1.0)
         weights = np.array([1 / parts - slope / 2, slope], np.complex64)
-        start, change = np.tensordot(weights, self.channels, (1, 1))
+        both = weights @ self.channels.reshape(len(self.channels), parts, -1)
+        start, change = both.swapaxes(0, 1).reshape(2, *self.channels[:, 0].shape)
         energy = self.sent_power * self.rest.shape[1] / parts
         return start, change, float(power(weights[0]).sum()) / energy
 
@@ -110,18 +116,17 @@ def smooth_power(values: Array, channel: Array, bins: Array) -> tuple[float, flo
     It is the correlation between neighbours, to which noise and distortion add nothing on average.
     `channel` shows how a smooth quantity turns from one subcarrier to the next.
     """
-    first = np.flatnonzero(np.diff(bins) == 1)
-    likeness = complex(np.vdot(channel[first], channel[first + 1]))
-    likeness /= max(squared_norm(channel[first]), 1e-300)
-    turn = np.exp(-1j * np.angle(likeness))
+    values, channel = (each.reshape(len(bins), -1) for each in (values, channel))
+    likeness = complex(np.vdot(channel[:-1], channel[1:])) / max(squared_norm(channel[1:]), 1e-300)
+    turn = cmath.exp(-1j * cmath.phase(likeness))
 
-    def correlation(lower: Array, step: int) -> float:
-        products = np.vdot(values[lower], values[lower + step]) * turn**step
-        return float(products.real) / (len(lower) * values[0].size)
+    def correlation(step: int) -> float:
+        apart = (bins[step:] - bins[:-step] == step)[:, None]
+        products = complex(np.vdot(values[:-step] * apart, values[step:])) * turn**step
+        return products.real / (np.count_nonzero(apart) * values.shape[1])
 
-    near, error = correlation(first, 1), mean_power(values) / (2 * values.size) ** 0.5
+    near, error = correlation(1), mean_power(values) / (2 * values.size) ** 0.5
     if abs(likeness) > _ALIKE:
         return near, error
     # With long echoes the correlation falls off with distance, so it is traced back to none.
-    far = correlation(np.flatnonzero(bins[2:] - bins[:-2] == 2), 2)
-    return 2 * near - far, error * 5**0.5
+    return 2 * near - correlation(2), error * 5**0.5
