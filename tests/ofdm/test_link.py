@@ -24,8 +24,7 @@ def test_the_hardened_link_discriminates_in_a_room(scheme, gap, ser):
     assert min(found["frames_lr"], found["frames_ur"]) >= 99
     assert found["nmse_ur"] >= 0.1 and found["gap_db"] >= gap
     assert found["ser_lr"] <= ser and found["ser_ur"] >= 0.25
-    # LR takes every other impairment for AN too, so her own measure errs on the low side.
-    assert -2 < found["measured_null_depth_db"] - found["null_depth_db"] < 0.5
+    assert found["measured_null_depth_db"] == pytest.approx(found["null_depth_db"], abs=1)
 
 
 @pytest.mark.parametrize("scheme", ["reciprocal", "non-reciprocal"])
@@ -36,6 +35,15 @@ def test_with_one_tap_and_the_papers_profile_it_is_the_flat_link(scheme):
     ).measure(400)
     assert abs(10 * math.log10(found["nmse_lr"] / default_row(scheme)["sim_nmse_lr"])) < 0.5
     assert abs(10 * math.log10(found["nmse_ur"] / 0.1)) < 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scheme", ["reciprocal", "non-reciprocal"])
+def test_the_link_holds_with_a_b210s_front_ends_and_a_tone(scheme):
+    run = link({"scheme": scheme}, hardware="b210", tone_db=-10, tone_hz=1.2e5)
+    found = run.measure(20)
+    assert found["frames_lr"] == found["frames_ur"] == 20
+    assert found["gap_db"] >= 20 and found["ser_lr"] <= 3e-3
 
 
 def test_the_roles_measure_their_noise_and_the_plan_follows():

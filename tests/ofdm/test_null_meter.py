@@ -27,8 +27,11 @@ def measure(frames, scenario=(), payload=False, **effects):
     meter, leaks, gains = NullMeter(), [], []
     for frame in OfdmLink(s, waveform, Impairments(**effects)).frames(frames):
         if heard := frame.heard.get(("lr", "forward")):
-            symbols = replace(frame.results(s, "lr")[1], payload=payload)
-            meter.add(metered(symbols, heard, *receiver_for(s, "lr", heard)))
+            symbols = frame.results(s, "lr")[1]
+            if payload:  # so the meter may not use the test sequence
+                symbols = replace(symbols, payload=True)
+                symbols = metered(symbols, heard, *receiver_for(s, "lr", heard))
+            meter.add(symbols)
             channels = frame.truth.samples[:, : s.nl].reshape(-1, s.nt, s.nl, waveform.used)
             null = NullSpace(frame.null.samples)
             leaks += [mean_power(null.project(adjoint(h))) / s.null_share for h in channels[-2:]]
@@ -79,13 +82,14 @@ def test_distortion_is_reported_apart_and_never_deepens_the_null(effects, evm_db
         assert found["evm_db"] > -21
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "effects"),
-    [({"profile": "paper"}, {}), ({"nt": 6}, {"chain_delay": 0.1})],
-    ids=["an-on-the-pilot-alone", "fewer-beams-than-antennas"],
+    [({"profile": "paper"}, {}), ({"profile": "secret"}, {}), ({"nt": 6}, {"chain_delay": 0.1})],
+    ids=["an-on-the-pilot-alone", "beamformed", "fewer-beams-than-antennas"],
 )
 def test_other_links_are_metered_too(scenario, effects):
-    found, truth = measure(8, scenario, **effects)
+    found, truth = measure(12, scenario, **effects)
     assert found["measured_null_depth_db"] == pytest.approx(truth, abs=2)
 
 

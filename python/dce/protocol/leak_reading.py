@@ -15,7 +15,7 @@ import numpy as np
 
 from ..coding.packets import known_labels
 from ..core import qam
-from ..core.linalg import Array, Batch, adjoint, mean_power, multiply, power, squared_norm
+from ..core.linalg import Array, Batch, adjoint, mean_power, multiply, power
 from ..core.nullspace import NullSpace
 from ..core.ostbc import code_for
 from .burst_types import ForwardBurst, Reading, SymbolBurst
@@ -28,7 +28,8 @@ _FLAT_FRAMES = 8  # of a flat batch: enough for a running figure
 _DOUBT, _DOUBT_ON_BEAMS = 0.05, 0.2
 #: The share of the distortion that may be smooth over subcarriers, as an amplifier's gain is.
 _SMOOTH_DISTORTION = 0.24
-_GUESSWORK = 0.85  # decisions this near to random ones say nothing of the error
+# Decisions this near to random ones may hide this many times the leak that they show.
+_GUESSWORK, _HIDDEN = 0.85, 5.0
 _CONTRADICTS = 3.0  # standard errors
 
 
@@ -63,7 +64,7 @@ class _Floor:
 def _in_coded_data(fit: DataFit, floor: _Floor, shares: Array | None, bits: int) -> _Level:
     """The AN in space-time coded data. `shares` say how near to random any decisions are."""
     count = fit.freedom * fit.rest[:, 0].size
-    heard = squared_norm(fit.rest) / count - fit.turned
+    heard = fit.unexplained()
     if shares is not None:
         gains = power(fit.channels).sum(axis=2).mean(axis=(1, 2)) * fit.sent_power
         symbol_errors = hidden_by_decisions(shares) * shares / (2**bits - 1)
@@ -86,7 +87,6 @@ def _on_beams(fit: DataFit, floor: _Floor, ratio: float, bits: int) -> tuple[_Le
     signals = power(fit.channels).sum(axis=3).mean(axis=(1, 2)) * fit.sent_power
     shares = (2**bits - 1) * left / np.maximum(signals, 1e-30)
     heard = float((left * (1 + hidden_by_decisions(shares))).mean())
-    heard -= fit.turned * antennas / beams
     # The sender's distortion goes in all directions, so the strong modes get more of it.
     weak = float(modes[:, beams:].sum(axis=1).mean()) / (fit.freedom * ratio)
     strong = float(signals.mean())
@@ -219,6 +219,6 @@ def metered(
     if leak is None or not math.isfinite(leak.value + leak.error):
         return replace(symbols, reading=reading)
     lost = shares is not None and float(np.median(shares)) > _GUESSWORK
-    doubt = max(leak.doubt, s.var_hd * lost)
+    doubt = max(leak.doubt, lost * min(_HIDDEN * abs(leak.value), s.var_hd))
     reading = replace(reading, leak_error=leak.error, leak_doubt=doubt)
     return replace(symbols, leak=leak.value, reading=reading)

@@ -39,7 +39,7 @@ class DataFit:
     """The least-squares channel from `sent` to `data`, both of shape (slots, columns, batch).
 
     On `subcarriers` the channel may move, so it is fitted to a few parts of the data, each a whole
-    number of codewords of `word` slots, and each slot's common phase is fitted too.
+    number of codewords of `word` slots.
     """
 
     def __init__(
@@ -63,21 +63,25 @@ class DataFit:
             channels = np.linalg.solve(back @ x + ridge, back @ y)
         #: Shape (batch, parts, columns, antennas).
         self.channels = channels
-        fitted = x @ channels
+        self._fitted = x @ channels
         #: Shape (batch, slots, antennas).
-        self.rest = np.subtract(y, fitted, out=y).reshape(batch, parts * length, -1)
+        self.rest = (y - self._fitted).reshape(batch, parts * length, -1)
         #: The degrees of freedom that are left at each antenna and item of the batch.
-        self.freedom = float(parts * (length - columns))
-        #: The part of the mean power in `rest` that a common phase for each slot explains.
-        self.turned = 0.0
-        if subcarriers:
-            ours, left = (each.reshape(batch, -1).view(np.float32) for each in (fitted, self.rest))
-            turns = np.einsum("bs,bs->s", ours[:, ::2], left[:, 1::2])
-            turns -= np.einsum("bs,bs->s", ours[:, 1::2], left[:, ::2])
-            turns = turns.reshape(parts * length, -1).sum(axis=1, dtype=float)
-            energy = float(turns @ turns) * len(turns) / max(squared_norm(fitted), 1e-300)
-            self.turned = energy / (self.freedom * batch * y.shape[3])
-            self.freedom *= 1 - 0.5 / (batch * y.shape[3])
+        self.freedom = parts * (length - columns)
+        self._subcarriers = subcarriers
+
+    def unexplained(self) -> float:
+        """Return the variance of `rest`. On subcarriers, each slot's common phase is left out."""
+        batch, slots, antennas = self.rest.shape
+        energy, count = squared_norm(self.rest), batch * antennas
+        if not self._subcarriers:
+            return energy / (self.freedom * count)
+        ours, left = (a.reshape(batch, -1).view(np.float32) for a in (self._fitted, self.rest))
+        turns = np.einsum("bs,bs->s", ours[:, ::2], left[:, 1::2])
+        turns -= np.einsum("bs,bs->s", ours[:, 1::2], left[:, ::2])
+        turns = turns.reshape(slots, -1).sum(axis=1, dtype=float)
+        turned = float(turns @ turns) * slots / max(squared_norm(self._fitted), 1e-300)
+        return (energy - turned) / (self.freedom * (count - 0.5))
 
     def line(self) -> tuple[Array, Array, float]:
         """Return the channel at the data's start, its change over the data, and the first's noise.
