@@ -60,6 +60,14 @@ def test_every_node_cancels_several_tones_with_dc_and_the_senders_lo_leakage(nod
     assert interferers(tape.receive(samples)[1]) == pytest.approx(list(tones), abs=300)
 
 
+@pytest.mark.parametrize("step", [SPACING, 4000, 50_000])
+def test_a_comb_of_tones_is_cancelled_though_it_beats(step):
+    tape, comb = taped(frames=4), [-120_000 + step * tooth for tooth in range(6)]
+    samples = tape.samples + sum(tape.tone(hertz, -10) for hertz in comb)
+    assert damage(tape, samples) < 0.2
+    assert interferers(tape.receive(samples)[1]) == pytest.approx(comb, abs=1000)
+
+
 @pytest.mark.parametrize(("hertz", "db", "ser"), [(450_000, 3, 1e-3), (200_000, -10, 1e-2)])
 def test_a_tone_whose_phase_wanders_is_followed(hertz, db, ser):
     tape = taped()

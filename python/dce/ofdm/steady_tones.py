@@ -43,19 +43,23 @@ class ToneFit:
         self._powers = block_powers(self._blocks)
         self._usable = usable(self._powers)
         self._blocks[:, ~self._usable] = self._powers[~self._usable] = 0
-        self._least = _PRECISION * self._level() + 1e-300
+        self._least = _PRECISION * float(self._powers[quiet][self._usable[quiet]].min()) + 1e-300
+        # For each block up to the burst, the stretch that ends with it, as long as the quiet.
+        length = quiet.stop - quiet.start
+        self._stretches = np.maximum(np.arange(quiet.stop), length - 1) - np.arange(length)[:, None]
         self._tune(np.zeros(1))
         self._amplitudes = np.zeros((1, len(samples)), complex)
         self._residual = self._blocks
         self._weigh()
 
-    def _level(self) -> float:
-        quiet = np.sort(self._powers[self._quiet][self._usable[self._quiet]])
-        return float(quiet[len(quiet) // 4])
-
     def _weigh(self) -> None:
-        self._even = _EVEN * self._level() + self._least
-        self._weights = self._usable * self._even / np.maximum(self._powers, self._even)
+        quiet = np.sort(self._powers[self._quiet][self._usable[self._quiet]])
+        # Tones that are not fitted yet beat, and weights that followed the beat would mimic more
+        # tones. So a power that every stretch of the past reaches is no sign of a burst.
+        self._peaks = self._powers[self._stretches].max(axis=0)
+        self._level = max(float(quiet[len(quiet) // 4]), float(self._peaks.min()) / _EVEN)
+        even = _EVEN * self._level + self._least
+        self._weights = self._usable * even / np.maximum(self._powers, even)
         # A block of the past that fits badly may lack the tones altogether.
         self._weights[: self._quiet.stop] **= 2
 
@@ -134,7 +138,7 @@ class ToneFit:
         """Add tones near `frequencies`, and fit all tones together."""
         # Where much less is left than just before the burst, they were not on yet.
         past = slice(self._quiet.start)
-        self._usable[past] &= self._powers[past] > self._level() / 3
+        self._usable[past] &= self._peaks[past] > self._level / 3
         self._weights *= self._usable
         self._tune(np.append(self.frequencies, frequencies))
         self.refine(steps)

@@ -8,20 +8,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from ..core.errors import PeerMismatch
-from ..core.linalg import Array, mean_power, total_power
+from ..core.linalg import Array, mean_power
 from ..core.scenario import Scenario
 from ..protocol.burst import SENDERS, BurstError
 from ..protocol.burst_types import ForwardBurst
 from . import header as headers
 from .ambient import QUIET_BLOCKS, Ambient, InterfererLog, listen
 from .iq_image import ImageCanceller
+from .long_field import LongFieldFinder
 from .sample_buffer import SampleBuffer
 from .short_field import BEFORE, WINDOW, ShortFieldDetector
 from .tracking import correction
-from .transforms import Ofdm, clips, ofdm_for, phasors
+from .transforms import Ofdm, clips, ofdm_for
 from .waveform import LONG_SYMBOLS, Waveform, antennas, stage_slots
 
 _REPETITION = 0.42**2
@@ -101,9 +101,7 @@ class Synchroniser:
         self._scenario, self._waveform, self._ofdm = scenario, waveform, ofdm_for(waveform)
         self._count, self._wanted = count, wanted
         self._block = waveform.fft_size // 2
-        self._span = 4 * self._block + 2 * waveform.prefix_size  # where the long field may begin
-        size = fft.next_fast_len(self._span + len(self._ofdm.long))
-        self._filter = fft.fft(self._ofdm.long, size).conj()
+        self._finder = LongFieldFinder(self._ofdm)
         self._detector = ShortFieldDetector(self._block)
         self._history = (_LONG_HISTORY if "forward" in wanted else _SHORT_HISTORY) * self._block
         # The sender's LO may leak all through the guard, so the quiet ends before that.
@@ -159,7 +157,7 @@ class Synchroniser:
     def _acquire(self) -> _Lock | None:
         """Search on from the cursor until a wanted burst is pending, or the samples run out."""
         w, block = self._waveform, self._block
-        lookahead = 2 * WINDOW * block + self._span + w.head_symbols * w.symbol
+        lookahead = 2 * WINDOW * block + self._finder.span + w.head_symbols * w.symbol
         while not self._pending and self._cursor + lookahead <= self.position:
             if self._cursor >= self._listen_at:
                 self._listen_in_passing()
@@ -227,25 +225,13 @@ class Synchroniser:
         cleaned = ambient.remove(samples, self._block, (quiet_end - first) // self._block, long)
         return cleaned[:, start - first : end - first]
 
-    def _timing(self, samples: Array, offset: float) -> int:
-        """Return where in `samples` the long field begins, taking the centre of its paths."""
-        samples = samples[:, : self._span + len(self._ofdm.long)]
-        samples = samples * phasors(-offset * np.arange(samples.shape[1]))
-        matched = fft.ifft(fft.fft(samples, len(self._filter)) * self._filter)
-        profile = total_power(matched)[: self._span].astype(float)
-        paths = np.fmax(profile - 0.1 * profile.max(), 0)  # fmax makes NaN 0
-        width = self._waveform.prefix_size + 1
-        first = int(np.correlate(paths, np.ones(width)).argmax())
-        inside = paths[first : first + width] + 1e-300
-        return first + round(float(inside @ np.arange(width) / inside.sum()))
-
     def _lock(self, window: int, offset: float, ambient: Ambient, quiet_end: int) -> None:
         """Read the header after the short field at `window`, and skip or await its burst."""
         w = self._waveform
         earliest = window + (WINDOW - 1) * self._block - w.prefix_size
-        latest = earliest + self._span + w.head_symbols * w.symbol
+        latest = earliest + self._finder.span + w.head_symbols * w.symbol
         head = self._cleaned(ambient, quiet_end, earliest, latest)
-        delay = self._timing(head, offset)
+        delay = self._finder.delay(head, offset)
         raw, noise, offset = read_head(self._ofdm, head[:, delay:], offset)
         header = headers.unpack(raw, self._scenario)
         burst, begin = header.burst, earliest + delay
