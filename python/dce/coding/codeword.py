@@ -61,11 +61,12 @@ class FrameCode:
     def soft_bits(self, symbols: Array, snr: Array) -> Array:
         """Return the log-odds of the coded bits, unscrambled. `snr` broadcasts to `symbols`."""
         soft = qam.soft_bits(symbols.transpose(1, 2, 0), self._bits)
-        weights = np.broadcast_to(snr, symbols.shape).transpose(1, 2, 0)
-        soft *= np.stack([weights, weights], axis=-1).astype(np.float32, copy=False)
-        soft = soft.reshape(-1)
-        soft *= 1 - 2 * self._scrambler.view(np.int8)
-        return soft
+        weights = np.empty(soft.shape[1:], np.float32)
+        weights[..., 0] = weights[..., 1] = np.broadcast_to(snr, symbols.shape).transpose(1, 2, 0)
+        soft *= weights
+        signs = soft.reshape(-1).view(np.uint32)
+        signs ^= self._scrambler.astype(np.uint32) << 31
+        return soft.reshape(-1)
 
     def decode(self, found: Combined) -> Array:
         """Return the likeliest word, given what a combiner `found`."""

@@ -32,6 +32,8 @@ def new_decoder(bits: int) -> Any:
     """Return gr-fec's decoder for words of so many `bits`. The first call imports gr-fec."""
     from gnuradio import fec
 
+    # Once glibc has freed an array this large, it keeps a frame's memory for the next frame.
+    np.empty(30 << 20, np.uint8)
     return fec.cc_decoder.make(bits, 7, 2, list(_POLYNOMIALS), 0, -1, fec.CC_TERMINATED, False)
 
 
@@ -94,8 +96,8 @@ class ConvolutionalCode:
         levels = np.full(self.coded_bits + 1, _ERASED, np.uint8)
         scaled = soft * np.float32(_WEAK_LEVEL)
         scaled += np.float32(_ERASED)
-        levels[:-1] = np.clip(scaled, 0, 255, out=scaled)
-        return self._viterbi(levels.take(self._place_of))
+        levels[:-1] = np.minimum(np.maximum(scaled, 0, out=scaled), 255, out=scaled)
+        return self._viterbi(levels.take(self._place_of, mode="clip"))
 
     def _viterbi(self, levels: Array) -> Array:
         word = np.zeros(self.word_bits + _SLACK, np.uint8)

@@ -5,10 +5,13 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ..core.linalg import Array
 from ..core.randomness import Randomness, public_bytes
+
+_BLOCKS = 19  # along a row and a column together
 
 
 class ToeplitzHash:
@@ -27,16 +30,25 @@ class ToeplitzHash:
         if min(message_bits, random_bits) < 1 or len(seed) != message_bits + random_bits - 1:
             raise ValueError(f"{len(seed)} bits are no seed for {message_bits} + {random_bits}")
         self.message_bits, self.random_bits = message_bits, random_bits
-        self._size = fft.next_fast_len(len(seed), real=True)
+        # T is cut into square blocks, because many short transforms are faster than one long one.
+        # Blocks on one diagonal are equal.
+        self._side = side = fft.next_fast_len(-(-(len(seed) + 1) // _BLOCKS), real=True)
+        self._rows, self._columns = -(-message_bits // side), -(-random_bits // side)
         # As signs, the seed gives sums near zero, which single precision holds exactly enough.
-        self._spectrum = fft.rfft(1 - 2 * seed.astype(np.float32), self._size)
+        signs = np.zeros((self._rows + self._columns) * side, np.float32)
+        signs[self._columns * side - random_bits + 1 :][: len(seed)] = 1 - 2.0 * seed
+        self._spectra = fft.rfft(sliding_window_view(signs, 2 * side)[::side])
 
     def _mask(self, random: Array) -> Array:
         """Return T r. Entry (i, j) of T is ``seed[random_bits - 1 + i - j]``."""
-        spectrum = fft.rfft(random.astype(np.float32), self._size)
-        spectrum *= self._spectrum
-        signed = fft.irfft(spectrum, self._size)[self.random_bits - 1 :][: self.message_bits]
-        twice = np.count_nonzero(random) - np.rint(signed).astype(np.int32)
+        side, rows, columns = self._side, self._rows, self._columns
+        pieces = np.zeros(columns * side, np.float32)
+        pieces[: len(random)] = random
+        total = np.zeros((rows, 2 * side + 2), np.float32)
+        for column, spectrum in enumerate(fft.rfft(pieces.reshape(columns, side), 2 * side)):
+            total += (self._spectra[columns - 1 - column :][:rows] * spectrum).view(np.float32)
+        signed = np.rint(fft.irfft(total.view(np.complex64), overwrite_x=True)[:, side:])
+        twice = np.count_nonzero(random) - signed.astype(np.int32).ravel()[: self.message_bits]
         return np.asarray(twice.astype(np.uint8) >> 1 & 1)
 
     def word_for(self, message: Array, secrets: Randomness) -> Array:

@@ -9,11 +9,10 @@ from functools import lru_cache
 import numpy as np
 
 from . import qam
-from .linalg import Array, Batch, mean_power, multiply, power
+from .linalg import Array, Batch, mean_power, multiply
 from .randomness import Randomness, public_bytes
 
 _LOADING = 1e-6  # of a Gram matrix's trace: keeps it invertible if an antenna is dead
-_REFITS = 2
 _LEAST_TO_TRACK = 8  # subcarriers; over fewer, a slot's common phase is mostly noise
 _ORDINARY_EXCESS = 1.5  # a slot's errors may be this many times the mean by chance
 
@@ -68,6 +67,12 @@ class Combined:
     trust: Array  #: from 1 for an ordinary slot to 0 for one that other traffic drowned, (slots,)
 
 
+def _energy(rows: Array) -> Array:
+    """Return the sum of squared magnitudes along the last of three axes."""
+    parts = np.ascontiguousarray(rows).view(np.float32)
+    return np.asarray(np.einsum("bms,bms->bm", parts, parts))
+
+
 class Combiner:
     """Learns from a burst how to add up its antennas, so that each beam is free of the AN.
 
@@ -81,67 +86,60 @@ class Combiner:
         self._bits, self._count, self._one_frame = bits, len(known), one_frame
         self._tracks = one_frame and received.shape[2] >= _LEAST_TO_TRACK
         order = slot_order(len(received), len(known))
+        received = received.astype(np.complex64, copy=False)
         # Inside this class the batch comes first and the slots last, as BLAS wants them.
         self._heard = np.ascontiguousarray(received[order].transpose(2, 1, 0))
-        self._heard *= 1 / math.sqrt(max(mean_power(self._heard), 1e-36))
-        # The OFDM receiver sets the slots that it lost to zero.
-        self._present = received.reshape(len(received), -1).any(axis=1)[order]
+        parts = self._heard.view(np.float32)
+        parts *= 1 / math.sqrt(max(mean_power(self._heard), 1e-36))
+        # The OFDM receiver sets the slots that it lost to zero, on every subcarrier.
+        self._present = self._heard[0].any(axis=0)
         self._known = known.transpose(2, 1, 0) * self._present[: len(known)]
-        self._inverse = self._inverse_gram(self._heard)
-
-    @staticmethod
-    def _inverse_gram(heard: Array) -> Array:
-        gram = (heard @ heard.conj().swapaxes(1, 2)).astype(complex)
-        loading = _LOADING * np.einsum("bii->b", gram).real + 1e-20
-        return np.asarray(np.linalg.inv(gram + loading[:, None, None] * np.eye(gram.shape[1])))
-
-    def _fit(self, wanted: Array, heard: Array, inverse: Array) -> tuple[Array, Array]:
-        """Return the weights, (batch, beams, antennas), scaled to be unbiased, and the output."""
-        cross = (wanted.conj() @ heard.swapaxes(1, 2)).conj()
-        weights = cross @ inverse
-        explained = (weights * cross.conj()).real.sum(axis=2)
-        parts = np.ascontiguousarray(wanted).view(np.float32)
-        gain = explained / (np.einsum("bms,bms->bm", parts, parts) + 1e-30)
-        weights = (weights / np.maximum(gain, 1e-6)[:, :, None]).astype(np.complex64)
-        return weights, weights @ self._heard
-
-    def _refit(self, wanted: Array, soft: Array | None) -> tuple[Array, Array]:
-        wanted[:, :, : self._count] = self._known
-        wanted[:, :, ~self._present] = 0
-        if soft is not None and self._tracks:
-            turn = (soft.conj() * wanted).sum(axis=(0, 1))
-            self._heard *= np.exp(1j * np.angle(turn)).astype(np.complex64)
-        return self._fit(wanted, self._heard, self._inverse)
+        self._soft = self._known
 
     def learn(self) -> Combined:
         """Return the symbols, as the burst alone gives them."""
-        first = self._heard[:, :, : self._count]
-        weights, soft = self._fit(self._known, first, self._inverse_gram(first))
-        for done in range(_REFITS):
-            wanted = qam.nearest(soft, self._bits)
-            weights, soft = self._refit(wanted, soft if done else None)
-        return self._result(weights, soft, wanted)
+        self._fit(self._known, self._heard[:, :, : self._count])
+        return self._refit(qam.nearest(self._soft, self._bits))
 
     def relearn(self, points: Batch) -> Combined:
         """Return the symbols, given better decisions: the `points` of a decoded word."""
-        wanted = np.empty((points.shape[2], points.shape[1], self._heard.shape[2]), np.complex64)
+        wanted = np.empty_like(self._soft)
         wanted[:, :, self._count :] = points.transpose(2, 1, 0)
-        weights, soft = self._refit(wanted, None)
-        wanted[:, :, self._count :] = qam.nearest(soft[:, :, self._count :], self._bits)
-        wanted[:, :, ~self._present] = 0
-        return self._result(weights, soft, wanted)
+        return self._refit(wanted)
 
-    def _result(self, weights: Array, soft: Array, wanted: Array) -> Combined:
+    def _fit(self, wanted: Array, heard: Array) -> Array:
+        """Fit weights that are unbiased, and apply them. Returns their gain for white noise."""
+        conjugate = heard.conj().swapaxes(1, 2)
+        gram, cross = (heard @ conjugate).astype(complex), wanted @ conjugate
+        diagonal = np.einsum("bii->bi", gram)
+        diagonal += _LOADING * diagonal.real.sum(axis=1, keepdims=True) + 1e-20
+        weights = cross @ np.linalg.inv(gram)
+        gain = (weights * cross.conj()).real.sum(axis=2) / (_energy(wanted) + 1e-30)
+        weights = (weights / np.maximum(gain, 1e-6)[:, :, None]).astype(np.complex64)
+        self._soft = weights @ self._heard
+        return _energy(weights) + 1e-30
+
+    def _with_known(self, wanted: Array) -> Array:
+        wanted[:, :, : self._count] = self._known
+        if not self._present.all():
+            wanted[:, :, ~self._present] = 0
+        return wanted
+
+    def _refit(self, wanted: Array) -> Combined:
+        wanted = self._with_known(wanted)
+        if self._tracks:
+            turn = np.einsum("bms,bms->s", self._soft.conj(), wanted)
+            self._heard *= np.exp(1j * np.angle(turn))
+        gain = self._fit(wanted, self._heard)
+        errors = self._soft - self._with_known(qam.nearest(self._soft, self._bits))
         # Errors from decisions look too small where many decisions are wrong. The known slots'
         # errors do not, but they are few, so they are pooled through the weights' noise gain.
-        errors = power(soft - wanted)
-        gain = power(weights).sum(axis=2) + 1e-30
-        noise = errors[:, :, : self._count].mean(axis=2) / gain
+        noise = _energy(errors[:, :, : self._count]) / (self._count * gain)
         pooled = noise.mean(axis=None if self._one_frame else 1, keepdims=True)
-        variance = np.maximum(np.maximum(errors.mean(axis=2), pooled * gain), 1e-6)
-        trust = self._present.astype(np.float32)
+        variance = np.maximum(np.maximum(_energy(errors) / errors.shape[2], pooled * gain), 1e-6)
+        snr, trust = 1 / variance, self._present.astype(np.float32)
         if self._tracks:
-            excess = np.einsum("bms,bm->s", errors, 1 / variance) / variance.size
-            trust /= np.maximum(excess / _ORDINARY_EXCESS, 1)
+            squares = snr.ravel() @ np.square(errors.view(np.float32)).reshape(snr.size, -1)
+            trust /= np.maximum((squares[::2] + squares[1::2]) / (_ORDINARY_EXCESS * snr.size), 1)
         coded = np.s_[..., self._count :]
-        return Combined(soft[coded].transpose(2, 1, 0), 1 / variance.T, trust[coded])
+        return Combined(self._soft[coded].transpose(2, 1, 0), snr.T, trust[coded])

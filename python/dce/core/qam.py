@@ -56,7 +56,7 @@ def nearest(values: Array, bits: int) -> Array:
     steps = values.view(values.real.dtype) * (1 / distance)
     np.floor(steps, out=steps)
     steps += 0.5
-    np.clip(steps, -top, top, out=steps)
+    np.minimum(np.maximum(steps, -top, out=steps), top, out=steps)
     steps *= distance
     return steps.view(values.dtype)
 
@@ -85,8 +85,11 @@ def soft_bits(values: Array, bits: int) -> Array:
     parts = np.ascontiguousarray(values, np.complex64).view(np.float32)
     steps = parts * np.float32(_SOFT_STEPS / 2 / _SOFT_REACH)
     steps += _SOFT_STEPS / 2
-    index = np.clip(steps, 0, _SOFT_STEPS - 1, out=steps).astype(np.intp)
-    return _soft_table(bits).take(index, axis=1, mode="clip").reshape(-1, *values.shape, 2)
+    index = np.minimum(steps, _SOFT_STEPS, out=steps).astype(np.intp)
+    soft = np.empty((bits // 2, *index.shape), np.float32)
+    for table, plane in zip(_soft_table(bits), soft, strict=True):
+        table.take(index, out=plane, mode="clip")
+    return soft.reshape(-1, *values.shape, 2)
 
 
 def symbol_error_rate(snr: Array, bits: int) -> Array:

@@ -68,10 +68,14 @@ def best_rho(symbols: int) -> float:
     return min(0.5, math.sqrt(44 / symbols))
 
 
-def random_bits_needed(information: float, rho: float, bound: float = LEAK_BOUND) -> int:
-    """Return the random bits that hold a codeword's leak to `bound` bits.
+def leak_bound(information: float, rho: float, random_bits: int) -> float:
+    """Return the most, in bits, that a codeword with `random_bits` tells of its message.
 
-    `information` is Sibson's, summed over the codeword's uses. With L random bits, the leak is at
-    most ``2^(-rho (L - information - SIDE_BITS)) / (rho ln 2)``.
+    `information` is Sibson's, summed over all that UR observes.
     """
-    return math.ceil(information + SIDE_BITS - math.log2(bound * rho * math.log(2)) / rho)
+    return float(2 ** (-rho * (random_bits - information)) / (rho * math.log(2)))
+
+
+def random_bits_needed(information: float, rho: float) -> int:
+    """Return the random bits that hold `leak_bound` to `LEAK_BOUND`, with the side bits counted."""
+    return math.ceil(information + SIDE_BITS + math.log2(leak_bound(0, rho, 0) / LEAK_BOUND) / rho)

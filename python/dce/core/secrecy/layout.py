@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 from ..facts import fact
 
@@ -58,6 +59,7 @@ class Layout:
         return (self.slots - self.known_slots) * len(self.frequencies)
 
 
+@lru_cache(maxsize=1024)
 def word_bits(coded_bits: int, code_rate: str) -> int:
     """Return the length of the word that `coded_bits` carry. It is a whole number of bytes.
 
