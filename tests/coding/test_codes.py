@@ -52,7 +52,8 @@ def test_planning_and_encoding_need_no_gr_fec():
     program = (
         "import sys; sys.modules['gnuradio.fec'] = None; from gnuradio import dce;"
         "r = dce.simulate(dce.Scenario(profile='secret'), trials=4);"
-        "assert r.theory['secret_bits_per_use'] > 0 and 'gnuradio.gr' not in sys.modules"
+        "p = dce.plan(dce.Scenario(profile='secret')).figures;"
+        "assert r.ser_ur > r.ser_lr and p['beams'] and 'gnuradio.gr' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
 

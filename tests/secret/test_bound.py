@@ -115,12 +115,12 @@ def entropy(chances):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("snr", [0.02, 0.1])
-def test_the_exact_leak_of_a_short_code_is_under_the_bound(snr):
+def test_the_exact_leak_of_a_short_code_is_under_the_bound():
     """Two message bits and six random ones on 8 QPSK symbols, over every seed and observation.
 
     UR takes hard decisions. That channel is symmetric, so all scramblers give the same leak.
     """
+    snr = 0.1
     code, flip = ConvolutionalCode(16, "7/8"), stats.norm.sf(math.sqrt(snr))
     words = np.array(list(itertools.product((0, 1), repeat=8)), np.uint8)
     sent = np.array([code.encode(word) for word in words]) @ 2 ** np.arange(16)

@@ -63,7 +63,7 @@ def test_dropped_bursts_are_sent_again_and_do_not_lower_the_rate():
 
 @pytest.mark.slow
 def test_tx_backs_off_in_a_room_that_is_worse_than_the_plans():
-    copy, arrivals = send(FILE[:40_000], room=replace(ROOM, correlation=0.5, doppler_hz=1))
+    copy, arrivals = send(FILE[:40_000], room=replace(ROOM, k_factor_db=3, doppler_hz=3))
     first, last = arrivals[0], arrivals[-12:]
     assert copy == FILE[:40_000] and sum(each.whole for each in last) >= 11
     assert last[-1].symbols.coding.room < 0.9 * first.symbols.coding.room
@@ -89,8 +89,12 @@ def test_the_rate_follows_the_noise_that_lr_measures_until_none_is_safe():
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [({"nu": 4}, "NU = 4"), ({"urs": 2, "pool_urs": True}, "NU = 4"), ({"artificial_noise": False}, "AN is")],
-)  # fmt: skip
+    [
+        ({"nu": 4}, "NU = 4"),
+        ({"urs": 2, "pool_urs": True}, "NU = 4"),
+        ({"artificial_noise": False}, "AN is"),
+    ],
+)
 def test_where_no_rate_is_safe_the_plan_says_so_and_no_byte_is_sent(change, words):
     scenario = replace(SECRET, **change)
     plan = dce.plan(scenario).as_dict()

@@ -7,6 +7,8 @@ import sys
 import pmt
 import pytest
 from gnuradio import blocks, dce
+from gnuradio.dce.scoring.playback import Recording
+from gnuradio.dce.scoring.recorded_stream import receive_again
 from support.command import GR_DCE, gr_dce, gr_dce_json, refusal
 from support.flowgraphs import Rig, connect
 from support.processes import Processes, wait_until
@@ -28,7 +30,9 @@ def test_a_run_ends_when_the_file_has_arrived_and_its_recording_gives_it_again(t
     run = gr_dce_json("loopback", *OFDM, "--send", file, "--receive", copy, "--record", record)
     assert copy.read_bytes() == file.read_bytes()
     assert run["bytes_lr"] == 20_000 and run["data_frames"] <= 12 and run["frames"] < 30
-    replay = gr_dce_json("replay", record, "--receive", again)
+    recording = Recording(record, print)
+    receive_again(recording.scenario, recording.bursts("lr"), again)
+    replay = recording.score()
     assert again.read_bytes() == file.read_bytes()
     assert replay["ser_lr"] == pytest.approx(run["ser_lr"], rel=0.05)
 
@@ -82,7 +86,9 @@ def test_the_file_arrives_on_the_virtual_usrp(tmp_path):
     file, copy = file_of(tmp_path, 12_000), tmp_path / "copy"
     settings = {"profile": "secret", "ur_taps": 4, "lead_time": 0.008, "calibration_frames": 6}
     radio = {"frequency": "2.45 GHz", "tx_gain": 10, "rx_gain": 20}
-    with Lab(tmp_path, settings | {"max_lead_time": 0.03}, 0.1, ("--taps", 4, "--cfo-hz", 1000)) as lab:
+    with Lab(
+        tmp_path, settings | {"max_lead_time": 0.03}, 0.1, ("--taps", 4, "--cfo-hz", 1000)
+    ) as lab:
         lab.radio_role("tx", radio | {"args": lab.device("tx")}, "--send", file)
         lab.radio_role("lr", radio | {"args": lab.device("lr")}, "--receive", copy)
         assert all(lab.result(role)["delivery"]["whole"] for role in ("tx", "lr"))
@@ -117,6 +123,8 @@ def test_the_blocks_pass_a_stock_sources_bytes_on_once_and_in_order():
 
 def test_the_example_flowgraph_delivers_its_message(tmp_path, examples):
     with Processes(tmp_path) as group:
-        group.start("example", [sys.executable, examples / "dce_secret_message.py", "--out", tmp_path / "m"])
+        group.start(
+            "example", [sys.executable, examples / "dce_secret_message.py", "--out", tmp_path / "m"]
+        )
         group.wait(lambda: (tmp_path / "m").exists() and (tmp_path / "m").read_bytes())
     assert (tmp_path / "m").read_bytes().startswith(b"Only LR can read this.")

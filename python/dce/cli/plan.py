@@ -44,8 +44,7 @@ def print_remarks(result: Plan) -> None:
 def scenario_on(given: Given, link: str, profile: str = Scenario.profile) -> Scenario:
     """Return the scenario that the user stated, with the defaults that suit `link`."""
     chosen = PROFILES.get(given.values.get("profile", profile))
-    codewords = chosen.flat_codewords if link == "flat" else Scenario.codewords
-    return given.build(Scenario, profile=profile, codewords=codewords)
+    return given.build(Scenario, profile=profile, **chosen.flat_defaults if link == "flat" else {})
 
 
 @click.command("plan")

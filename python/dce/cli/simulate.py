@@ -9,6 +9,7 @@ import click
 
 from ..channels.impairments import Impairments
 from ..core.errors import InputError
+from ..core.registry import PROFILES
 from ..core.scenario import Scenario
 from ..formats import result_files
 from ..formats.array_file import ARRAY_SUFFIXES, array_bytes
@@ -112,7 +113,10 @@ def command(
     --link ofdm a trial is a frame of samples, and the profile is hardened unless it is stated.
     """
     axes = parse_axes(sweeps)
-    points, swept = grid(given.values, axes), list(axes)
+    values = given.values
+    if values.get("link", "flat") == "flat" and "link" not in axes:
+        values = {**PROFILES.get(values.get("profile", Scenario.profile)).flat_defaults, **values}
+    points, swept = grid(values, axes), list(axes)
     sampling = given.build(Sampling, trials=default_trials(points))
     if points[0].waveform is None:
         _check_flat(points, swept, list(given.values))

@@ -13,6 +13,7 @@ from ..formats.journal import Journal, key_of
 from ..formats.point import Point
 from ..formats.result import Sampling, SimulationResult
 from ..ofdm.transforms import ofdm_for
+from ..protocol.profiles.profile import profile_of
 from .arrays import Arrays, join_arrays
 from .flat_job import FlatJob
 from .job import Job, Outcome
@@ -27,7 +28,10 @@ MAX_ARRAY_BYTES = 1 << 30
 
 def default_trials(points: Sequence[Point]) -> int:
     """Return the trials a point for a user who states no number."""
-    return DEFAULT_FRAMES if any(point.waveform for point in points) else Sampling.trials
+    if any(point.waveform for point in points):
+        return DEFAULT_FRAMES
+    own = (profile_of(point.scenario).simulated_trials for point in points)
+    return min(filter(None, own), default=Sampling.trials)
 
 
 def _prepare(point: Point, sampling: Sampling, keep_arrays: bool = False) -> Job:

@@ -29,6 +29,7 @@ AN_SHARES = 1 / (1 + 10 ** (-ODDS_DB / 10))
 _GAINS_DB = np.arange(-35, 50.5, 2 * _STEP_DB)  # the last stands for any higher gain too
 _MARGIN = 0.002  # bits a use and beam; twice what interpolation between those gains can lose
 _DOUBT = 1e-3  # the chance that the draws put the outage's edge too low
+_EXACT_SHARE = 0.9  # of the outage, where the edge is exact: a measured share then stays under it
 _LEAST_DRAWS, _MOST_DRAWS, _CHUNK = 8000, 100_000, 1000
 _WORK = 8192  # subcarriers x Nt x NU^2 for one draw; larger arrays are drawn on fewer subcarriers
 
@@ -95,7 +96,7 @@ def _edges(threat: Threat, beams: int, layout: Layout) -> Array:
     tones = min(48 if beams <= 2 else 12, _WORK // (t.nt * t.nu**2)) if t.taps > 1 else 1
     frequencies = evenly(layout.frequencies, tones)
     if beams == 1 and len(frequencies) == 1:  # q has a beta distribution
-        edge = special.betaincinv(t.nu, t.nt - t.nu, 1 - t.outage)
+        edge = special.betaincinv(t.nu, t.nt - t.nu, 1 - _EXACT_SHARE * t.outage)
         found = (_weights(np.array([[edge]])) @ tables)[0]
     else:
         found = _drawn(t, beams, frequencies, tables)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import ClassVar
 
 from ...core.allocation import Allocation, Forward
@@ -28,8 +29,8 @@ class Profile(ABC):
     simulated_codewords: ClassVar[int] = Scenario.codewords
     #: The flat trials of a point if the user states no number, where the usual are too slow.
     simulated_trials: ClassVar[int | None] = None
-    #: The codewords of a frame of a run on the flat link, if the user states no number.
-    flat_codewords: ClassVar[int] = Scenario.codewords
+    #: The settings that the commands use on the flat link, unless the user states others.
+    flat_defaults: ClassVar[Mapping[str, int]] = {}
     #: The settings that may change while a link runs.
     live: ClassVar[tuple[str, ...]] = (
         "gamma", "p_ave_db", "p_tx_db", "p_lr_db", "artificial_noise",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from types import MappingProxyType
 
 from ...core.allocation import Allocation
 from ...core.errors import InputError
@@ -31,8 +32,10 @@ class Secret(Hardened):
 
     allocator = DeepNull()
     data_phase = BeamformedPhase()
-    # A flat frame has one subcarrier, and the wiretap code needs some thousand uses.
-    simulated_codewords = flat_codewords = 1024
+    # A flat frame has one subcarrier. The wiretap code needs some thousand uses, and without
+    # smoothing over subcarriers the null needs a longer reverse pilot.
+    simulated_codewords = 512
+    flat_defaults = MappingProxyType({"codewords": simulated_codewords, "reverse_length": 16})
     simulated_trials = 2000
 
     def check(self, scenario: Scenario) -> None:
