@@ -22,6 +22,9 @@ inputs:
 outputs:
 - domain: message
   id: out
+- domain: message
+  id: aim
+  optional: true
 
 asserts:
 - ${ type(scenario).__name__ == 'Scenario' }
@@ -37,6 +40,8 @@ documentation: |
   cannot hear it. Under the paper profile the pilot gets fresh AN; under the hardened profile
   it gets held AN, and the data fresh AN.
 
+  On the OFDM link it measures how fast LR's channel moves, and aims at where it will be.
+
   Inputs are matched by frame. With no estimate of that frame, or an all-zero or non-finite
   one, nothing is sent.
 
@@ -46,6 +51,7 @@ documentation: |
 
   Outputs:
       out: The forward burst, ready to send.
+      aim: The channel that the AN was aimed at. Wire it to the Scorer alone, for the null depth.
 
   Parameters:
       Scenario: The ID of the DCE Scenario block.

@@ -18,6 +18,7 @@ class an_injector(Block):
 
     The two are matched by frame. With no valid estimate of that very frame, nothing is sent.
     This block's own scenario decides how much AN there is, whatever the pilot was made for.
+    On the OFDM link it predicts a moving channel, and `aim` gives the scorer what it aimed at.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -26,7 +27,7 @@ class an_injector(Block):
         self._join = FrameJoin(("in", "estimate"), self.count)
         self.listen("in", partial(self._on_part, "in"), "pilot")
         self.listen("estimate", partial(self._on_part, "estimate"), "uplink", "downlink")
-        self.offer("out")
+        self.offer("out", "aim")
 
     def begin(self) -> None:
         self._warn(())
@@ -48,3 +49,6 @@ class an_injector(Block):
         if frame := self._join.add(part, burst):
             self.publish("out", self._protector.protect(self.scenario, *frame))
             self.count("sent")
+            if self._protector.aimed is not None:
+                self.publish("aim", self._protector.aimed)
+            self._protector.predictor.observe(frame[1])

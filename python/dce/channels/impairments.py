@@ -35,7 +35,11 @@ class _Medium(Settings):
         words=("block", "static", "lr-moves"),
     )
     doppler_hz: float = option(
-        0.0, "Largest Doppler shift; if set, it replaces fading.", low=0, high=1e4, unit="Hz"
+        0.0,
+        "Largest Doppler shift. If set, all channels move smoothly, or with lr-moves only LR's.",
+        low=0,
+        high=1e4,
+        unit="Hz",
     )
     path_loss_db: float = option(0.0, "Loss that no role is told of.", low=-40, high=60, unit="dB")
     cfo_hz: float = option(

@@ -89,6 +89,11 @@ class Air:
             ends: Path(links[name], doppler, Randomness(self._seed, moves_as.get(name, name)))
             for ends, name in _LINKS.items()
         }
+        if doppler and settings.fading == "lr-moves":
+            still = self._world.draw(
+                *frame_turns("static", self._seed + 1, 0, 1, self._first_snapshot)
+            )
+            self._paths["tx", "ur"] = Path(still["ur"], 0.0, Randomness(self._seed))
         self._paths |= {("ur", node): self._paths[node, "ur"].reversed() for node in ("tx", "lr")}
 
     def _gain(self, sender: str, receiver: str) -> float:

@@ -23,6 +23,7 @@ from .burst_types import EstimateBurst, ForwardBurst
 from .methods.an_designs import Aim, AnDesign
 from .methods.checking import call_for_array, name_of
 from .planner import plan
+from .prediction import Predictor
 from .profiles.profile import profile_of
 from .reception import forward_pilot, split_forward_burst
 from .stages import as_measured, spread
@@ -63,7 +64,10 @@ class Protector:
         self._hold_frames, self._tell = hold_frames, tell
         self._secret: Batch | None = None
         self._held_for = 0
-        self.reserve = Reserve()
+        self.reserve, self.predictor = Reserve(), Predictor()
+        #: The channel at which the latest burst's data were aimed. If it was predicted, the rows
+        #: hold one matrix for each equal part of the data.
+        self.aimed: EstimateBurst | None = None
 
     def _held(self, s: Scenario, design: AnDesign, burst: ForwardBurst) -> Batch | None:
         """Return the secret of each frame of `burst`. A flat burst has a frame an item."""
@@ -87,6 +91,14 @@ class Protector:
             return read_only(secrets)
         return secrets[..., (first + np.arange(frames)) // hold]
 
+    def _predicted(
+        self, s: Scenario, estimate: EstimateBurst, parts: int, slots: int
+    ) -> Batch | None:
+        """Return the channel at the pilot and in each of `parts` of the data, if it moves."""
+        middles = s.forward_slots + (np.arange(parts) + 0.5) * slots / max(parts, 1)
+        wanted = np.append(s.forward_slots / 2, middles)
+        return self.predictor.predict(estimate, wanted, age=1 if s.reciprocal else 2)
+
     def protect(
         self, scenario: Scenario, bare: ForwardBurst, estimate: EstimateBurst
     ) -> ForwardBurst:
@@ -103,7 +115,9 @@ class Protector:
         pilot, data = _at_levels(s, bare, levels)
         design = AN_DESIGNS.get(s.an_design) if s.an_design else profile_of(s).an_design
         secrets = self.reserve if s.seed is None else Randomness(s.seed, "an", bare.frame)
-        aim = Aim(s, levels, NullSpace(channel), secrets)
+        parts = math.gcd(len(data), phase.aimed_parts) if len(data) else 0
+        ahead = self._predicted(s, estimate, parts, len(data)) if levels.protected else None
+        aim = Aim(s, levels, NullSpace(channel if ahead is None else ahead[0]), secrets)
         if not levels.protected:
             self._held_for = 0  # a clean pilot shows UR its channel, and so the secret
             if plan(s).forward.protected:
@@ -119,7 +133,16 @@ class Protector:
             shape = (len(pilot), s.nt, bare.batch)
             pilot = call_for_array(design.on_pilot, shape, channel, read_only(pilot), aim) + pilot
         samples = spread(pilot, bare.batch)
-        if len(data):
+        self.aimed = estimate
+        if ahead is not None:
+            rows = ahead[1:] if parts else ahead
+            self.aimed = replace(estimate, samples=np.concatenate(rows))
+        if len(data) and ahead is not None:
+            # The parts go side by side in the batch, each with its own null space.
+            aim = replace(aim, null=NullSpace(np.concatenate(ahead[1:], axis=2)))
+            data = phase.protect(bare, np.concatenate(np.split(data, parts), axis=2), aim, design)
+            samples = np.concatenate([samples, *np.split(data, parts, axis=2)])
+        elif len(data):
             samples = np.concatenate([samples, phase.protect(bare, data, aim, design)])
         return ForwardBurst(
             bare.frame,

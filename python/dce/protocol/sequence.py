@@ -32,7 +32,8 @@ class Frame:
 
     sent: dict[str, AirBurst] = field(default_factory=dict)  #: by stage
     heard: dict[tuple[str, str], AirBurst] = field(default_factory=dict)  #: by node and stage
-    null: EstimateBurst | None = None  #: the transmitter's estimate, which aimed the AN
+    null: EstimateBurst | None = None  #: the channel at which Tx aimed the AN
+    aim: EstimateBurst | None = None  #: the same, or its prediction for each part of the data
     calibration: bool = False  #: whether the frame was a calibration probe, with no forward burst
     lost: str = ""  #: why the frame did not run to its end
 
@@ -107,6 +108,12 @@ class FrameSequence:
             frame.null, bare = answer, stages.make_forward_pilot(s, answer)
             if data and s.codewords:
                 bare = self.fill(s, bare) if self.fill else append_data(s, bare, labels)
-            exchange(self._protector.protect(s, bare, answer))
+            forward = self._protector.protect(s, bare, answer)
+            if (aim := self._protector.aimed) is not None and aim is not answer:
+                parts = aim.samples.reshape(-1, *answer.samples.shape)
+                frame.null = replace(answer, samples=parts.mean(axis=0))
+            frame.aim = aim
+            self._protector.predictor.observe(answer)
+            exchange(forward)
         except BurstError as error:
             frame.lost = str(error)

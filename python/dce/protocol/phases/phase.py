@@ -22,6 +22,8 @@ class Phase(ABC):
 
     #: Whether LR acknowledges a user's bytes, so that a transfer has an end.
     delivers = False
+    #: In how many parts Tx may send the data, each aimed at a prediction of its own.
+    aimed_parts = 1
 
     @abstractmethod
     def append(self, s: Scenario, pilot: ForwardBurst, labels: Array | None) -> ForwardBurst:

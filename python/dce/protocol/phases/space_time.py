@@ -11,6 +11,7 @@ import numpy as np
 from ...coding.packets import known_labels
 from ...core.allocation import Forward
 from ...core.linalg import Array, Batch
+from ...core.moving_channel import equalise_drifting
 from ...core.ostbc import SpaceTimeCode, code_for
 from ...core.randomness import Randomness
 from ...core.scenario import Scenario
@@ -39,8 +40,11 @@ def known_codewords(
 class SpaceTimePhase(Phase):
     """Soft symbols have the shape (codewords, symbols, batch).
 
-    A receiver refits its estimate to its own decisions `refits` times before it detects.
+    A receiver refits its estimate to its own decisions `refits` times before it detects. On
+    subcarriers it then also follows a channel that moves during the data.
     """
+
+    aimed_parts = 4
 
     def __init__(self, refits: int = 0) -> None:
         self.refits = refits
@@ -65,9 +69,12 @@ class SpaceTimePhase(Phase):
         receiver, pilot, data = receiver_for(s, node, heard)
         if not len(data):
             return None
-        # An estimate that was smoothed over the subcarriers is nearly right already.
-        refits = min(self.refits, 1) if heard.context.on_subcarriers else self.refits
-        soft = receiver.equalise(data, estimate.checked(data.shape[1], s.nt), refits)
+        channel = estimate.checked(data.shape[1], s.nt)
+        if self.refits and heard.context.on_subcarriers:
+            known = heard.levels.data_power, receiver.data_noise, receiver.estimator.nmse
+            soft = equalise_drifting(code_for(s), data, channel, *known)
+        else:
+            soft = receiver.equalise(data, channel, self.refits)
         symbols = SymbolBurst(
             heard.frame, "symbols", soft, heard.context, node=node, payload=heard.payload
         )
