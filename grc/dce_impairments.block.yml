@@ -261,7 +261,8 @@ documentation: |
       Taps: Paths of the rayleigh channel, a sample apart. Its name is taps.
       Fading: block: all channels are redrawn each frame. static: never. lr-moves: only LR's.
           Its name is fading.
-      Doppler (Hz): Largest Doppler shift; if set, it replaces fading. Its name is doppler_hz.
+      Doppler (Hz): Largest Doppler shift. If set, all channels move smoothly, or with lr-moves
+          only LR's. Its name is doppler_hz.
       Path loss (dB): Loss that no role is told of. Its name is path_loss_db.
       Carrier offset (Hz): Carrier offset of LR, and oppositely of UR. Its name is cfo_hz.
       Clock offset (ppm): Clock offset of LR, and oppositely of UR. Its name is clock_ppm.
