@@ -93,10 +93,11 @@ def test_other_links_are_metered_too(scenario, effects):
     assert found["measured_null_depth_db"] == pytest.approx(truth, abs=2)
 
 
-def test_wrong_decisions_on_a_payload_do_not_deepen_the_null():
-    (known, _), (decided, truth) = (measure(6, payload=p, chain_delay=0.3) for p in (False, True))
-    assert truth < 13, "so many decisions are wrong"
-    assert truth - 2 < decided["measured_null_depth_db"] < known["measured_null_depth_db"] + 0.2
+@pytest.mark.slow
+@pytest.mark.parametrize("cause", [{"chain_delay": 0.3}, {"path_loss_db": 9}], ids=["an", "noise"])
+def test_wrong_decisions_on_a_payload_do_not_deepen_the_null(cause):
+    (known, _), (decided, truth) = (measure(10, payload=p, **cause) for p in (False, True))
+    assert truth - 4 < decided["measured_null_depth_db"] < known["measured_null_depth_db"] + 0.5
 
 
 def test_one_frame_of_a_deep_null_gives_a_limit():

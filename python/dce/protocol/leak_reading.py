@@ -67,7 +67,7 @@ def _in_coded_data(fit: DataFit, floor: _Floor, shares: Array | None, bits: int)
     heard = fit.unexplained()
     if shares is not None:
         gains = power(fit.channels).sum(axis=2).mean(axis=(1, 2)) * fit.sent_power
-        symbol_errors = hidden_by_decisions(shares) * shares / (2**bits - 1)
+        symbol_errors = hidden_by_decisions(shares, bits) * shares / (2**bits - 1)
         heard += float((symbol_errors * gains).mean())
     return floor.under(heard, count)
 
@@ -86,7 +86,7 @@ def _on_beams(fit: DataFit, floor: _Floor, ratio: float, bits: int) -> tuple[_Le
     left = modes[:, :beams].mean(axis=1) / freedom
     signals = power(fit.channels).sum(axis=3).mean(axis=(1, 2)) * fit.sent_power
     shares = (2**bits - 1) * left / np.maximum(signals, 1e-30)
-    heard = float((left * (1 + hidden_by_decisions(shares))).mean())
+    heard = float((left * (1 + hidden_by_decisions(shares, bits))).mean())
     # The sender's distortion goes in all directions, so the strong modes get more of it.
     weak = float(modes[:, beams:].sum(axis=1).mean()) / (fit.freedom * ratio)
     strong = float(signals.mean())

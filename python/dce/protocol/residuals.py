@@ -6,6 +6,7 @@ Here arrays have the batch first, as matrix products want it.
 from __future__ import annotations
 
 import cmath
+from functools import cache
 
 import numpy as np
 
@@ -14,21 +15,28 @@ from ..core.linalg import Array, mean_power, power, squared_norm
 _PARTS = 4
 _LEAST_PART = 16  # slots
 _ALIKE = 0.965  # the correlation of neighbouring subcarriers above which its fall is negligible
-# Noise of these variances, over the square of a QAM's spacing, leaves these shares of the mean
-# squared distance from the nearest point that symbols scattered at random have.
-_VARIANCES = np.linspace(0.01, 0.127, 40)
-_TERMS = np.arange(1, 12)[:, None]
-_SHARES = 1 + 12 / np.pi**2 * (
-    (-1.0) ** _TERMS / _TERMS**2 * np.exp(-2 * np.pi**2 * _TERMS**2 * _VARIANCES)
-).sum(axis=0)
+_MOST_NOISE = 0.15  # on an axis, over the squared spacing; beyond it decisions tell little
 
 
-def hidden_by_decisions(shares: Array) -> Array:
+@cache
+def _hidden(bits: int) -> tuple[Array, Array]:
+    """For rising noise: the share that decisions show, and what they hide as a multiple of it."""
+    side, variances = 1 << bits // 2, np.linspace(0.01, _MOST_NOISE, 30)
+    steps = np.linspace(-5, 5, 401)
+    chances = np.exp(-(steps**2) / 2)
+    heard = np.arange(side)[:, None] + np.sqrt(variances)[:, None, None] * steps
+    errors = (heard - np.clip(np.round(heard), 0, side - 1)) ** 2
+    shown = errors.mean(axis=1) @ chances / chances.sum()
+    return 12 * shown, variances / shown - 1
+
+
+def hidden_by_decisions(shares: Array, bits: int) -> Array:
     """Return the error that wrong decisions hide, as a multiple of the error that they show.
 
-    `shares` are mean squared distances from the nearest point, over those of random symbols.
+    `shares` are mean squared distances from the nearest point of a QAM of `bits` bits, over the
+    distance of values that are spread evenly between its points.
     """
-    return np.interp(shares, _SHARES, 12 * _VARIANCES / _SHARES) - 1
+    return np.interp(shares, *_hidden(bits))
 
 
 def _adjoint(matrices: Array) -> Array:
