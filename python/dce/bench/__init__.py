@@ -6,6 +6,8 @@ Speeds drift between runs, so a suite compares contenders that take turns within
 from __future__ import annotations
 
 import importlib
+import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +24,7 @@ SUITES = {
     "decoding": "LR's decoding of the secret profile, in bits a CPU second.",
     "noise": "False detections in 1e8 samples of noise.",
     "room": "The OFDM link's gap against carrier offset, Doppler and delay spread.",
-    "soak": "100,000 flat and 10,000 OFDM frames: accounting and memory.",
+    "soak": "100,000 flat, 10,000 OFDM and 10,000 secret frames: accounting and memory.",
 }
 #: What `gr_dce bench` runs when no suite is named.
 DEFAULT_SUITES = ("training", "workers", "memory")
@@ -50,6 +52,12 @@ class Table:
     title: str
     rows: list[dict[str, Any]]
     notes: tuple[str, ...] = ()
+
+
+def spread(ratios: Sequence[float] | Any) -> float:
+    """Return the distance between the quartiles of a ratio that was measured several times."""
+    low, _, high = statistics.quantiles(ratios, method="inclusive")
+    return float(high - low)
 
 
 def run_suite(name: str, settings: BenchSettings) -> Table:

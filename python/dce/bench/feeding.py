@@ -5,11 +5,12 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gnuradio import blocks, gr
 
+from ..blocks.burst_receiver import burst_receiver
 from ..channels.impairments import Impairments
 from ..core.errors import RunError
 from ..core.linalg import Array
@@ -62,10 +63,11 @@ class Memory(gr.hier_block2):
 
 
 class _Copy(gr.sync_block):
-    """The baseline: a Python block that only copies."""
+    """The baseline: a Python block that only copies, always in large calls of one size."""
 
     def __init__(self, channels: int) -> None:
         super().__init__("copy", [np.complex64] * channels, [np.complex64] * channels)
+        self.set_output_multiple(_LARGE_BUFFER // 2)
         for index in range(channels):
             self.set_min_output_buffer(index, _LARGE_BUFFER)
 
@@ -75,22 +77,44 @@ class _Copy(gr.sync_block):
         return len(output_items[0])
 
 
-def _cpu_seconds(top: gr.top_block, memory: Memory) -> float:
+class Cost(NamedTuple):
+    """The whole process's CPU seconds a sample."""
+
+    steady: float  #: once the flowgraph runs and its buffers have been touched
+    with_start_up: float  #: from the flowgraph's start to its end
+
+
+def _cost(top: gr.top_block, memory: Memory, reader: Any, work: str) -> Cost:
+    """Run `top`, and read the clock before each call of the method `work` of `reader`.
+
+    Starting costs as much as copying a million samples, and varies most. So the steady figure
+    leaves out the first quarter of the stream.
+    """
+    marks, inner = [], getattr(reader, work)
+
+    def marked(*arguments: Any) -> Any:
+        marks.append((reader.nitems_read(0), time.process_time()))
+        return inner(*arguments)
+
+    setattr(reader, work, marked)
     memory.rewind()
     start = time.process_time()
     top.run()
-    spent = time.process_time() - start
+    whole = (time.process_time() - start) / memory.count
     top.disconnect_all()
-    return spent
+    later = [mark for mark in marks if mark[0] >= memory.count // 4]
+    if not later or later[-1][0] == later[0][0]:
+        return Cost(whole, whole)
+    return Cost((later[-1][1] - later[0][1]) / (later[-1][0] - later[0][0]), whole)
 
 
-def copy_seconds(memory: Memory) -> float:
-    """Return the CPU time of the whole process for copying the stream once."""
+def copy_cost(memory: Memory) -> Cost:
+    """Return the cost of copying the stream."""
     top, copy, sink = gr.top_block(), _Copy(memory.channels), blocks.null_sink(8)
     for index in range(memory.channels):
         top.connect((memory, index), (copy, index))
         top.connect((copy, index), (sink, index))
-    return _cpu_seconds(top, memory)
+    return _cost(top, memory, copy, "work")
 
 
 def fed_role(scenario: Scenario, waveform: Waveform, node: str, source: Any, sink: Any) -> Role:
@@ -108,16 +132,17 @@ def fed_role(scenario: Scenario, waveform: Waveform, node: str, source: Any, sin
     return Role(setup, node, link)
 
 
-def role_seconds(
+def role_cost(
     scenario: Scenario, waveform: Waveform, node: str, memory: Memory, frames: int
-) -> float:
-    """Return the CPU time of the whole process for running a role over the stream once."""
+) -> Cost:
+    """Return the cost of running a role over the stream, which holds `frames` frames."""
     role = fed_role(scenario, waveform, node, memory, blocks.null_sink(8))
-    spent = _cpu_seconds(role, memory)
+    (receiver,) = (block for block in role.blocks if isinstance(block, burst_receiver))
+    cost = _cost(role, memory, receiver, "process")
     counters = role.status()["counters"]
     if counters.get("sent" if node == "tx" else "estimates", 0) < 0.8 * frames:
         raise RunError(f"{node} did not finish its {frames} frames: {counters}")
-    return spent
+    return cost
 
 
 def host_costs(
@@ -130,7 +155,8 @@ def host_costs(
     for node, stream in record(scenario, dense, frames, nodes).items():
         busy = Memory(stream)
         idle = Memory(Randomness(1).normal((antennas(scenario, node), 1 << 19), 1e-4))
-        a_frame = min(role_seconds(scenario, dense, node, busy, frames) for _ in range(2)) / frames
+        a_frame = min(role_cost(scenario, dense, node, busy, frames) for _ in range(2)).steady
+        a_frame *= busy.count / frames
         sparse = replace(dense, lead_time=max(lead, min(10, idle.count / waveform.sample_rate)))
-        costs[node] = a_frame, role_seconds(scenario, sparse, node, idle, 0) / idle.count
+        costs[node] = a_frame, role_cost(scenario, sparse, node, idle, 0).steady
     return costs

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import statistics
 import time
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
 from ..roles.process import logs_to_stderr
-from . import BenchSettings, Table
-from .feeding import Memory, copy_seconds, record, role_seconds
+from . import BenchSettings, Table, spread
+from .feeding import Cost, Memory, copy_cost, record, role_cost
 
 
 def measure(
@@ -22,34 +23,38 @@ def measure(
     while streams:
         node = next(iter(streams))
         memory = Memory(streams.pop(node))
-        pairs: list[tuple[float, float]] = []
-        role_seconds(scenario, waveform, node, memory, frames)  # builds tables and plans
+        pairs: list[tuple[Cost, Cost]] = []
+        role_cost(scenario, waveform, node, memory, frames)  # builds tables and plans
         deadline = time.monotonic() + seconds
         while len(pairs) < 3 or time.monotonic() < deadline:
-            pairs.append(
-                (role_seconds(scenario, waveform, node, memory, frames), copy_seconds(memory))
-            )
-        role, copy = (statistics.median(times) for times in zip(*pairs, strict=True))
+            pairs.append((role_cost(scenario, waveform, node, memory, frames), copy_cost(memory)))
+        (role, whole_role), (copy, whole_copy) = np.transpose(pairs, (1, 2, 0))
         yield {
             "role": node,
             "channels": memory.channels,
-            "MS_per_cpu_second": memory.count / role / 1e6,
-            "copy_MS_per_cpu_second": memory.count / copy / 1e6,
-            "share_of_copy": statistics.median(c / r for r, c in pairs),
-            "ms_a_frame": 1e3 * role / frames,
+            "MS_per_cpu_second": 1e-6 / np.median(role),
+            "copy_MS_per_cpu_second": 1e-6 / np.median(copy),
+            "share_of_copy": np.median(copy / role),
+            "ms_a_frame": 1e3 * np.median(role) * memory.count / frames,
+            "spread": spread(copy / role),
+            "share_with_start_up": np.median(whole_copy / whole_role),
         }
 
 
 def run(settings: BenchSettings) -> Table:
-    frames = max(3, round(40 * settings.size))
+    frames, waveform = max(3, round(40 * settings.size)), Waveform(frame_period=0.1)
     with logs_to_stderr():
-        rows = list(
-            measure(
-                Scenario(profile="hardened"), Waveform(frame_period=0.1), frames, settings.seconds
-            )
-        )
+        rows = [
+            {"profile": profile} | row
+            for profile in ("hardened", "secret", "paper")
+            for row in measure(Scenario(profile=profile), waveform, frames, settings.seconds)
+        ]
     return Table(
-        "Hardened reciprocal 4x2x2 OFDM, one frame in 100,000 samples, fed from memory",
+        "Reciprocal 4x2x2 OFDM, one frame in 100,000 samples, fed from memory",
         rows,
-        ("CPU time is the whole process's, for the role and for the copy block alike.",),
+        (
+            "CPU time is the whole process's, for the role and for the copy block alike.",
+            "All but the last column leave out the start and the first quarter of each run.",
+            "The spread is the distance between the quartiles of the runs' shares.",
+        ),
     )

@@ -14,6 +14,8 @@ from ..roles.setup import RunOptions, Setup
 from ..roles.supervisor import Supervisor
 from . import BenchSettings, Table
 
+_RUNS = (("flat", "paper", 100_000), ("ofdm", "hardened", 10_000), ("ofdm", "secret", 10_000))
+
 
 def _megabytes(supervisor: Supervisor) -> dict[str, float]:
     pages = {
@@ -23,8 +25,8 @@ def _megabytes(supervisor: Supervisor) -> dict[str, float]:
     return {role: count * os.sysconf("SC_PAGE_SIZE") / 1e6 for role, count in pages.items()}
 
 
-def _soak(link: str, frames: int) -> list[dict[str, Any]]:
-    scenario = Scenario(profile="hardened" if link == "ofdm" else "paper")
+def _soak(link: str, profile: str, frames: int) -> list[dict[str, Any]]:
+    scenario = Scenario(profile=profile)
     impairments = Impairments(cfo_hz=2000, clock_ppm=2, rf_mismatch=True)
     early: dict[str, float] = {}
     with private_address() as address, Supervisor() as supervisor:
@@ -42,6 +44,7 @@ def _soak(link: str, frames: int) -> list[dict[str, Any]]:
     lost = result["counters"]["lr"]["frames_lost"]
     shared = {
         "link": link,
+        "profile": profile,
         "frames": frames,
         "lost": lost,
         "unaccounted": frames - lost - result["frames_lr"],
@@ -54,10 +57,9 @@ def _soak(link: str, frames: int) -> list[dict[str, Any]]:
 
 
 def run(settings: BenchSettings) -> Table:
-    sizes = {"flat": 100_000, "ofdm": 10_000}
     rows = [
         row
-        for link, full in sizes.items()
-        for row in _soak(link, max(2, round(full * settings.size)))
+        for link, profile, full in _RUNS
+        for row in _soak(link, profile, max(2, round(full * settings.size)))
     ]
     return Table("Four processes, resident memory", rows)

@@ -1,0 +1,141 @@
+"""Timing Tx's answers: from offering it a reverse pilot until a stock sink has the samples."""
+
+from __future__ import annotations
+
+import queue
+import socket
+import struct
+import time
+from collections.abc import Generator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from ..blocks.base import Block
+from ..core.errors import RunError
+from ..core.linalg import Array
+from ..core.scenario import Scenario
+from ..ofdm.demodulator import Demodulator
+from ..ofdm.waveform import Waveform, stage_slots
+from .feeding import fed_role, record
+
+ANSWER_SECONDS = 30
+PAUSE_SECONDS = 0.004
+_LAST_SAMPLES = 256
+_SO_TIMESTAMPNS, _TIMESPEC = 35, struct.Struct("ll")  # Linux's; Python has no name for it
+_MOST_ITEMS = 1 << 14  # of one datagram
+
+
+class Answer(NamedTuple):
+    """When each piece of one burst reached the sink, in seconds, and its number of samples."""
+
+    times: Array
+    sizes: Array
+
+    def least_slack(self, rate: float) -> float:
+        """Return how long the closest piece came before a radio needed it.
+
+        The radio is taken to begin with the first piece, as soon as that arrives. If there is no
+        other piece, the result is the burst's duration.
+        """
+        needed = self.times[0] + np.cumsum(self.sizes) / rate
+        return float((needed - np.append(self.times[1:], self.times[-1])).min())
+
+
+class _Feeder(Block):
+    """A source that gives out each piece when it is handed one."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario, outputs=scenario.nt)
+        self.pieces: queue.SimpleQueue[Array] = queue.SimpleQueue()
+        self._rest: Array | None = None
+        self.set_blkd_input_timer_value(1)
+
+    def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        try:
+            piece = self.pieces.get(timeout=0.1) if self._rest is None else self._rest
+        except queue.Empty:
+            return 0
+        count = min(piece.shape[1], len(outputs[0]))
+        self._rest = piece[:, count:] if count < piece.shape[1] else None
+        for output, row in zip(outputs, piece, strict=True):
+            output[:count] = row[:count]
+        return int(count)
+
+
+class _StampingSink(gr.hier_block2):
+    """Stock blocks that need no interpreter, like a USRP Sink.
+
+    The first channel goes into a socket pair, where the kernel stamps each write with its time.
+    """
+
+    def __init__(self, channels: int) -> None:
+        super().__init__("sink", gr.io_signature(channels, channels, 8), gr.io_signature(0, 0, 0))
+        near, self.far = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
+        near.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 22)
+        self.far.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        self.far.settimeout(ANSWER_SECONDS)
+        self._first, self._others = (
+            blocks.file_descriptor_sink(8, near.detach()),
+            blocks.null_sink(8),
+        )
+        self._first.set_max_noutput_items(_MOST_ITEMS)
+        self.connect((self, 0), self._first)
+        for index in range(1, channels):
+            self.connect((self, index), (self._others, index - 1))
+
+    def take(self, length: int, since_ns: int) -> Answer:
+        """Wait for `length` samples, and return when they came."""
+        times, sizes = [], [0]
+        while sum(sizes) < length:
+            try:
+                data, ((_, _, stamp),), _, _ = self.far.recvmsg(8 * _MOST_ITEMS, 64)
+            except TimeoutError:
+                raise RunError("Tx did not answer a reverse pilot") from None
+            seconds, nanoseconds = _TIMESPEC.unpack(stamp)
+            times.append((seconds * 10**9 + nanoseconds - since_ns) * 1e-9)
+            sizes.append(len(data) // 8)
+        return Answer(np.array(times), np.array(sizes[1:]))
+
+
+def _cuts(scenario: Scenario, waveform: Waveform, stream: Array) -> list[tuple[int, int, int]]:
+    """Where each burst can first be found, how long after its end, and its answer's length."""
+    receiver, step, cuts = Demodulator(scenario, waveform, "tx", lambda *_: None), 64, []
+    for end in range(step, stream.shape[1], step):
+        for heard in receiver.feed(list(stream[:, end - step : end])):
+            last = scenario.reciprocal or heard.burst.stage == "echo"
+            slots = stage_slots(
+                scenario, "forward" if last else "round_trip", True, waveform.sounding
+            )
+            wait = max(end - heard.capture.start - heard.capture.length, 0)
+            cuts.append((end, wait, waveform.burst_samples(slots)))
+    return cuts
+
+
+def answers(scenario: Scenario, waveform: Waveform, frames: int) -> Generator[Answer, None, None]:
+    """Run Tx's flowgraph, and yield the times of each forward burst.
+
+    The clock starts when the last samples of the burst that it answers are offered to the source.
+    Samples that detection needs after that burst's end are added at the waveform's rate.
+    """
+    stream = record(scenario, waveform, frames, ["tx"])["tx"]
+    cuts, previous = _cuts(scenario, waveform, stream), 0
+    feeder, sink = _Feeder(scenario), _StampingSink(scenario.nt)
+    role = fed_role(scenario, waveform, "tx", feeder, sink)
+    role.start()
+    try:
+        for number, (cut, wait, length) in enumerate(cuts):
+            feeder.pieces.put(stream[:, previous : cut - _LAST_SAMPLES])
+            time.sleep(PAUSE_SECONDS)
+            last, previous = stream[:, cut - _LAST_SAMPLES : cut], cut
+            offered = time.time_ns()
+            feeder.pieces.put(last)
+            time.sleep(PAUSE_SECONDS)  # so that reading the times does not disturb Tx
+            times, sizes = sink.take(length, offered)
+            if scenario.reciprocal or number % 2:
+                yield Answer(times + wait / waveform.sample_rate, sizes)
+    finally:
+        role.stop()
+        role.wait()
+        sink.far.close()
