@@ -30,6 +30,24 @@ from .plan import describe
 from .replay import format_option
 
 _PLOT_NAMES = {"p_ave_db": "audit-power.png", "nu": "audit-nu.png"}
+_SECRECY_FIGURES = {
+    "places": "Places of UR",
+    "sent_bits_per_use": "Sent",
+    "leak_bits_per_use": "Leaked to the genie, mean",
+    "prefix_bits_per_use": "  of that, through the prefix",
+    "distortion_bits_per_use": "  of that, through distortion",
+    "leak_at_outage": "Leaked at the stated outage",
+    "allowance": "Allowed to leak",
+    "outage": "Outage that occurs",
+    "secrecy_rate": "Secrecy rate",
+    "secret_bits_per_use": "Secret bits carried",
+}
+
+
+def _shown(value: float | None, key: str) -> str | None:
+    if value is None:
+        return None
+    return format(value, {"places": "d", "outage": ".2%"}.get(key, ".2f"))
 
 
 def print_report(report: Report) -> None:
@@ -44,6 +62,16 @@ def print_report(report: Report) -> None:
     shown = [[f"{cell:.3g}" if isinstance(cell, float) else cell for cell in row] for row in rows]
     columns = ("Receiver", "Uses", "NMSE", "when", "SER", "when")
     print_table(describe(report.scenario), columns, shown)
+    if any(cell is None for row in rows for cell in row):
+        click.echo("A dash is a figure that was not measured, or that this profile does not have.")
+    if rooms := list(report.secrecy.values()):
+        figures = [room.as_dict() for room in rooms]
+        lines = [
+            [words, *(_shown(each[key], key) for each in figures)]
+            for key, words in _SECRECY_FIGURES.items()
+            if any(each[key] is not None for each in figures)
+        ]
+        print_table("Information, in bits a use", ("Room", *report.secrecy), lines)
     click.echo("\n".join(report.verdict))
 
 
@@ -95,7 +123,7 @@ def _sweeps(
     from ..plots.audit_charts import plot_sweep
 
     settings, world = given.build(AuditSettings), (given.build(Impairments), _rate(given))
-    each = len(conditions(settings)) * (settings.trials or SWEEP_TRIALS)
+    each = len(conditions(settings, world[0])) * (settings.trials or SWEEP_TRIALS)
     done, files, figures = itertools.count(1), [], {}
     with progress_bar("plots", each * sum(map(len, points.values()))) as update:
         for against, along in points.items():
@@ -136,7 +164,7 @@ def _on_flat_link(scenario: Scenario, given: Given, listeners: Sequence[Eavesdro
     unused = [name for name in Waveform.options() if name in given.values]
     unused += unused_on_flat_link(impairments, given.values)
     _warn_unused([name for name in unused if name not in used], "the flat link; add --link ofdm")
-    total = settings.trials and settings.trials * len(conditions(settings))
+    total = settings.trials and settings.trials * len(conditions(settings, impairments))
     with progress_bar("audit", total) as update:
         report = audit(
             scenario, listeners, settings, progress=update, impairments=impairments,

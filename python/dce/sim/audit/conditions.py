@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ...channels.impairments import Impairments
 from ...core.errors import InputError
 from ...core.options import Settings, option, unknown_name
 from ...core.scenario import Scenario
@@ -32,10 +33,24 @@ class AuditSettings(Settings):
     retune: str = option(
         "", "Also change these live settings half-way through, as in gamma=0.2,p_lr_db=10."
     )
+    places: int | None = option(
+        None,
+        "Places of UR at which the leak is measured (default: 20 a trial, and at most 2000).",
+        int,
+        low=2,
+        high=10**6,
+    )
+    drift: float = option(
+        0.05, "Doppler shift x frame period of a slowly moving LR; 0 leaves it out.", low=0, high=1
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _changes(self.retune)
+
+    def place_count(self, usual_trials: int) -> int:
+        """Return the number of places, for an audit that has `usual_trials` by default."""
+        return self.places or min(20 * (self.trials or usual_trials), 2000)
 
 
 def _changes(text: str) -> list[tuple[str, Any]]:
@@ -62,14 +77,22 @@ class Condition:
     taps: int = 1
     #: Live settings that change, as pairs of name and value, after half of the frames.
     retune: tuple[tuple[str, Any], ...] = ()
+    #: If LR moves slowly instead: its highest Doppler shift times the frame period.
+    drift: float = 0.0
 
     @property
     def data_frames(self) -> int:
-        """How many frames carry data: about 16 looks, which bring her close to the genie."""
+        """How many frames carry data: about 16 looks, which bring UR close to the genie."""
         return min(self.frames, -(-16 // self.subcarriers))
 
 
-def conditions(settings: AuditSettings) -> list[Condition]:
+def _can_drift(room: Impairments) -> bool:
+    """Return whether a sum of the room's draws, as of rays, is again a channel of that room."""
+    plain = room.k_factor_db is None and not room.ur_similarity
+    return plain and room.channel in ("rayleigh", "tdl-a", "tdl-b", "tdl-c")
+
+
+def conditions(settings: AuditSettings, room: Impairments | None = None) -> list[Condition]:
     """Return the conditions of the flat link. The first gives LR's headline figures."""
     looks = settings.looks
     flat = [
@@ -81,6 +104,8 @@ def conditions(settings: AuditSettings) -> list[Condition]:
         flat += [
             replace(c, name=f"{c.name}, {name}={value}", retune=((name, value),)) for c in flat[:2]
         ]
+    if settings.drift and _can_drift(room or Impairments()):
+        flat.append(Condition("lr-drifts", looks, drift=settings.drift))
     if looks < SUBCARRIERS:
         return flat
     frames = looks // SUBCARRIERS

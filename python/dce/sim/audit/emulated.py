@@ -13,13 +13,15 @@ from ...ofdm.waveform import Waveform
 from ..eavesdroppers import Eavesdropper
 from ..ofdm_link import OfdmLink, scores_of
 from .conditions import AuditSettings, Condition
+from .places import ofdm_places
 from .report import Report
 from .rounds import check_size
 from .samples import Overheard, aligner, observe
 from .scoreboard import Scoreboard
+from .secrecy import Secrecy
 
 TRIALS = 30
-#: The air's kinds of fading in which UR stands still, which are her best.
+#: The air's kinds of fading in which UR stands still, which are its best.
 CONDITIONS = ("lr-moves", "static")
 
 
@@ -66,4 +68,11 @@ def audit_ofdm(
                 progress(index * trials + trial + 1, name)
     if not board.trials:
         raise RunError("UR received no frame, so there is nothing to audit")
-    return board.report()
+    places = []
+    count = settings.place_count(TRIALS) if scenario.codewords else 0
+    for each in ofdm_places(scenario, waveform, impairments, count):
+        places.append(each)
+        if progress:
+            progress(len(CONDITIONS) * trials, f"place {len(places)} of {count}")
+    secrecy = {"emulated": Secrecy.of(places, scenario.outage)} if places else {}
+    return replace(board.report(), secrecy=secrecy)

@@ -11,19 +11,22 @@ import numpy as np
 
 from ...channels.flat_air import Channels, FlatAir
 from ...channels.impairments import Impairments
+from ...channels.propagation import RAYS
 from ...channels.world import ChannelTurn, World
 from ...core.linalg import Array, Batch, mean_square
 from ...core.nullspace import NullSpace
 from ...core.randomness import Randomness, seed_or_fresh
 from ...core.scenario import Scenario
+from ...ofdm.transforms import phasors
 from ...ofdm.waveform import Waveform
 from ...protocol.burst import SENDERS, Burst, Context, no_samples
 from ...protocol.burst_types import ForwardBurst
 from ...protocol.planner import plan
+from ...protocol.profiles.profile import profile_of
 from ...protocol.sequence import Frame, FrameSequence
 from ...protocol.subcarriers import TRACKING_TONES, split_bins
 from ..eavesdroppers.observation import Grid, Observation
-from ..trial import draw_labels, error_share, run_whole
+from ..trial import error_share, run_whole
 from .conditions import FFT_SIZE, PREFIX, Condition
 from .scoreboard import Truth, interference
 
@@ -34,7 +37,8 @@ class _Piece:
 
     frame: Frame
     channels: Channels
-    labels: Array | None
+    has_data: bool
+    labels: Array | None  #: of the data, if they are a space-time code's
 
     @property
     def forward(self) -> ForwardBurst:
@@ -83,10 +87,17 @@ class FlatLink:
             ChannelTurn(self._nature, first + np.arange(c.frames if moves else 1))
             for moves in (c.lr_moves, c.ur_moves)
         )
-        links = self._world.draw(at_lr, None if c.lr_moves == c.ur_moves else at_ur, overhear=True)
+        if c.drift:
+            at_lr = ChannelTurn(self._nature, first + np.arange(RAYS))
+            shifts = c.drift * np.cos(2 * np.pi * self._nature.uniform((RAYS, 1)))
+            rays = phasors(2 * np.pi * shifts * np.arange(c.frames)) / math.sqrt(RAYS)
+        together = c.lr_moves == c.ur_moves and not c.drift
+        links = self._world.draw(at_lr, None if together else at_ur, overhear=True)
         grids = []
         for name in ("lr", "uplink", "ur", "lr_to_ur"):
             response = links[name].response(self._frequencies)
+            if c.drift and name != "ur":  # Clarke's model: each draw is one ray
+                response = np.einsum("abrs,rf->abfs", response, rays)
             grid = np.broadcast_to(response, (*response.shape[:2], c.frames, c.subcarriers))
             grids.append(grid.reshape(*response.shape[:2], -1).copy())
         delays = links["ur"].delays.round()
@@ -107,11 +118,11 @@ class FlatLink:
             looks = slice(first * c.subcarriers, last * c.subcarriers)
             channels = Channels(*(each[:, :, looks] for each in vars(everything).values()))
             batch, labels = looks.stop - looks.start, None
-            if s.codewords and first < c.data_frames:
-                labels = draw_labels(s, batch, self._nature)
+            if data := bool(s.codewords) and first < c.data_frames:
+                labels = profile_of(s).data_phase.draw_labels(s, batch, self._nature)
             air = FlatAir(s, channels, self._seed, tuple(SENDERS))
             start = Burst(next(self._numbers), "start", no_samples(batch), self._context)
-            yield _Piece(run_whole(sequence, air, start, labels), channels, labels)
+            yield _Piece(run_whole(sequence, air, start, labels, data), channels, data, labels)
 
     def _grid(self, batches: list[Batch]) -> Grid:
         joined = np.concatenate(batches, axis=2)
@@ -124,7 +135,7 @@ class FlatLink:
         for piece in pieces:
             own, samples = piece.forward.levels, piece.forward.samples
             pilots.append(samples[:slots] * _ratio(levels.pilot_energy, own.pilot_energy))
-            if piece.labels is not None:
+            if piece.has_data:
                 data.append(samples[slots:] * _ratio(levels.data_power, own.data_power))
             announced += [own] * (samples.shape[2] // len(self._bins))
         overheard = {
@@ -145,6 +156,7 @@ class FlatLink:
             prefix=PREFIX,
             delays=delays,
             announced=tuple(announced),
+            coding=pieces[0].forward.coding,
         )
 
     def _truth(self, pieces: list[_Piece]) -> Truth:
@@ -170,6 +182,16 @@ class FlatLink:
         channels, delays = self._channels()
         pieces = list(self._run(channels))
         return self._observation(pieces, delays), self._truth(pieces)
+
+    def aims(self) -> tuple[ForwardBurst, tuple[Batch, Batch, Batch], tuple[float, ...] | None]:
+        """Run a trial, and return its first forward burst, its channels, and the paths' delays.
+
+        The channels are Tx's estimate, and the true ones to LR and to UR.
+        """
+        channels, delays = self._channels()
+        pieces = list(self._run(channels))
+        estimate = np.concatenate([p.frame.null.samples for p in pieces if p.frame.null], axis=2)
+        return pieces[0].forward, (estimate, channels.downlink, channels.to_ur), delays
 
 
 def _ratio(wanted: float, sent: float) -> float:

@@ -16,12 +16,14 @@ from ...protocol.burst_types import TruthBurst
 from ...scoring.playback import Recording
 from ..eavesdroppers import Eavesdropper
 from .conditions import AuditSettings, Condition
+from .recorded_places import recorded_places
 from .report import Report
 from .rounds import check_size
 from .samples import Overheard, aligner, observe
 from .scoreboard import Scoreboard
+from .secrecy import Secrecy
 
-_MOST_PROBES = 64
+_MOST_PROBES, _MOST_PLACES = 64, 2000
 
 
 def _bursts(recording: Recording) -> Iterator[tuple[Burst, Capture | None]]:
@@ -89,4 +91,6 @@ def audit_recording(
             progress(done, "recorded")
     if not board.trials:
         raise InputError("no whole frame was found in UR's recording")
-    return board.report()
+    places = list(itertools.islice(recorded_places(recording), settings.places or _MOST_PLACES))
+    secrecy = {"recorded": Secrecy.of(places, s.outage)} if places else {}
+    return replace(board.report(), secrecy=secrecy)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ...core.scenario import Scenario
 from ...core.tally import Estimate
-from .verdict import Claim, Score, judge, summary
+from ...protocol.profiles.profile import profile_of
+from .secrecy import Secrecy
+from .verdict import Claim, Score, judge, secret_summary, summary
 
 FORMAT_VERSION = 1
 FIGURES = ("nmse", "ser")
@@ -45,7 +47,7 @@ class Row:
                 yield Score(found.value, found.stderr, self.name, condition, figures.trials)
 
     def best(self, figure: str) -> Score | None:
-        """Return her lowest mean "nmse" or "ser" over the conditions."""
+        """Return its lowest mean "nmse" or "ser" over the conditions."""
         return min(self.scores(figure), key=lambda score: score.value, default=None)
 
     def as_dict(self) -> dict[str, Any]:
@@ -66,6 +68,8 @@ class Report:
     lr_conditions: Mapping[str, Figures]
     rows: tuple[Row, ...]
     trials: Mapping[str, int]
+    #: The genie's information in each room in which it was measured.
+    secrecy: Mapping[str, Secrecy] = field(default_factory=dict)
 
     @property
     def lr(self) -> Figures:
@@ -82,9 +86,30 @@ class Report:
         return judge(self.scenario, nmse, [s for row in self.rows for s in row.scores("ser")])
 
     @property
+    def leak_status(self) -> str:
+        """The verdict on the stated outage, in the room where it is worst."""
+        found = {room.status for room in self.secrecy.values()}
+        order = ("fails", "undecided", "holds", "nothing secret")
+        return next((status for status in order if status in found), "not measured")
+
+    @property
+    def _promises_secrecy(self) -> bool:
+        return profile_of(self.scenario).data_phase.delivers and self.scenario.codewords > 0
+
+    @property
+    def protected(self) -> bool:
+        """Whether the profile's promise holds: secret bytes if it has them, else both floors."""
+        if self._promises_secrecy:
+            return self.leak_status == "holds"
+        return all(claim.status == "holds" for claim in self.claims.values())
+
+    @property
     def verdict(self) -> list[str]:
         """The verdict in plain sentences."""
-        return summary(self.scenario, self.claims)
+        leaks = [figures.sentence(room) for room, figures in self.secrecy.items()]
+        if self._promises_secrecy:
+            return secret_summary(self.scenario, self.claims, self.leak_status, leaks)
+        return summary(self.scenario, self.claims, leaks)
 
     def as_dict(self) -> dict[str, Any]:
         """Return what ``gr_dce audit --json`` prints."""
@@ -95,10 +120,12 @@ class Report:
             "lr": self.lr.as_dict() | {"conditions": lr},
             "eavesdroppers": [row.as_dict() for row in self.rows],
             "verdict": {
-                "protected": all(claim.status == "holds" for claim in claims.values()),
+                "protected": self.protected,
                 **{name: claim.as_dict() for name, claim in claims.items()},
+                "leak": {"status": self.leak_status},
                 "text": self.verdict,
             },
+            "secrecy": {room: figures.as_dict() for room, figures in self.secrecy.items()},
             "trials": dict(self.trials),
             "scenario": self.scenario.public(),
         }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from ...channels.impairments import Impairments
 from ...core.errors import InputError
@@ -12,8 +13,10 @@ from ...ofdm.waveform import Waveform
 from ..eavesdroppers import Eavesdropper
 from .conditions import AuditSettings, Condition, conditions
 from .flat import FlatLink
+from .places import flat_places
 from .report import Report
 from .scoreboard import Scoreboard
+from .secrecy import Secrecy
 
 #: Without a set number, trials come in rounds until the verdict is clear, up to a limit.
 ROUND, MOST_TRIALS = 100, 600
@@ -56,7 +59,7 @@ def audit(
     a second, sets the band of a condition that has subcarriers.
     """
     settings = settings or AuditSettings()
-    chosen = conditions(settings) if under is None else under
+    chosen = conditions(settings, impairments) if under is None else under
     check_size(scenario, chosen)
     board = Scoreboard(scenario, listeners)
     links = {c.name: FlatLink(scenario, c, impairments, sample_rate) for c in chosen}
@@ -71,4 +74,9 @@ def audit(
             break
         unclear = set().union(*(c.open_conditions for c in board.report().claims.values()))
         pending = [name for name in links if name in unclear and board.trials[name] < MOST_TRIALS]
-    return board.report()
+    secrecy = {}
+    rooms = {"selective" if c.subcarriers > 1 else "flat": c for c in chosen}
+    for name, room in rooms.items() if scenario.codewords else ():
+        places = flat_places(scenario, room, settings.place_count(ROUND), impairments, sample_rate)
+        secrecy[name] = Secrecy.of(list(places), scenario.outage)
+    return replace(board.report(), secrecy=secrecy)

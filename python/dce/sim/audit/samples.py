@@ -87,7 +87,9 @@ def _overheard_probes(frames: Sequence[Overheard], unit: float) -> OverheardProb
 
     reverse, probe, echo = (frames[-1].bursts[stage] for stage in _PROBE_STAGES)
     return OverheardProbes(
-        *map(stack, _PROBE_STAGES),
+        stack("reverse"),
+        stack("round_trip"),
+        stack("echo"),
         reverse_energy=reverse.expect(PilotBurst).energy,
         energy=probe.expect(PilotBurst).energy,
         gain=echo.expect(EchoBurst).gain,
@@ -159,11 +161,13 @@ def observe(
             s = replace(s, noise_ur=min(max(noise, 1e-18), 1e18))
     assert pilot is not None
     announced = tuple(frame.forward.levels for frame in frames)
-    heard = Observation(s, first.levels, pilot, data, announced=announced, **extra)
+    heard = Observation(
+        s, first.levels, pilot, data, announced=announced, coding=first.coding, **extra
+    )
 
     labels = channel = None
     sent = [frame.forward for frame in frames[:with_data]]
-    if data is not None and not any(burst.payload for burst in sent):
+    if data is not None and not any(burst.payload or burst.coding for burst in sent):
         shape, bits = label_shape(s, first.batch), code_for(s).bits
         labels = np.stack([known_labels(burst.frame, shape, bits) for burst in sent], axis=2)
     if not has_truth:

@@ -17,6 +17,7 @@ from .rounds import audit, check_size
 
 #: Trials a condition at each point, unless the settings name a number.
 SWEEP_TRIALS = 50
+_SWEEP_PLACES = 100  # the plots do not show the leak
 _POWER_STEPS = (-15, -10, -5, 0, 5)
 
 
@@ -50,6 +51,7 @@ def sweep(
 ) -> list[Report]:
     """Return the audit of each point."""
     settings = replace(settings, trials=settings.trials or SWEEP_TRIALS)
+    settings = replace(settings, places=settings.places or _SWEEP_PLACES)
     return [
         audit(
             point,

@@ -1,4 +1,4 @@
-"""Whether the two floors hold, in figures and in words."""
+"""Whether the floors and the bound on the leak hold, in figures and in words."""
 
 from __future__ import annotations
 
@@ -86,8 +86,25 @@ def _sentence(subject: str, claim: Claim) -> str:
     return text + (" More trials may settle it." if claim.status == "undecided" else "")
 
 
-def summary(s: Scenario, claims: Mapping[str, Claim]) -> list[str]:
-    """Return the verdict: a headline, each floor, and the known causes of what fails."""
+def _notes(s: Scenario) -> list[str]:
+    return profile_of(s).verdict_notes(s) if s.artificial_noise else ["AN is switched off."]
+
+
+def secret_summary(
+    s: Scenario, claims: Mapping[str, Claim], status: str, leaks: Sequence[str]
+) -> list[str]:
+    """Return the verdict on secret bytes, which rest on the `status` of the leak alone."""
+    headline = {
+        "holds": "The bytes stay secret from a passive UR, within the stated outage.",
+        "fails": "The protection fails: the leak passes its allowance too often.",
+        "nothing secret": "No rate is safe, so no byte is sent.",
+    }.get(status, "The protection is not confirmed.")
+    floor = _sentence("The bytes do not rest on it, but the NMSE floor", claims["training"])
+    return [headline, *leaks, floor, *_notes(s)]
+
+
+def summary(s: Scenario, claims: Mapping[str, Claim], leaks: Sequence[str] = ()) -> list[str]:
+    """Return the verdict: a headline, each floor, the leak, and the known causes of failure."""
     statuses = [claim.status for claim in claims.values()]
     if "fails" in statuses:
         lines = ["The protection fails" + (" in part." if statuses == ["fails", "holds"] else ".")]
@@ -97,6 +114,4 @@ def summary(s: Scenario, claims: Mapping[str, Claim]) -> list[str]:
         lines = ["The protection is not confirmed."]
     lines.append(_sentence("Against the training alone, the NMSE floor", claims["training"]))
     lines.append(_sentence("Against every listener, the SER floor", claims["data"]))
-    if not s.artificial_noise:
-        return [*lines, "AN is switched off."]
-    return [*lines, *profile_of(s).verdict_notes(s)]
+    return [*lines, *leaks, *_notes(s)]

@@ -32,6 +32,7 @@ class DataPhase:
         self.heard, self.code = heard, code_for(heard.scenario)
         self.samples, self.looks = flatten(heard.data), heard.data.shape[2:]
         self.power = heard.forward.data_power
+        self._levels = qam.axis_levels(self.code.bits).astype(np.float32)
         self._rows = np.ascontiguousarray(_first(self.samples))
         self._noise = Receiver(heard.scenario, heard.forward, "ur").data_noise
         self._to_antennas = adjoint(self.code.effective(np.eye(self.code.nt)[:, :, None]))
@@ -89,8 +90,8 @@ class DataPhase:
         step = (matched - self.code.effective(start) * energy) / (energy + trust)
         return self._pool(start + multiply(self._to_antennas, step))
 
-    def _posterior(self, channel: Batch, covariance: Array, whiten: bool) -> tuple[Array, Array]:
-        """Return each symbol's mean and variance, given the channel and the interference."""
+    def _odds(self, channel: Batch, covariance: Array, whiten: bool) -> Array:
+        """Return each level's likelihood, (levels by label, 2 axes, codewords, symbols, looks)."""
         white = self.whitener(covariance) if whiten else np.eye(covariance.shape[1])
         heard = _first(self.code.effective(channel)) @ white
         combined = heard @ dagger(white)
@@ -99,17 +100,27 @@ class DataPhase:
         noise = np.clip(noise / (gain**2 + TINY), 1e-6, 1e6).astype(np.float32)
         soft = self.soft(channel, white if whiten else None)
         axes = np.clip(np.stack([soft.real, soft.imag]), -1e3, 1e3).astype(np.float32)
-        levels = np.unique(qam.constellation(self.code.bits).real)
-        odds = np.subtract.outer(levels, axes) ** 2 * (-1 / noise)
-        odds = np.exp(np.maximum(odds - odds.max(axis=0), -40))
+        odds = np.subtract.outer(self._levels, axes) ** 2 * (-1 / noise)
+        return np.asarray(np.exp(np.maximum(odds - odds.max(axis=0), -40)))
+
+    def soft_bits(self, channel: Batch, covariance: Array) -> Array:
+        """Return each bit's log-odds of being 1, (codewords, symbols, looks, a label's bits)."""
+        odds, half = self._odds(channel, covariance, True), self.code.bits // 2
+        ones = (np.arange(len(odds)) >> np.arange(half)[::-1, None] & 1).astype(np.float32)
+        soft = np.log(np.tensordot(ones, odds, 1) / np.tensordot(1 - ones, odds, 1))
+        return np.asarray(soft.transpose(2, 3, 4, 1, 0).reshape(*soft.shape[2:], -1))
+
+    def _posterior(self, channel: Batch, covariance: Array, whiten: bool) -> tuple[Array, Array]:
+        """Return each symbol's mean and variance, given the channel and the interference."""
+        odds, levels = self._odds(channel, covariance, whiten), self._levels
         total = odds.sum(axis=0)
         mean, square = (np.tensordot(levels**k, odds, 1) / total for k in (1, 2))
         return mean[0] + 1j * mean[1], np.maximum(square - mean**2, 0).sum(axis=0)
 
-    def iterate(
+    def fit(
         self, channel: Batch, rounds: int, whiten: bool = False, known: Array | None = None
-    ) -> Guess:
-        """Detect softly and refit in turn (EM), the AN's covariance too; then decide."""
+    ) -> tuple[Batch, Array]:
+        """Detect softly and refit in turn (EM). Return G and the covariance of the AN."""
         sure = None if known is None else qam.modulate(known, self.code.bits)
         first = qam.modulate(self.decide(channel), self.code.bits) if sure is None else sure
         covariance = self.interference(channel, first)
@@ -129,6 +140,13 @@ class DataPhase:
                 and power(channel - previous).mean() < 1e-4 * power(heard).mean()
             ):
                 break
+        return channel, covariance
+
+    def iterate(
+        self, channel: Batch, rounds: int, whiten: bool = False, known: Array | None = None
+    ) -> Guess:
+        """Run `fit`, and then decide."""
+        channel, covariance = self.fit(channel, rounds, whiten, known)
         white = self.whitener(covariance) if whiten else None
         return self.guess(channel, self.decide(channel, white))
 

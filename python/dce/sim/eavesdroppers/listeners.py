@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core import qam
-from ...core.linalg import Batch
+from ...core.linalg import Array, Batch
 from .detection import DataPhase
 from .geometry import geometric_estimate
 from .interface import Eavesdropper, Guess, SideInformation, shared
@@ -90,6 +92,17 @@ class Echo(Eavesdropper):
         return Guess(training_estimate(heard))
 
 
+class Standing(Eavesdropper):
+    """Knows that it stands still, so it does not take a slowly moving null for its own motion."""
+
+    name = "standing"
+
+    def listen(self, heard: Observation, told: SideInformation) -> Guess:
+        if still_span(heard) < heard.frames:
+            heard = replace(heard, still=True)
+        return Guess(training_estimate(heard))
+
+
 def _begin(heard: Observation) -> tuple[DataPhase, Batch]:
     data = DataPhase(heard)
     return data, data.batch(training_estimate(heard.training))
@@ -106,7 +119,9 @@ class DecisionDirected(Eavesdropper):
 
     name, uses = "decision-directed", "data"
 
-    def listen(self, heard: Observation, told: SideInformation) -> Guess:
+    def listen(self, heard: Observation, told: SideInformation) -> Guess | None:
+        if heard.coding:
+            return None
         data, start = _begin(heard)
         return data.iterate(start, 6)
 
@@ -116,8 +131,16 @@ class Blind(Eavesdropper):
 
     name, uses = "blind", "data"
 
-    def listen(self, heard: Observation, told: SideInformation) -> Guess:
-        return DataPhase(heard).iterate(_blind_estimate(heard), 2)
+    def listen(self, heard: Observation, told: SideInformation) -> Guess | None:
+        return None if heard.coding else DataPhase(heard).iterate(_blind_estimate(heard), 2)
+
+
+def whitened_fit(heard: Observation) -> tuple[DataPhase, Batch, Array]:
+    """Return the data, with G and the AN's covariance as EM finds them from the best start."""
+    (data, start), blind = _begin(heard), _blind_estimate(heard)
+    white = data.whitener(data.interference(blind, data.soft(blind)))
+    best = min(start, data.blind(blind, white), key=lambda each: data.misfit(each, white))
+    return data, *data.fit(best, 5, whiten=True)
 
 
 class Whitening(Eavesdropper):
@@ -125,11 +148,11 @@ class Whitening(Eavesdropper):
 
     name, uses = "whitening", "data"
 
-    def listen(self, heard: Observation, told: SideInformation) -> Guess:
-        (data, start), blind = _begin(heard), _blind_estimate(heard)
-        white = data.whitener(data.interference(blind, data.soft(blind)))
-        best = min(start, data.blind(blind, white), key=lambda each: data.misfit(each, white))
-        return data.iterate(best, 5, whiten=True)
+    def listen(self, heard: Observation, told: SideInformation) -> Guess | None:
+        if heard.coding:
+            return None
+        data, channel, covariance = whitened_fit(heard)
+        return data.guess(channel, data.decide(channel, data.whitener(covariance)))
 
 
 class KnownPlaintext(Eavesdropper):
@@ -152,7 +175,7 @@ class Genie(Eavesdropper):
     name, uses = "genie", "genie"
 
     def listen(self, heard: Observation, told: SideInformation) -> Guess | None:
-        if told.channel is None:
+        if told.channel is None or heard.coding:
             return None
         data = DataPhase(heard)
         channel = data.batch(told.channel)
@@ -174,6 +197,7 @@ def built_in() -> list[Eavesdropper]:
         Covariance(),
         Geometric(),
         Echo(),
+        Standing(),
         Preamble(),
         Probes(),
         Retuning(),

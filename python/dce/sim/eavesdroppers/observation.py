@@ -14,6 +14,7 @@ from ...core.errors import InputError
 from ...core.linalg import Array, Batch, read_only
 from ...core.ostbc import code_for
 from ...core.scenario import Scenario
+from ...core.secrecy.layout import Coding
 
 #: Complex matrices, shape (rows, columns, frames, subcarriers).
 Grid = Array
@@ -58,6 +59,9 @@ class Observation:
     coherent: bool = True  #: False if each frame has a phase and a delay of its own
     extras: Mapping[str, Any] = field(default_factory=dict)  #: samples that only one link has
     announced: tuple[Forward, ...] = ()  #: each frame's own levels, where they are known
+    #: The first frame's, if the data are coded words on beams and not a space-time code.
+    coding: Coding | None = None
+    still: bool = False  #: whether to take G as fixed, and not to judge that from the samples
 
     def __post_init__(self) -> None:
         s = self.scenario

@@ -51,6 +51,8 @@ def average(grid: Grid, span: int) -> Grid:
 @shared
 def still_span(heard: Observation) -> int:
     """Return for how many frames G stands still, by how well frames predict one another."""
+    if heard.still:
+        return heard.frames
     grid, s = looks(heard), heard.scenario
     jammed = min(1.0, ur_estimator(s, heard.forward).nmse / s.var_g)
     level = power(grid).mean()

@@ -1,0 +1,217 @@
+"""The genie's information, against other ways of computing it and against the allowance."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from gnuradio.dce.channels.chains import Amplifiers
+from gnuradio.dce.channels.hardware import RadioEffects
+from gnuradio.dce.channels.impairments import Impairments
+from gnuradio.dce.core import qam
+from gnuradio.dce.core.randomness import Randomness
+from gnuradio.dce.core.scenario import Scenario
+from gnuradio.dce.ofdm.waveform import Waveform
+from gnuradio.dce.protocol.phases.beamformed import layout_of
+from gnuradio.dce.protocol.sequence import FrameSequence
+from gnuradio.dce.sim.audit import AuditSettings, Condition, audit
+from gnuradio.dce.sim.audit.flat import FlatLink
+from gnuradio.dce.sim.audit.genie import Radiated
+from gnuradio.dce.sim.audit.places import ofdm_places, places_of
+from gnuradio.dce.sim.audit.recorded_places import information_in
+from gnuradio.dce.sim.audit.secrecy import Secrecy
+from gnuradio.dce.sim.audit.side_leaks import distortion_share, from_prefix, with_images
+from scipy import stats
+from support.command import gr_dce, gr_dce_json
+from support.overhearing import BINS, responses, run_frame
+
+PLACES = 2000
+FLAT = [Condition("both-move", 2, lr_moves=True, ur_moves=True)]
+
+
+@functools.cache
+def frames(nu, taps):
+    """The forward bursts and channels of 2000 frames on subcarriers, each in a new room."""
+    s = Scenario(profile="secret", nu=nu, ur_taps=taps, seed=1)
+    rooms = (Condition(f"room {n}", PLACES // 20, True, True, 48, taps) for n in range(20))
+    return s, [FlatLink(s, room).aims()[:2] for room in rooms]
+
+
+def secrecy(nu, taps, noise_ur=1.0, **link):
+    s, runs = frames(nu, taps)
+    return Secrecy.of([places_of(replace(s, noise_ur=noise_ur), *r, **link) for r in runs], 0.01)
+
+
+def by_place(batch):
+    return batch.transpose(2, 0, 1)[None].astype(complex)
+
+
+@pytest.mark.parametrize("profile", ["hardened", "secret"])
+def test_the_model_of_a_frame_gives_the_information_that_its_samples_hold(profile):
+    s = Scenario(profile=profile, ur_taps=4, noise_ur=1e-6, codewords=256, seed=1)
+    random = np.random.default_rng(1)
+    to_lr, to_ur = responses(random, 4, 2), responses(random, 4, 2)
+    frame = run_frame(FrameSequence(s), 0, to_lr, to_ur)
+    model = places_of(s, frame.sent["forward"], (frame.null.samples, to_lr, to_ur))
+    # A fit to n slots gives a subcarrier's information to about 2 / sqrt(n) bits.
+    error = 2 / np.sqrt(1024 * 48)
+    for node, expected in (("ur", model.ur), ("lr", model.lr)):
+        measured = information_in(s, node, frame.heard[node, "forward"])
+        assert measured == pytest.approx(expected, abs=4 * error)
+
+
+def test_in_a_flat_room_the_mean_leak_is_that_of_a_beta_distribution():
+    s = Scenario(profile="secret", seed=1)
+    found = audit(s, [], AuditSettings(trials=2, places=PLACES), under=FLAT).secrecy["flat"]
+    usual = replace(s, codewords=512, reverse_length=16)
+    forward = FlatLink(usual, FLAT[0]).aims()[0]
+    # The beam's share q of UR's range is Beta(NU, Nt - NU). Shannon's formula is by simulation.
+    random, points = np.random.default_rng(0), qam.constellation(forward.coding.bits_per_symbol)
+    q = random.beta(2, 2, 20_000)
+    snr = q / (1 - q) * forward.levels.data_power / (forward.levels.data_an_power / 3)
+    noise = random.standard_normal((len(q), 2)) @ [1, 1j] / np.sqrt(2)
+    heard = np.sqrt(snr) * random.choice(points, len(q)) + noise
+    odds = np.exp(abs(noise) ** 2 - abs(heard - np.sqrt(snr) * points[:, None]) ** 2)
+    bits = -np.log2(odds.mean(axis=0))
+    error = np.hypot(found.leak_stderr, stats.sem(bits))
+    assert found.leak_bits_per_use == pytest.approx(bits.mean(), abs=4 * error)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("nu, taps", [(2, 4), (3, 4), (2, 1)])
+def test_over_2000_channels_the_genie_passes_the_allowance_within_the_outage(nu, taps):
+    found = secrecy(nu, taps)
+    assert found.places == PLACES and found.secret_bits_per_use > 1
+    assert found.outages <= 0.01 * PLACES and found.status == "holds"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("nu, taps", [(2, 4), (3, 4), (2, 1)])
+def test_the_theorems_bound_of_1e_9_bits_fails_within_the_outage(nu, taps):
+    """The bound needs more than Shannon's information to be under the allowance."""
+    s, runs = frames(nu, taps)
+    forward, snrs = runs[0][0], np.geomspace(1e-4, 1e4, 160)
+    uses, levels = layout_of(s, forward).coded_uses, qam.axis_levels(forward.coding.bits_per_symbol)
+    padding = secrecy(nu, taps).allowance * uses - 32  # less the side bits
+    gains = [
+        Radiated.aimed(s, f, by_place(aim)).gains(by_place(to_ur)).real.reshape(-1, 48)
+        for f, (aim, _, to_ur) in runs
+    ]
+    least = np.inf
+    for rho in (0.03, 0.05, 0.07, 0.1, 0.14):
+        exponents = []  # Gallager's, of both axes, by the rectangle rule
+        for snr in snrs:
+            z = np.arange(-8, 8 + 2 * (means := levels * np.sqrt(2 * snr)).max(), 0.25)
+            density = np.exp(-((z - means.max() - means[:, None]) ** 2) / 2) / np.sqrt(2 * np.pi)
+            total = np.sum(np.mean(density ** (1 / (1 - rho)), axis=0) ** (1 - rho)) * 0.25
+            exponents.append(2 * np.log2(total))
+        summed = uses * np.interp(np.log(np.vstack(gains)), np.log(snrs), exponents).mean(axis=1)
+        least = np.minimum(least, summed - rho * padding - np.log2(rho * np.log(2)))
+    failing = np.count_nonzero(least > np.log2(1e-9))
+    print(f"NU {nu}, {taps} taps: the bound fails at {failing} of {PLACES} places")
+    assert failing <= stats.binom.ppf(0.999, PLACES, 0.01)
+
+
+@pytest.mark.slow
+def test_the_prefix_breaks_the_bound_only_if_no_direction_of_an_is_to_spare():
+    assert secrecy(2, 4, noise_ur=1e-6, paths=4).status == "holds"
+    assert secrecy(3, 4, noise_ur=0.1, paths=4).status == "fails"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("hardware", ["b210", "x310", "n310"])
+def test_transmit_distortion_leaves_the_outage_within_its_share(hardware):
+    effect = RadioEffects(hardware).effect
+    images = np.sqrt(effect("tx_image_db")) * np.exp(2j * np.pi * np.array([0, 0.3, 0.5, 0.9]))
+    found = secrecy(2, 4, paths=4, images=images, backoff=effect("amplifier_backoff_db"))
+    assert found.status == "holds" and 0 < found.distortion_bits_per_use < 0.1
+
+
+@pytest.mark.slow
+def test_an_amplifier_near_saturation_is_found_out_on_the_ofdm_link():
+    def found(**effects):
+        s, room = Scenario(profile="secret", ur_taps=4, seed=1), Impairments(**effects)
+        return Secrecy.of(list(ofdm_places(s, Waveform(calibration_frames=4), room, 12)), 0.01)
+
+    assert found(hardware="b210").outages <= 1
+    assert found(hardware="b210", amplifier_backoff_db=10).status == "fails"
+
+
+def test_the_distortion_is_that_of_the_emulated_amplifier():
+    sent = Randomness(0).normal((1, 400_000), 1.0)
+    Amplifiers(1, 10.0, 0.0, Randomness(0)).apply(amplified := sent.copy())
+    left = abs(amplified - sent * np.vdot(sent, amplified) / np.vdot(sent, sent))[0] ** 2
+    assert distortion_share(10.0) == pytest.approx(left.mean(), abs=4 * stats.sem(left))
+
+
+def some_beams(random, bins, nu, taps):
+    modes = np.linalg.svd(by_place(responses(random, 4, 2, taps, bins)))[0]
+    beam, rest = modes[..., :1], modes[..., 1:]
+    sent = Radiated(beam.conj().swapaxes(2, 3), 2 * rest @ rest.conj().swapaxes(2, 3))
+    return sent, rest * np.sqrt(2), by_place(responses(random, 4, nu, taps, bins))
+
+
+def test_the_images_are_those_of_a_mixer_in_the_time_domain():
+    random, slots = np.random.default_rng(2), 1000
+    sent, rest, to_ur = some_beams(random, BINS, 2, 4)
+    images = 0.5 * np.exp(2j * np.pi * random.random(4))
+    symbols, noise = (random.standard_normal((48, slots, n, 2)) @ [1, 1j] / 2**0.5 for n in (1, 3))
+
+    def heard(rows):
+        spectrum = np.zeros((64, slots, 4), complex)
+        spectrum[BINS] = rows
+        samples = np.fft.ifft(spectrum, axis=0)
+        return np.fft.fft(samples + images * samples.conj(), axis=0)[BINS] @ to_ur[0]
+
+    jammed = heard(noise @ rest[0].conj().swapaxes(1, 2))
+    wanted = heard(symbols @ sent.streams[0] * (BINS > 0)[:, None, None])
+    jammed, wanted = (np.dstack([y, y[::-1].conj()])[BINS > 0] for y in (jammed, wanted))
+    jamming, signal = (y.conj().swapaxes(1, 2) @ y for y in (jammed, wanted))
+    measured = np.einsum("kii->k", np.linalg.solve(jamming, signal)).real
+    model = Radiated.gains(*with_images(sent, to_ur, BINS, images))[0, BINS > 0, 0, 0].real
+    assert abs(measured / model - 1).max() < 4 * np.sqrt(2 / slots)
+    assert abs(measured / sent.gains(to_ur)[0, BINS > 0, 0, 0].real - 1).max() > 0.5
+
+
+@pytest.mark.parametrize("nu", [2, 3])
+def test_the_prefixs_share_is_that_of_the_convolution_written_out(nu):
+    random, bins, taps, count, noise = np.random.default_rng(3), BINS[::8], 3, 8, 0.01
+    sent, rest, to_ur = some_beams(random, bins, nu, taps)
+    paths = np.linalg.pinv(np.exp(-2j * np.pi * np.outer(bins, range(taps)) / 64))
+    paths = np.einsum("lk,kab->lab", paths, to_ur[0])
+    rows = np.concatenate([sent.streams[0], rest[0].conj().swapaxes(1, 2)], axis=1)
+    # Each row is what UR gets from one symbol or one value of AN. The last symbol wraps round.
+    waves = np.exp(2j * np.pi * np.outer(bins, np.arange(-16, 64)) / 64) / 8
+    samples = np.einsum("st,kn,kma->skmtna", np.eye(count), waves, rows).reshape(-1, 80 * count, 4)
+    heard = sum(np.roll(samples, delay, axis=1) @ paths[delay] for delay in range(taps))
+    heard = heard.reshape(-1, count, 80, nu)
+    tones = np.fft.fft(heard[:, :, 16:], axis=2)[:, :, bins].reshape(len(heard), -1) * 1e3
+    edges = heard[:, :, : taps - 1].reshape(len(heard), -1) / np.sqrt(noise)
+
+    def information(seen):
+        grams = (x.conj().T @ x for x in (seen, seen[np.arange(len(seen)) % 4 > 0]))
+        both, an = (np.linalg.slogdet(gram + np.eye(len(gram)))[1] for gram in grams)
+        return (both - an) / np.log(2) / (count * len(bins))
+
+    expected = information(np.hstack([tones, edges])) - information(tones)
+    found = from_prefix(sent, to_ur, (bins, 64, 16), taps, noise)
+    assert found == pytest.approx(expected, rel=0.05)  # the two sample the spectrum differently
+
+
+def test_the_audit_finds_the_outage_of_a_ur_beside_lr_and_says_so():
+    small = ("--trials", 2, "--looks", 2, "--places", 400, "--seed", 1, "--profile", "secret")
+    report = gr_dce_json("audit", *small, "--outage", 0.05)
+    assert report["verdict"]["protected"] and report["verdict"]["leak"] == {"status": "holds"}
+    room = report["secrecy"]["flat"]
+    assert room["outage"] == room["outages"] / 400 < room["outage_high"] < 0.1
+    assert 1 < room["secret_bits_per_use"] < room["secrecy_rate"]
+    shown = gr_dce("audit", *small, "--ur-similarity", 0.95).stdout
+    assert "Outage that occurs" in shown and "The protection fails: the leak" in shown
+
+
+@pytest.mark.parametrize("profile, share", [("paper", 1.0), ("hardened", 0.81)])
+def test_the_other_profiles_leak_most_of_their_bits(profile, share):
+    settings = AuditSettings(trials=2, places=500)
+    found = audit(Scenario(profile=profile, seed=1), [], settings, under=FLAT).secrecy["flat"]
+    assert found.leak_bits_per_use == pytest.approx(4.5 * share, abs=4 * found.leak_stderr + 0.03)
+    assert (found.outage, found.secret_bits_per_use, found.secrecy_rate) == (1, 0, 0)
