@@ -15,7 +15,7 @@ from ..roles.supervisor import Supervisor
 from .flags import Given, json_option, settings_options
 from .gui import gui_option, has_screen, show_window
 from .output import print_json
-from .payload import check_delivery, payload_figures, standard_streams
+from .payload import check_delivery, payload_figures, standard_streams, tell_of_ur
 from .running import RUN_SETTINGS, build_setup, end_on_sigterm, events, live_status, print_scores
 
 _DEFAULT_FRAMES = {"flat": 1000, "ofdm": 100}
@@ -52,6 +52,7 @@ def run_loopback(setup: Setup, gui: bool = False) -> dict[str, Any]:
 def _report(setup: Setup, result: dict[str, Any], plot: str | None, as_json: bool) -> None:
     if setup.options.send:
         result |= payload_figures(setup, result)
+    tell_of_ur(result, setup.options.ur_guess)
     if plot is not None:
         from ..plots.run_chart import draw_runs
 

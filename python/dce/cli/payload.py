@@ -22,6 +22,42 @@ from ..roles.setup import Setup
 from .output import note
 
 
+def check_guess_file(path: str, receive: str = "") -> None:
+    """Raise an `InputError` unless UR's guess can be saved as `path`."""
+    if path == "-":
+        raise InputError("--ur-guess needs a file's name; UR's guess is not a stream")
+    if receive and os.path.realpath(path) == os.path.realpath(receive):
+        raise InputError("--ur-guess and --receive name the same file")
+    check_new(Path(path))
+    folder = next(each for each in Path(path).absolute().parents if each.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
+        raise InputError(f"--ur-guess: {path} cannot be created in {folder}")
+
+
+def tell_of_ur(account: Mapping[str, Any], guess_file: str = "") -> None:
+    """Tell the user what UR's best listener has, by its `account`, and where its guess is."""
+    if account.get("bytes_ur_guessed"):
+        note(account_in_words(account))
+        if guess_file:
+            note(f"wrote its guess to {guess_file}")
+    elif guess_file:
+        note(f"UR heard no bytes, so {guess_file} was not written", "warning")
+
+
+def account_in_words(account: Mapping[str, Any]) -> str:
+    """Return what UR's best listener has, beside what guessing gets."""
+    right, guessed = account["bytes_ur"], account["bytes_ur_guessed"]
+    verb = "has" if account["bytes_ur_scored"] else "estimates that it has"
+    text = f"UR's best listener {verb} {right} of {guessed} bytes right ({right / guessed:.1%})"
+    chance = f"; blind guessing gets about {account['bytes_ur_by_chance']:.0f} bytes right"
+    if account["ber_ur"] is not None:
+        text += f", with {account['ber_ur']:.1%} of the bits wrong"
+        chance += ", with 50% wrong"
+    if skipped := account.get("frames_ur_skipped"):
+        chance += f". The listener had no time for {skipped} frames, so a real UR could have more"
+    return text + chance
+
+
 def check_payload(setup: Setup) -> None:
     """Raise an error if the run cannot send or receive what it is asked to."""
     s, options = setup.scenario, setup.options
@@ -29,6 +65,8 @@ def check_payload(setup: Setup) -> None:
         raise InputError("--send - and --receive - carry a stream, which needs --profile secret")
     if options.receive not in ("", "-"):
         check_new(Path(options.receive))
+    if options.ur_guess:
+        check_guess_file(options.ur_guess, options.receive)
     if not options.send:
         return
     if options.send != "-" and not (
@@ -62,10 +100,10 @@ def payload_figures(setup: Setup, result: Mapping[str, Any]) -> dict[str, Any]:
     """Return what a loopback's result says of the bytes that were sent, and tell the user."""
     counters, send = result["counters"], setup.options.send
     lr, ur = (counters[node].get("bytes", 0) for node in ("lr", "ur"))
-    figures = {"bytes_lr": lr, "bytes_ur": ur}
+    figures = {"bytes_lr": lr, "bytes_ur": result.get("bytes_ur", 0), "bytes_ur_naive": ur}
     if not setup.delivers:
         size = os.path.getsize(send)
-        note(f"of {size} bytes, LR has {lr} and UR {ur}")
+        note(f"of {size} bytes, LR has {lr}; a naive UR, which only copies LR, has {ur}")
         if lr < size:
             note("LR's copy is incomplete; run more frames", "warning")
         return {"bytes_sent": size, **figures}

@@ -14,7 +14,7 @@ from ..roles.supervisor import Supervisor
 from .flags import Given, json_option, settings_options
 from .gui import gui_option, has_screen, show_window
 from .output import print_json
-from .payload import check_delivery, standard_streams
+from .payload import check_delivery, standard_streams, tell_of_ur
 from .running import RUN_SETTINGS, build_setup, end_on_sigterm, events, live_status, print_scores
 
 testbed_option = click.option(
@@ -92,6 +92,9 @@ def command(
 
 
 def _report(setup: Setup, role: str, status: dict[str, Any], as_json: bool) -> None:
+    if role == "ur":
+        status |= status.pop("listener", {})
+        tell_of_ur(status, setup.options.ur_guess)
     if as_json:
         print_json(status)
         return

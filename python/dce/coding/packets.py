@@ -16,7 +16,8 @@ from ..core.randomness import public_bytes
 # A packet is its offset in the byte stream, its length, its bytes, and a CRC. The link has no
 # error correction, so packets are short and one wrong symbol costs little.
 _HEAD = struct.Struct("<IB")
-_OVERHEAD = _HEAD.size + 4
+OFFSET_BYTES, HEAD_BYTES, CHECK_BYTES = 4, _HEAD.size, 4
+_OVERHEAD = HEAD_BYTES + CHECK_BYTES
 _PACKET_BYTES = 72
 
 
@@ -26,27 +27,30 @@ def known_labels(frame: int, shape: tuple[int, ...], bits: int) -> Array:
 
 
 class Packets:
-    """The packets that fit in a frame's labels, shape (codewords, symbols, batch)."""
+    """The packets that fit in a frame's labels, shape (codewords, symbols, batch).
+
+    There are `count` packets of `size` bytes, and each has `room` for so many of the user's.
+    """
 
     def __init__(self, shape: tuple[int, int, int], bits: int) -> None:
         self._shape, self._bits = shape, bits
         capacity = math.prod(shape) * bits // 8
-        self._size = min(capacity, _PACKET_BYTES)
-        if self._size <= _OVERHEAD:
+        self.size = min(capacity, _PACKET_BYTES)
+        if self.size <= _OVERHEAD:
             raise InputError(
                 f"a frame holds {capacity} bytes; raise codewords until it holds over {_OVERHEAD}"
             )
-        self._count = capacity // self._size
-        self._room = self._size - _OVERHEAD
+        self.count = capacity // self.size
+        self.room = self.size - _OVERHEAD
         #: A user's bytes that one frame can carry.
-        self.capacity = self._count * self._room
+        self.capacity = self.count * self.room
 
     def pack(self, frame: int, offset: int, data: bytes) -> Array:
         """Return the labels for `data`, at most `capacity` bytes from `offset` of the stream."""
         packets = b""
-        for start in range(0, len(data), self._room):
-            piece = data[start : start + self._room]
-            body = _HEAD.pack((offset + start) % 2**32, len(piece)) + piece.ljust(self._room, b"\0")
+        for start in range(0, len(data), self.room):
+            piece = data[start : start + self.room]
+            body = _HEAD.pack((offset + start) % 2**32, len(piece)) + piece.ljust(self.room, b"\0")
             packets += body + struct.pack("<I", zlib.crc32(body))
         count = math.prod(self._shape) * self._bits
         rows = np.unpackbits(np.frombuffer(packets, np.uint8), count=count).reshape(-1, self._bits)
@@ -59,8 +63,8 @@ class Packets:
         """Yield the offset and bytes of each packet whose CRC holds."""
         plain: Array = (labels ^ known_labels(frame, self._shape, self._bits)).T.reshape(-1, 1)
         raw = np.packbits(np.unpackbits(plain, axis=1)[:, 8 - self._bits :]).tobytes()
-        for start in range(0, self._count * self._size, self._size):
-            end = start + self._size
+        for start in range(0, self.count * self.size, self.size):
+            end = start + self.size
             body = raw[start : end - 4]
             if struct.pack("<I", zlib.crc32(body)) == raw[end - 4 : end]:
                 offset, length = _HEAD.unpack_from(body)

@@ -39,6 +39,11 @@ class Segment:
         return body + _check(body)
 
     @staticmethod
+    def data_of(message: bytes) -> bytes:
+        """Return the bytes of `message` that have room for data, whether its check holds or not."""
+        return message[_HEAD.size : -_CHECK_BYTES]
+
+    @staticmethod
     def unpack(message: bytes) -> Segment | None:
         """Return the segment in `message`, or None if its check fails."""
         body, check = message[:-_CHECK_BYTES], message[-_CHECK_BYTES:]

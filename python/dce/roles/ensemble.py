@@ -65,7 +65,7 @@ class Loopback:
             raise RunError("reciprocity cannot be calibrated: the link is too weak")
         if "delivery" in lr and lr["frames_lost"] > _HOPELESS_FRAMES + 20 * counters["frames_done"]:
             raise RunError(f"{lr['frames_lost']} of {lr['frames']} frames were lost; giving up")
-        if not lr.get("finished"):
+        if not lr.get("finished") or self._supervisor.status.get("ur", {}).get("frames_unread"):
             return False
         scored = air.get("frames_lr", 0), air.get("frames_ur", 0)
         if scored != self._progress[0]:
@@ -89,6 +89,7 @@ class Loopback:
             lost = max(lost, frames - scores.get("frames_lr", 0))
         if setup.delivers and setup.options.send:
             scores["delivery"] = status.get("lr", {}).get("delivery", {})
+        scores |= status.get("ur", {}).get("listener", {})
         return scores | {
             "frames": frames,
             "frames_lost": lost,

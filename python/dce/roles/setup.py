@@ -35,6 +35,7 @@ class RunOptions(Settings):
     send: str = option("", "A file for Tx to send. Secret: - is standard input.")
     receive: str = option("", "A new file for LR's bytes. Secret: - is standard output.")
     calibration_file: str = option("", "Where Tx keeps its reciprocity calibration.")
+    ur_guess: str = option("", "A new file for the best guess that UR can make of the bytes.")
 
 
 @dataclass(frozen=True)
