@@ -26,7 +26,6 @@ from ..blocks.sockets import offset_address
 from ..blocks.zmq_tap import zmq_tap
 from ..protocol.planner import plan_on
 from .byte_collector import byte_collector
-from .byte_listener import byte_listener
 from .delivery import file_encoder, stream_collector
 from .links import Link, Port, attach, burst_sink, burst_source, patience
 from .setup import Setup
@@ -125,7 +124,6 @@ class Role(gr.top_block):
         decoder = self._decoder(link, estimate)
         self.results += [estimate, (decoder, "symbols")]
         if node == "ur":
-            self._chain(link.received, byte_listener(self._setup))
             return
         timeout = patience(self._setup) + 1
         clock = self._clock = frame_clock(
@@ -188,8 +186,6 @@ class Role(gr.top_block):
         for block in self.blocks:
             counters.update(block.counters.copy())
         status: dict[str, Any] = {"role": self._name, "counters": dict(counters)}
-        for block in self.blocks:
-            status |= block.status() if isinstance(block, byte_listener) else {}
         if self._scorer is not None and self._name != "tx":
             status |= self._scorer.summary()
         frames, over = self._setup.options.frames, False
