@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 from collections.abc import Callable
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any, TypeVar
 import click
 
 from ..channels.impairments import Impairments
-from ..core.options import Option, Settings
+from ..core.options import Settings
 from ..core.plugins import PluginOption
 from ..core.scenario import Scenario
 from ..formats.settings_file import SCENARIO_VERSION, convert_table, read_toml
@@ -48,21 +47,40 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _click_option(name: str, spec: Option, default: Any) -> Callable[[Command], Command]:
-    text = spec.help if default is None else f"{spec.help}  [default: {default}]"
+class SettingFlag(click.Option):
+    """The flag of a setting. `owner` names its class, and `usual` is that class's default."""
+
+    def __init__(self, *names: Any, owner: str, usual: str, **more: Any) -> None:
+        super().__init__(*names, **more)
+        self.owner, self.usual = owner, usual
+
+
+def _in_words(default: Any) -> str:
+    if isinstance(default, bool):
+        return "on" if default else "off"
+    return (
+        f"{default:.12g}" if isinstance(default, float) else "" if default is None else str(default)
+    )
+
+
+def _click_option(name: str, kind: type[Settings]) -> Callable[[Command], Command]:
+    spec, usual = kind.options()[name], _in_words(getattr(kind, name))
+    option = functools.partial(
+        click.option, cls=SettingFlag, owner=kind.__name__, usual=usual, help=spec.help
+    )
     if spec.kind is bool:
-        return click.option(f"{flag(name)}/--no-{flag(name)[2:]}", name, default=None, help=text)
+        return option(f"{flag(name)}/--no-{flag(name)[2:]}", name, default=None)
     number = {int: ["N"], float: [spec.unit.upper() or "X"]}.get(spec.kind, [])
     forms = [*number, *spec.words]
     if isinstance(spec, PluginOption):
         forms += ["FILE"] * bool(spec.suffixes) + ["FILE.py:Name"]
-    return click.option(flag(name), name, metavar="|".join(forms), help=text)
+    return option(flag(name), name, metavar="|".join(forms) or None)
 
 
 def settings_options(*kinds: type[Settings]) -> Callable[[Command], Command]:
     """Give a command `--config` and a flag for each setting; it receives them as `given`."""
     specs = {name: spec for kind in kinds for name, spec in kind.options().items()}
-    defaults = {field.name: field.default for kind in kinds for field in dataclasses.fields(kind)}
+    owners = {name: kind for kind in kinds for name in kind.options()}
 
     def decorate(function: Command) -> Command:
         @functools.wraps(function)
@@ -75,7 +93,7 @@ def settings_options(*kinds: type[Settings]) -> Callable[[Command], Command]:
 
         wrapped: Command = with_given
         for name in reversed(specs):
-            wrapped = _click_option(name, specs[name], defaults[name])(wrapped)
+            wrapped = _click_option(name, owners[name])(wrapped)
         return click.option("--config", metavar="FILE", help="A TOML scenario file.")(wrapped)
 
     return decorate

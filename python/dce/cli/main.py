@@ -28,8 +28,9 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         module = importlib.import_module("." + cmd_name.replace("-", "_"), __package__)
-        command: click.Command = module.command
-        return command
+        from .help_layout import PagedCommand
+
+        return PagedCommand(module.command)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

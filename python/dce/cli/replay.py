@@ -8,6 +8,7 @@ from ..core.errors import InputError
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
 from ..scoring.playback import Recording
+from ..scoring.recorded_stream import receive_again
 from .flags import Given, json_option, settings_options
 from .output import note, print_json
 from .running import print_scores
@@ -24,6 +25,7 @@ format_option = click.option(
 @click.argument("path", required=False, metavar="[DIR]")
 @click.option("--lr", multiple=True, metavar="FILE", help="LR's file; repeat for a file a channel.")
 @click.option("--ur", multiple=True, metavar="FILE", help="UR's file; repeat for a file a channel.")
+@click.option("--receive", metavar="FILE", help="Secret profile: a new file for LR's bytes.")
 @format_option
 @settings_options(Scenario, Waveform)
 @json_option
@@ -31,6 +33,7 @@ def command(
     path: str | None,
     lr: tuple[str, ...],
     ur: tuple[str, ...],
+    receive: str | None,
     raw_format: str | None,
     given: Given,
     as_json: bool,
@@ -50,6 +53,8 @@ def command(
 
     recording = Recording(path, warn, given.values, raw_format, {"lr": lr, "ur": ur})
     result = recording.score()
+    if receive is not None:
+        result |= receive_again(recording.scenario, recording.bursts("lr"), receive)
     if as_json:
         extra = {
             "link": recording.link,

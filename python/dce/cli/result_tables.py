@@ -53,13 +53,15 @@ def print_point(result: SimulationResult) -> None:
             f" Calibration frames on top: {result.frames_calibrating}."
         )
     click.echo()
-    theory = "Theory (other model)" if result.theory_caveats else "Theory"
+    theory = "Value in theory" + " (other model)" * bool(result.theory_caveats)
+    lacks_theory = False
     for method, cost in result.cost.items():
         rows = []
         for name, label in _figures([result], method).items():
             x = result.estimates[name]
             interval = f"{cell(x.low)} to {cell(x.high)}" if x.high >= 0 else "too few trials"
             rows.append((label, x.value, interval, x.errors, result.theory.get(name)))
+        lacks_theory |= any(row[-1] is None for row in rows)
         title = _METHODS[method]
         if cost["slots"]:
             title += ": " + ", ".join(f"{k.replace('_', ' ')} {cell(x)}" for k, x in cost.items())
@@ -67,6 +69,8 @@ def print_point(result: SimulationResult) -> None:
             print_table(title, ("Figure", "Value", "95% interval", "Errors", theory), rows)
     if not result.theory_caveats:
         click.echo(f"Lower bound on LR's NMSE: {cell(result.theory['nmse_bound'])}")
+    if lacks_theory:
+        click.echo("A figure with no value in theory has no closed form here.")
     _print_footnotes([result])
 
 
