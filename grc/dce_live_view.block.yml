@@ -25,6 +25,9 @@ parameters:
 inputs:
 - domain: message
   id: in
+- domain: message
+  id: bytes
+  optional: true
 
 asserts:
 - ${ type(scenario).__name__ == 'Scenario' }
@@ -40,11 +43,13 @@ templates:
   - set_scenario(${scenario})
 
 documentation: |
-  A Qt window with LR's and UR's constellations, NMSE against theory and gamma, SER, null
-  depth and counters. It redraws on its own timer, so a slow screen never slows the radio.
+  A Qt window with LR's and UR's constellations, NMSE against theory and gamma, SER, the
+  spectrum, the null's depth, the secret rate and what LR has received. It redraws on its own
+  timer, so a slow screen never slows the radio.
 
   Inputs:
       in: The decoders' symbols and the Scorer's metrics.
+      bytes: The bytes of LR's decoder, to show as text or as a picture.
 
   Parameters:
       Scenario: The ID of the DCE Scenario block.

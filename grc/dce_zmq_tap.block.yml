@@ -31,6 +31,9 @@ parameters:
 inputs:
 - domain: message
   id: in
+- domain: message
+  id: bytes
+  optional: true
 
 asserts:
 - ${ type(scenario).__name__ == 'Scenario' }
@@ -43,11 +46,13 @@ templates:
   - set_scenario(${scenario})
 
 documentation: |
-  Publishes the receivers' estimates, some symbols, metrics and reports for other programs. A
-  slow reader loses messages and holds nothing up.
+  Publishes the receivers' estimates, some symbols, metrics, spectra and reports for other
+  programs. A slow reader loses messages and holds nothing up.
 
   Inputs:
       in: What goes into the Scorer, and what comes out of it.
+      bytes: The bytes of LR's decoder. They are the secret: connect them only if every
+          reader of this address may have them.
 
   Parameters:
       Scenario: The ID of the DCE Scenario block.

@@ -25,7 +25,7 @@ def run(count):
     goal = frames() + count
     while frames() < goal: QTest.qWait(20)
     window.refresh()
-    return float(window._curves["ur", "nmse"].yData[-1])
+    return 10 ** float(window.nmse.curves["ur"].yData[-1])
 seen = {"with_an": run(20), "status": window.status.text()}
 corner = window.controls["artificial_noise"].rect().bottomRight()
 seen["in_sight"] = top.rect().contains(window.controls["artificial_noise"].mapTo(top, corner))
@@ -35,8 +35,8 @@ switch = window.controls["artificial_noise"]
 QTest.mouseClick(switch, QtCore.Qt.LeftButton, pos=QtCore.QPoint(6, switch.height() // 2))
 seen |= {"without_an": run(25), "warning": window.status.text()}
 switch.setChecked(True); window.controls["gamma"].setValue(0.5)
-seen |= {"high_gamma": run(25), "points": len(window._clouds["lr"].data)}
-top.stop(); top.wait(); print(json.dumps(seen))
+seen |= {"high_gamma": run(40), "points": len(window.constellations["lr"].cloud.data)}
+top.stop(); top.wait(); print(json.dumps(seen | {"table": top.scorer.summary()}))
 """
 
 
@@ -50,7 +50,13 @@ def test_the_controls_act_and_a_frozen_window_does_not_stop_the_link(tmp_path, e
         )
         seen = group.result("user")
     assert seen["without_an"] < 0.01 < 0.04 < seen["with_an"] < 0.2 < seen["high_gamma"]
-    assert "Null depth at LR" in seen["status"] and "frames lost 0" in seen["status"]
+    assert "The null at LR is" in seen["status"] and "has lost none" in seen["status"]
+    assert "null" not in seen["warning"]
+    table = seen["table"]  # of the last settings alone: UR's NMSE was 0.1 and 0.003 before
+    assert (
+        table["retuned"]["gamma"] == 0.5 and table["frames_averaged_ur"] < table["frames_ur"] - 55
+    )
+    assert abs(table["nmse_ur"] - 0.5) < 5 * table["nmse_ur_error"]
     assert "AN is switched off" in seen["warning"] and seen["points"] == 2000 and seen["in_sight"]
 
 

@@ -14,7 +14,9 @@ from ..core.scenario import Scenario
 from ..ofdm.demodulator import Demodulator
 from ..ofdm.waveform import Waveform
 from ..protocol.burst import Burst, no_samples
+from ..protocol.burst_types import SpectrumBurst
 from ..protocol.subcarriers import smoothed
+from ..scoring.running_spectrum import RunningSpectrum
 from . import runtime
 from .base import Block
 from .station import RX_RATE, RX_TIME, StreamBlock, partners, time_from_pmt
@@ -27,7 +29,7 @@ class burst_receiver(StreamBlock):
 
     It follows `rx_time` and `rx_rate` tags, as a USRP Source gives them. At LR, `tick` beats the
     frame period for the Frame Clock. `reference` gives the sounded channel, if sounding is on,
-    and `report` the counters.
+    and `report` the counters and, at LR and UR, the first antenna's spectrum.
     """
 
     job = "receiver"
@@ -38,6 +40,7 @@ class burst_receiver(StreamBlock):
         self._no_symbols = no_samples(waveform.used)
         grid = Burst(0, "tick", self._no_symbols, self._demodulator.context(0.0))
         smoothed(np.ones((1, 1, waveform.used), np.complex64), grid)  # builds its tables now
+        self._spectrum = RunningSpectrum(waveform.sample_rate)
         self.anchored = self._answered = self._restarted = False
         self._next_tick: int | None = None
         #: Samples that have been dealt with, and the radio's time after them.
@@ -99,6 +102,11 @@ class burst_receiver(StreamBlock):
             context = demodulator.context(tick * frame_time)
             self.publish("tick", Burst(0, "tick", self._no_symbols, context))
             self._next_tick = tick + 1
+        if self.node != "tx" and (powers := self._spectrum.feed(channels[0])) is not None:
+            bins, rate = powers.astype(np.complex64)[:, None, None], demodulator.rate
+            self.publish(
+                "report", SpectrumBurst(0, "spectrum", bins, node=self.node, sample_rate=rate)
+            )
 
     def _use_spare_time(self) -> None:
         """Once the last answer is out, let the blocks behind get the next one ready."""

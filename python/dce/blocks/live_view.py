@@ -10,11 +10,11 @@ from ..protocol.burst import Burst
 from ..view.history import History
 from ..view.window import LiveWindow
 from .base import Block
-from .zmq_tap import thinned
+from .zmq_tap import piece_of, thinned
 
 
 class live_view(Block):
-    """Shows the soft symbols, the scorer's metrics and the reports that arrive on `in`.
+    """Shows the soft symbols, metrics, spectra and reports on `in`, and LR's `bytes`.
 
     `widget` is the Qt window. This block only stores the latest data, and the window redraws on
     its own timer. With `controls`, it changes gamma, the powers and AN in this flowgraph.
@@ -24,7 +24,8 @@ class live_view(Block):
         super().__init__(scenario)
         self._history = History()
         self.widget = LiveWindow(scenario, self._history, self._retune if controls else None)
-        self.listen("in", self._on_burst, "symbols", "metrics", "report")
+        self.listen("in", self._on_burst, "symbols", "metrics", "spectrum", "report")
+        self.listen_raw("bytes", lambda pdu: self._history.add_bytes(*piece_of(pdu)))
 
     def _retune(self, **changes: Any) -> None:
         for block in self.flowgraph.blocks.values():
@@ -35,4 +36,4 @@ class live_view(Block):
         self.widget.scenario = self.scenario
 
     def _on_burst(self, burst: Burst) -> None:
-        self._history.add(burst.meta(), thinned(burst).samples)
+        self._history.add(thinned(burst) if burst.stage == "symbols" else burst)

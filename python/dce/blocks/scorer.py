@@ -79,7 +79,7 @@ class scorer(Block):
             self._seen[burst.stage, node] += 1
         for row in rows:
             self.publish("metrics", row)
-        if burst.stage == "report":
+        if burst.stage in ("report", "spectrum"):
             self.publish("metrics", burst)
         if rows:
             self._finish_if_done()

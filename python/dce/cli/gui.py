@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import base64
 import json
 import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import click
 import numpy as np
 
+from ..core.errors import InputError
 from ..core.scenario import Scenario
+from ..protocol.burst import Burst
+from ..roles.setup import RunOptions
 from ..view.history import History
 from .output import note
 
@@ -28,12 +33,29 @@ def has_screen() -> bool:
     return False
 
 
-def _take(history: History, message: bytes) -> None:
+def with_taps(options: RunOptions, private: str) -> RunOptions:
+    """Return `options` with the two taps that a window reads, at `private` unless they are set."""
+    return replace(
+        options,
+        tap=options.tap or f"{private}-tap",
+        bytes_tap=options.bytes_tap or f"{private}-bytes",
+    )
+
+
+def take_message(history: History, message: bytes) -> None:
+    """Add one JSON message of a tap to `history`. One that cannot be read is counted."""
     try:
         meta = json.loads(message)
-        history.add(meta, np.array(meta.pop("real")) + 1j * np.array(meta.pop("imag")))
-    except (ValueError, TypeError, KeyError, AttributeError):
-        history.counters = history.counters | {"lr_unreadable_tap_messages": 1}
+        del meta["version"]
+        if meta["stage"] == "bytes":
+            intact = bool(meta["intact"]) if "intact" in meta else None
+            history.add_bytes(abs(int(meta["offset"])), base64.b64decode(meta["base64"]), intact)
+            return
+        values = np.array(meta.pop("real"), float) + 1j * np.array(meta.pop("imag"), float)
+        history.add(Burst.from_parts(meta, values.astype(np.complex64)).expect(Burst))
+    except (InputError, ValueError, TypeError, KeyError, OverflowError):
+        name = "lr_unreadable_tap_messages"
+        history.counters = history.counters | {name: history.counters.get(name, 0) + 1}
 
 
 def show_window(
@@ -62,7 +84,7 @@ def show_window(
                 for _ in range(_MESSAGES_A_TICK):
                     if not socket.poll(0):
                         break
-                    _take(history, socket.recv())
+                    take_message(history, socket.recv())
             if finished():
                 application.quit()
         except Exception as error:  # Qt would abort the process

@@ -13,7 +13,7 @@ from ..roles.ensemble import Loopback, private_address
 from ..roles.setup import Setup
 from ..roles.supervisor import Supervisor
 from .flags import Given, json_option, settings_options
-from .gui import gui_option, has_screen, show_window
+from .gui import gui_option, has_screen, show_window, with_taps
 from .output import print_json
 from .payload import check_delivery, payload_figures, standard_streams, tell_of_ur
 from .running import RUN_SETTINGS, build_setup, end_on_sigterm, events, live_status, print_scores
@@ -25,10 +25,15 @@ def run_loopback(setup: Setup, gui: bool = False) -> dict[str, Any]:
     """Run the four processes to the end, showing their progress, and return the figures."""
     end_on_sigterm()
     with private_address() as address, Supervisor() as supervisor:
-        options = replace(setup.options, tap=setup.options.tap or (f"{address}-tap" if gui else ""))
+        options = with_taps(setup.options, address) if gui else setup.options
         link = Loopback(replace(setup, address=address, options=options), supervisor)
         if gui:
-            show_window(setup.scenario, [options.tap], options.keys, link.poll, supervisor.retune)
+
+            def finished() -> bool:  # a file that has arrived stays in view
+                return link.poll() and options.frames > 0
+
+            taps = [options.tap, options.bytes_tap]
+            show_window(setup.scenario, taps, options.keys, finished, supervisor.retune)
         else:
             with live_status("loopback", options.frames) as show:
                 try:

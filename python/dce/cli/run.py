@@ -12,7 +12,7 @@ from ..roles.ensemble import private_address
 from ..roles.setup import ROLES, Setup
 from ..roles.supervisor import Supervisor
 from .flags import Given, json_option, settings_options
-from .gui import gui_option, has_screen, show_window
+from .gui import gui_option, has_screen, show_window, with_taps
 from .output import print_json
 from .payload import check_delivery, standard_streams, tell_of_ur
 from .running import RUN_SETTINGS, build_setup, end_on_sigterm, events, live_status, print_scores
@@ -42,7 +42,7 @@ def _behind_a_window(setup: Setup, role: str) -> dict[str, Any]:
     """The role gets a process of its own, so that drawing never holds it up."""
     end_on_sigterm()
     with private_address() as address, Supervisor() as supervisor:
-        options = replace(setup.options, tap=setup.options.tap or address)
+        options = with_taps(setup.options, address)
         supervisor.start(role, replace(setup, options=options))
 
         def finished() -> bool:
@@ -50,7 +50,8 @@ def _behind_a_window(setup: Setup, role: str) -> dict[str, Any]:
             return bool(supervisor.status.get(role, {}).get("finished"))
 
         retune = supervisor.retune if role in ("tx", "lr") else None  # the others send nothing
-        show_window(setup.scenario, [options.tap], options.keys, finished, retune)
+        taps = [options.tap, options.bytes_tap]
+        show_window(setup.scenario, taps, options.keys, finished, retune)
         supervisor.stop()
         supervisor.check(stopped=True)
         return supervisor.status[role]

@@ -6,7 +6,8 @@ import contextlib
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..channels.impairments import Impairments
@@ -28,6 +29,7 @@ from .plan import describe, print_remarks, scenario_on
 #: The settings classes of a run, for `settings_options`.
 RUN_SETTINGS = (RunOptions, Scenario, Waveform, Impairments)
 _LINE_SECONDS = 5.0
+_NAMES = {"lr": "LR", "ur": "naive UR"}
 _ROUTINE = {
     "sent",
     "estimates",
@@ -99,7 +101,7 @@ def live_status(title: str, frames: int) -> Iterator[Callable[[Mapping[str, Any]
         def show(status: Mapping[str, Any]) -> None:
             nonlocal due
             parts = [
-                f"{node.upper()} NMSE {cell(status.get(f'nmse_{node}'))}"
+                f"{_NAMES[node]} NMSE {cell(status.get(f'nmse_{node}'))}"
                 f" SER {cell(status.get(f'ser_{node}'))}"
                 for node in ("lr", "ur")
                 if status.get(f"frames_{node}")
@@ -115,25 +117,56 @@ def live_status(title: str, frames: int) -> Iterator[Callable[[Mapping[str, Any]
         yield show
 
 
+def _why_missing(s: Scenario, result: Mapping[str, Any], nodes: Sequence[str]) -> Iterator[str]:
+    """Yield a sentence for each figure that the table lacks."""
+    if any(result.get(f"frames_averaged_{node}") == 0 for node in nodes):
+        yield "No figures: the run ended too soon after the last change."
+        return
+    if any(result.get(f"nmse_{node}") is None for node in nodes):
+        yield "No NMSE: it needs the true channel, from the emulated air or from --sounding."
+    elif any(result.get(f"nmse_{node}_error") is None for node in nodes):
+        yield "No standard error: it needs at least two frames."
+    if any(result.get(f"ser_{node}") is None for node in nodes):
+        why = "the scorer was not told the symbols sent" if s.codewords else "codewords is 0"
+        yield f"No SER: {why}."
+    if not plan(s).forward.protected:
+        why = "the plan has no AN" if s.artificial_noise else "AN is switched off"
+        yield f"No null depth: {why}."
+
+
 def print_scores(scenario: Scenario, link: str, result: Mapping[str, Any]) -> None:
-    """Print a run's measured figures beside the theory."""
-    expected = plan(scenario)
+    """Print a run's measured figures beside the theory, and say why any is missing."""
+    s = replace(scenario, **result.get("retuned") or {})
+    theory: dict[str, float | None] = {"lr": plan(s).nmse_lr, "ur": plan(s).nmse_ur}
+    if link != "flat" and profile_of(s).smooths:
+        theory["lr"] = None
+    nodes = [node for node in theory if result.get(f"frames_{node}")]
     rows = [
-        (node.upper(), result.get(f"frames_{node}"), result.get(f"nmse_{node}"),
-         result.get(f"nmse_{node}_error"), theory, result.get(f"ser_{node}"))
-        for node, theory in (("lr", expected.nmse_lr), ("ur", expected.nmse_ur))
-        if result.get(f"frames_{node}")
+        (_NAMES[node],
+         result.get(f"frames_averaged_{node}", result[f"frames_{node}"]),
+         result.get(f"nmse_{node}"), result.get(f"nmse_{node}_error"), theory[node],
+         "no error" if result.get(f"ser_{node}") == 0 else result.get(f"ser_{node}"))
+        for node in nodes
     ]  # fmt: skip
-    title = f"{link} link: {describe(scenario)}"
-    print_table(title, ("Receiver", "Frames", "NMSE", "Std. error", "Theory", "SER"), rows)
+    columns = ("Receiver", "Frames", "NMSE", "its std. error", "NMSE in theory", "SER")
+    print_table(f"{link} link: {describe(s)}", columns, rows)
     facts = (
         [f"{result['frames_lost']} of {result['frames']} frames lost"]
         if "frames_lost" in result
         else []
     )
+    shown = {
+        key: value
+        for key, value in result.items()
+        if plan(s).forward.protected or "null_depth" not in key
+    }
     for key, name in (("gap_db", "gap"), ("null_depth_db", "null depth")):
-        if result.get(key) is not None:
-            facts.append(f"{name} {result[key]:.1f} dB")
-    print("; ".join([*facts, *in_words(result)]))
-    if link == "ofdm" and profile_of(scenario).smooths:
-        print("Theory is for one subcarrier; smoothing over them takes LR below it.")
+        if shown.get(key) is not None:
+            facts.append(f"{name} {shown[key]:.1f} dB")
+    print("; ".join([*facts, *in_words(shown)]))
+    if result.get("retuned"):
+        print("Settings changed in mid-run. The figures are for the frames since the last change.")
+    if "lr" in nodes and theory["lr"] is None:
+        print("No theory for LR: it smooths over the subcarriers, and the theory is for one alone.")
+    for sentence in _why_missing(s, result, nodes):
+        print(sentence)

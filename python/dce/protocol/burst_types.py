@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 from ..coding.acknowledgement import Acknowledgement
 from ..core.allocation import Forward
 from ..core.facts import fact, group
+from ..core.scenario import Scenario
 from ..core.secrecy.layout import Coding
 from .burst import Burst
 
@@ -46,6 +49,27 @@ class Feedback:
     def __post_init__(self) -> None:
         if self.ack is not None:
             Acknowledgement.from_hex(self.ack)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The settings that may change in mid-run, as one node has them."""
+
+    live_gamma: float = fact(float)
+    live_p_ave_db: float = fact(float, low=-math.inf)
+    live_p_tx_db: float = fact(float, low=-math.inf)
+    live_p_lr_db: float = fact(float, low=-math.inf)
+    live_artificial_noise: bool = fact(bool)
+
+    def settings(self) -> dict[str, Any]:
+        """Return the values by their names in `Scenario`."""
+        return {name.removeprefix("live_"): value for name, value in vars(self).items()}
+
+
+@lru_cache(maxsize=16)
+def tuning_of(s: Scenario) -> Tuning:
+    """Return the live settings of a scenario."""
+    return Tuning(s.gamma, s.p_ave_db, s.p_tx_db, s.p_lr_db, s.artificial_noise)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -96,6 +120,8 @@ class EstimateBurst(Burst):
     data: bool | None = fact(bool, None)  #: whether its frame has data
     sounding: bool | None = fact(bool, None)  #: whether its frame has a clean pilot
     feedback: Feedback = group(Feedback, Feedback())
+    protected: bool | None = fact(bool, None)  #: whether its forward burst has any AN
+    tuning: Tuning | None = group(Tuning, None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -140,6 +166,21 @@ class MetricsBurst(Burst):
     nmse: float | None = fact(float, None)
     ser: float | None = fact(float, None)
     leak: float | None = fact(float, None, low=-math.inf)
+    reading: Reading = group(Reading, Reading())
+    protected: bool | None = fact(bool, None)  #: whether the frame has any AN
+    tuning: Tuning | None = group(Tuning, None)
+    payload: bool | None = fact(bool, None)  #: whether its data are a user's
+    secret_bytes: int | None = fact(int, None)  #: the room for a user's bytes in a coded frame
+    secret_bits_per_use: float | None = fact(float, None)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SpectrumBurst(Burst):
+    """The power in each frequency bin at a receiver's first antenna, from the lowest up."""
+
+    stages = ("spectrum",)
+    node: str = fact(str)
+    sample_rate: float = fact(float)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

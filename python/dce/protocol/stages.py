@@ -15,7 +15,7 @@ from ..core.randomness import Randomness
 from ..core.registry import ESTIMATORS
 from ..core.scenario import Scenario
 from .burst import Burst
-from .burst_types import EchoBurst, EstimateBurst, Feedback, ForwardBurst, PilotBurst
+from .burst_types import EchoBurst, EstimateBurst, Feedback, ForwardBurst, PilotBurst, tuning_of
 from .echo_mixing import fit_across_subcarriers, mixing
 from .methods.checking import call_for_array
 from .methods.estimators import Training
@@ -125,6 +125,7 @@ def estimate_uplink(scenario: Scenario, heard: PilotBurst) -> EstimateBurst:
         energy=energy,
         nmse=model.nmse,
         feedback=heard.feedback,
+        tuning=tuning_of(scenario),
     )
 
 
@@ -174,4 +175,6 @@ def estimate_forward(scenario: Scenario, node: str, heard: ForwardBurst) -> Esti
         nmse=model.nmse,
         data=len(data) > 0,
         sounding=bool(heard.sounding),
+        protected=heard.levels.protected,
+        tuning=tuning_of(scenario),
     )

@@ -83,7 +83,8 @@ class Loopback:
             for k, v in status.get("air", {}).items()
             if k not in ("role", "finished", "reports")
         }
-        frames, expected = status.get("lr", {}).get("frames", 0), plan(setup.scenario)
+        scenario = replace(setup.scenario, **scores.get("retuned") or {})
+        frames, expected = status.get("lr", {}).get("frames", 0), plan(scenario)
         lost = self._counters("lr").get("frames_lost", 0)
         if status.get("lr", {}).get("finished"):  # by now the scorer has all that it will get
             lost = max(lost, frames - scores.get("frames_lr", 0))
@@ -96,5 +97,5 @@ class Loopback:
             "link": setup.options.link,
             "theory": {"nmse_lr": expected.nmse_lr, "nmse_ur": expected.nmse_ur},
             "counters": {role: self._counters(role) for role in ROLES},
-            "scenario": setup.scenario.public(),
+            "scenario": scenario.public(),
         }

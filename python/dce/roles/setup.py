@@ -36,6 +36,7 @@ class RunOptions(Settings):
     receive: str = option("", "A new file for LR's bytes. Secret: - is standard output.")
     calibration_file: str = option("", "Where Tx keeps its reciprocity calibration.")
     ur_guess: str = option("", "A new file for the best guess that UR can make of the bytes.")
+    bytes_tap: str = option("", "Publish LR's received bytes here, for watch. They are the secret.")
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections import OrderedDict, defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,47 +19,16 @@ from ..protocol.burst import Burst, BurstError, Context
 from ..protocol.burst_types import EstimateBurst, MetricsBurst, SymbolBurst, TruthBurst
 from ..protocol.null_meter import NullMeter
 from ..protocol.profiles.profile import profile_of
+from ..protocol.reception import data_slots
 from ..protocol.subcarriers import grid_of
 from .alignment import align
+from .frame_parts import NODES, FrameParts, NodeParts
+from .steady_span import SteadySpan
 
-_NODES = ("lr", "ur")
-_OPEN_FRAMES = 1024
-
-
-@dataclass
-class _Received:
-    """What one receiver made of one frame."""
-
-    estimate: EstimateBurst | None = None
-    symbols: SymbolBurst | None = None
-    reference: EstimateBurst | None = None
-
-
-@dataclass
-class _Frame:
-    truth: TruthBurst | None = None
-    sent: SymbolBurst | None = None
-    null: EstimateBurst | None = None
-    null_scored: bool = False
-    #: The receivers that are yet to be scored.
-    waiting: dict[str, _Received] = field(default_factory=lambda: {n: _Received() for n in _NODES})
-
-    def take(self, burst: Burst) -> None:
-        """Keep `burst`, unless the frame has had one like it."""
-        if burst.stage == "truth":
-            self.truth = self.truth or burst.expect(TruthBurst)
-        elif burst.stage == "sent":
-            self.sent = self.sent or burst.expect(SymbolBurst)
-        elif burst.stage in ("uplink", "downlink"):
-            self.null = self.null or burst.expect(EstimateBurst)
-        else:
-            node = (burst if isinstance(burst, SymbolBurst) else burst.expect(EstimateBurst)).node
-            if node not in _NODES:
-                raise BurstError(
-                    f"node of the {burst.stage} burst is {node!r:.40}; it must be lr or ur"
-                )
-            if node in self.waiting and getattr(self.waiting[node], burst.stage) is None:
-                setattr(self.waiting[node], burst.stage, burst)
+#: So many frames are remembered, so that a burst that comes twice counts once.
+_KNOWN_FRAMES = 1024
+#: Frames that wait for a burst may hold so much. Beyond it, the oldest are scored as they are.
+_WAITING_BYTES = 64 << 20
 
 
 def true_channel(truth: Burst, scenario: Scenario, node: str) -> Batch:
@@ -78,16 +47,23 @@ class FrameScores:
     """Gathers the bursts of each frame, and returns each receiver's figures once it has them all.
 
     With `has_truth`, the emulated air's "truth" bursts are the reference for NMSE. Without, the
-    sounding is, where a frame has one.
+    sounding is, where a frame has one. The means begin anew whenever a live setting changes.
     """
 
     def __init__(self, scenario: Scenario, has_truth: bool = True) -> None:
         self.scenario, self._has_truth = scenario, has_truth
-        self._frames: OrderedDict[tuple[int, int], _Frame] = OrderedDict()
-        self.done = dict.fromkeys(_NODES, 0)
+        self._frames: OrderedDict[tuple[int, int], FrameParts] = OrderedDict()
+        #: The size of each frame that still holds samples, oldest first, and their sum.
+        self._sizes: OrderedDict[tuple[int, int], int] = OrderedDict()
+        self._held = 0
+        self.done = dict.fromkeys(NODES, 0)
         self.reports: dict[str, Any] = {}
+        self._span = SteadySpan()
+        self._begin_means()
+
+    def _begin_means(self) -> None:
         self._tallies: dict[str, Tally] = defaultdict(Tally)
-        self._meter = NullMeter()
+        self._meter, self._averaged = NullMeter(), dict.fromkeys(NODES, 0)
 
     def add(self, burst: Burst) -> list[MetricsBurst]:
         """Take any burst that bears on a score. Returns the scores that it completes."""
@@ -95,11 +71,30 @@ class FrameScores:
             self.reports |= burst.extra
         if burst.stage not in (*TruthBurst.stages, *EstimateBurst.stages, *SymbolBurst.stages):
             return []
-        frame = self._frames.setdefault(burst.key, _Frame())
+        frame = self._frames.setdefault(burst.key, FrameParts())
         frame.take(burst)
+        if isinstance(burst, EstimateBurst) and self._span.see(burst):
+            self._begin_means()
         rows = self._score(frame, force=False)
-        while len(self._frames) > _OPEN_FRAMES:
-            rows += self._score(self._frames.popitem(last=False)[1], force=True)
+        self._note_size(burst.key, frame.size)
+        while self._held > _WAITING_BYTES and len(self._sizes) > 2:
+            rows += self._give_up(next(iter(self._sizes)))
+        while len(self._frames) > _KNOWN_FRAMES:
+            rows += self._give_up(next(iter(self._frames)))
+            self._frames.popitem(last=False)
+        return rows
+
+    def _note_size(self, key: tuple[int, int], size: int) -> None:
+        self._held += size - self._sizes.get(key, 0)
+        self._sizes[key] = size
+        if not size:
+            del self._sizes[key]
+
+    def _give_up(self, key: tuple[int, int]) -> list[MetricsBurst]:
+        frame = self._frames[key]
+        rows = self._score(frame, force=True)
+        frame.give_up()
+        self._note_size(key, 0)
         return rows
 
     def flush(self) -> list[MetricsBurst]:
@@ -115,7 +110,7 @@ class FrameScores:
         other.flush()
         return other
 
-    def _complete(self, frame: _Frame, estimate: EstimateBurst, own: _Received) -> bool:
+    def _complete(self, frame: FrameParts, estimate: EstimateBurst, own: NodeParts) -> bool:
         if estimate.data and own.symbols is None:
             return False
         if not self._has_truth:
@@ -123,7 +118,7 @@ class FrameScores:
         payload = own.symbols is not None and own.symbols.payload
         return frame.truth is not None and (not payload or frame.sent is not None)
 
-    def _score(self, frame: _Frame, force: bool) -> list[MetricsBurst]:
+    def _score(self, frame: FrameParts, force: bool) -> list[MetricsBurst]:
         if frame.null and frame.truth and not frame.null_scored:
             frame.null_scored = True
             self._score_null(frame.null, frame.truth)
@@ -132,8 +127,7 @@ class FrameScores:
             if own.estimate and (force or self._complete(frame, own.estimate, own)):
                 del frame.waiting[node]
                 rows.append(self._row(node, frame, own.estimate, own))
-        if not frame.waiting:
-            frame.sent = None
+        frame.release()
         return rows
 
     def _count(self, name: str, value: float | None) -> None:
@@ -142,18 +136,22 @@ class FrameScores:
 
     def _score_null(self, estimate: Burst, truth: Burst) -> None:
         s = self.scenario
-        if estimate.batch == truth.batch:
-            null = NullSpace(estimate.checked(s.nl, s.nt))
+        if estimate.batch == truth.batch and self._span.holds(estimate):
+            # An aim that Tx has predicted has one matrix for each equal part of the data.
+            parts = max(1, len(estimate.samples) // s.nt)
+            aims = np.split(estimate.checked(s.nl, parts * s.nt), parts)
             # In a moving room, the truth's further rows are the channel during the data.
             rows = truth.checked(s.nl + s.nu, s.nt, 3 * s.nt)[:, : s.nl]
             times = np.split(rows[s.nt :], 2) if len(rows) > s.nt else [rows]
-            leaked = null.project(np.concatenate([adjoint(channel) for channel in times]))
+            # The two true channels lie in the first and in the last part.
+            pairs = zip((aims[0], aims[-1]), times, strict=False)
+            leaked = np.concatenate([NullSpace(aim).project(adjoint(true)) for aim, true in pairs])
             self._count("true_leak", float(power(leaked).mean()) / s.null_share)
             if estimate.context.on_subcarriers:  # LR's gain control hides the channel's own power
                 self._count("true_gain", float(power(rows).mean()))
 
     def _row(
-        self, node: str, frame: _Frame, estimate: EstimateBurst, own: _Received
+        self, node: str, frame: FrameParts, estimate: EstimateBurst, own: NodeParts
     ) -> MetricsBurst:
         row = MetricsBurst(
             estimate.frame,
@@ -162,14 +160,26 @@ class FrameScores:
             node=node,
             nmse=self._nmse(node, estimate, frame.truth, own.reference),
             ser=self._ser(own.symbols, frame.sent) if own.symbols else None,
-            leak=own.symbols.leak if own.symbols else None,
+            protected=estimate.protected,
+            tuning=self._span.tuning,
+            **(self._data_facts(own.symbols) if own.symbols else {}),
         )
-        self._count(f"nmse_{node}", row.nmse)
-        self._count(f"ser_{node}", row.ser)
-        if own.symbols:
-            self._meter.add(own.symbols)
+        if self._span.holds(row):
+            self._count(f"nmse_{node}", row.nmse)
+            self._count(f"ser_{node}", row.ser)
+            if own.symbols:
+                self._meter.add(own.symbols)
+            self._averaged[node] += 1
         self.done[node] += 1
         return row
+
+    def _data_facts(self, symbols: SymbolBurst) -> dict[str, Any]:
+        facts = {"leak": symbols.leak, "reading": symbols.reading, "payload": symbols.payload}
+        if symbols.coding is None:
+            return facts
+        subcarriers = symbols.batch if symbols.context.on_subcarriers else 1
+        room, uses = symbols.coding.room, data_slots(self.scenario) * subcarriers
+        return facts | {"secret_bytes": room, "secret_bits_per_use": 8 * room / max(uses, 1)}
 
     def _nmse(
         self, node: str, estimate: Burst, truth: TruthBurst | None, sounded: Burst | None
@@ -202,7 +212,9 @@ class FrameScores:
 
     def summary(self) -> dict[str, Any]:
         """Return the means so far. A figure that nothing has measured is None."""
-        result: dict[str, Any] = {f"frames_{node}": self.done[node] for node in _NODES}
+        result: dict[str, Any] = {f"frames_{node}": self.done[node] for node in NODES}
+        result |= {f"frames_averaged_{node}": self._averaged[node] for node in NODES}
+        result["retuned"] = self._span.summary()
         for name in ("nmse_lr", "nmse_ur", "ser_lr", "ser_ur"):
             mean, error = (None if math.isnan(x) else x for x in self._tallies[name].moments())
             result |= {name: mean, f"{name}_error": error}

@@ -1,89 +1,82 @@
-"""The live window: constellations, figures over time, counters and controls."""
+"""The live window: its panels, its status and its controls."""
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from PyQt5 import QtCore, QtWidgets  # before pyqtgraph, which then takes this binding
+from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ..core.errors import InputError
-from ..core.nullspace import null_depth_db
 from ..core.scenario import Scenario
 from ..protocol.planner import plan
 from ..protocol.profiles.profile import profile_of
 from .history import History
+from .status import secret_rate, status_text
 
-_COLOURS = {"lr": "#0072B2", "ur": "#D55E00"}
-_SIZE = QtCore.QSize(980, 700)
+_SIZE = QtCore.QSize(1120, 800)
 _REFRESH_MS = 200
-_AVERAGED = 16  # frames in each point of a curve
-_SER_FLOOR = 1e-6
-
-
-def _running_mean(values: np.ndarray) -> np.ndarray:
-    sums = np.concatenate([[0.0], np.cumsum(values)])
-    ends = np.arange(1, len(sums))
-    starts = np.maximum(ends - _AVERAGED, 0)
-    return (sums[ends] - sums[starts]) / (ends - starts)
+_LEAST_SIDE = 150
 
 
 class LiveWindow(QtWidgets.QWidget):
     """Redraws from `history` on its own timer, so that its speed never matters to the radio.
 
-    The controls call ``retune(**changes)``; with None there are none.
+    The controls call ``retune(**changes)``. With None there are none, and the window follows the
+    settings that the frames show.
     """
 
     def __init__(
         self, scenario: Scenario, history: History, retune: Callable[..., None] | None
     ) -> None:
         super().__init__()
-        import pyqtgraph
+        from . import panels  # pyqtgraph is slow to import
 
         self.scenario, self._history, self._retune = scenario, history, retune
+        self._in_controls = scenario
         self.setWindowTitle(f"gr-dce: {scenario.scheme}, {scenario.profile}")
-        self.resize(_SIZE)
-        pyqtgraph.setConfigOptions(foreground="k")
-        board = pyqtgraph.GraphicsLayoutWidget()
-        board.setBackground("w")
-        board.setMinimumSize(640, 480)
-        self._clouds, self._curves, self._theory = {}, {}, {}
-        for column, (node, colour) in enumerate(_COLOURS.items()):
-            axes = board.addPlot(0, column, title=f"{node.upper()}: received symbols")
-            axes.setAspectLocked()
-            axes.setRange(xRange=(-1.6, 1.6), yRange=(-1.6, 1.6))
-            self._clouds[node] = pyqtgraph.ScatterPlotItem(size=3, pen=None, brush=colour)
-            axes.addItem(self._clouds[node])
-        dashed, dotted = QtCore.Qt.PenStyle.DashLine, QtCore.Qt.PenStyle.DotLine
-        titles = {"nmse": "NMSE (dashed: theory; dotted: gamma)", "ser": "SER"}
-        for column, (name, title) in enumerate(titles.items()):
-            axes = board.addPlot(1, column, title=title, labels={"bottom": "frame"})
-            axes.setLogMode(y=True)
-            axes.showGrid(y=True, alpha=0.15)
-            axes.addLegend(offset=(10, -10), colCount=2)
-            for node, colour in _COLOURS.items():
-                self._curves[node, name] = axes.plot(pen=colour, name=node.upper())
-            if name == "ser":
-                axes.setYRange(math.log10(_SER_FLOOR) - 1, 0)
-                continue
-            for line, colour in (_COLOURS | {"gamma": "k"}).items():
-                pen = pyqtgraph.mkPen(colour, style=dotted if line == "gamma" else dashed)
-                self._theory[line] = pyqtgraph.InfiniteLine(angle=0, pen=pen)
-                axes.addItem(self._theory[line])
-        self.status = QtWidgets.QLabel(textFormat=QtCore.Qt.TextFormat.PlainText, wordWrap=True)  # type: ignore[call-overload]
-        self._complaint = ""
+        self.setPalette(QtGui.QPalette(QtGui.QColor("#eee"), QtGui.QColor("white")))
+        self.setAutoFillBackground(True)
+        self.constellations = {
+            "lr": panels.Constellation("lr", "LR's symbols"),
+            "ur": panels.Constellation("ur", "Naive UR's symbols (it copies LR)"),
+        }
+        self.received, self.spectrum = panels.ReceivedPanel(), panels.SpectrumPanel()
+        self.nmse, self.ser = panels.NmsePanel(), panels.SerPanel()
+        self.rate, self.status, self.complaint = (panels.plain_label() for _ in range(3))
+        self.rate.setStyleSheet("font-weight: bold")
+        self.complaint.setStyleSheet("color: #a00")
+        self.complaint.hide()
         self.controls: dict[str, Any] = {}
-        layout = QtWidgets.QVBoxLayout(self)
-        layout.addWidget(board, stretch=1)
-        layout.addWidget(self.status)
-        if retune is not None:
-            layout.addLayout(self._controls())
+        self._lay_out()
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(_REFRESH_MS)
+
+    def _lay_out(self) -> None:
+        layout = QtWidgets.QVBoxLayout(self)
+        for stretch, widgets in enumerate(
+            ((*self.constellations.values(), self.received), (self.nmse, self.ser, self.spectrum))
+        ):
+            row = QtWidgets.QHBoxLayout()
+            row.setSpacing(14)
+            for widget in widgets:
+                row.addWidget(widget, stretch=1)
+            layout.addLayout(row, stretch)
+        for label in (self.rate, self.status, self.complaint):
+            layout.addWidget(label)
+        if self._retune is not None:
+            layout.addLayout(self._controls())
+        self.setMinimumSize(760, 580)  # or else the squares would keep it from shrinking
+        self.resize(_SIZE)
+
+    def resizeEvent(self, event: Any) -> None:
+        side = max(min(int(0.42 * self.height()), (self.width() - 50) // 3), _LEAST_SIDE)
+        for panel in self.constellations.values():
+            panel.fit(side)
 
     def showEvent(self, event: Any) -> None:
         """GRC's window scrolls rather than grow, which would hide the controls."""
@@ -93,7 +86,7 @@ class LiveWindow(QtWidgets.QWidget):
 
     def _controls(self) -> QtWidgets.QHBoxLayout:
         row, s = QtWidgets.QHBoxLayout(), self.scenario
-        most = profile_of(s).highest_gamma(s)
+        most = max(profile_of(s).highest_gamma(s), s.gamma)
         digits = min(max(3, 1 - math.floor(math.log10(s.gamma))), 24)
         for name, label, low, high, step, decimals in (
             ("gamma", "gamma", 10.0**-digits, most, most / 100, digits),
@@ -117,47 +110,53 @@ class LiveWindow(QtWidgets.QWidget):
         row.addStretch()
         return row
 
+    def _show_settings(self) -> None:
+        """Set every control to the value that is in force."""
+        self._in_controls = self.scenario
+        for name, control in self.controls.items():
+            value = getattr(self._in_controls, name)
+            control.blockSignals(True)
+            (control.setChecked if isinstance(value, bool) else control.setValue)(value)
+            control.blockSignals(False)
+
     def _change(self, name: str, value: Any) -> None:
         assert self._retune is not None
         try:
             asked = replace(self.scenario, **{name: value})
-            changed, remarks = profile_of(asked).retuned(self.scenario, asked)
-            plan(changed)
-            self._retune(**{name: value})
-            self.scenario, self._complaint = changed, " ".join(remarks)
+            taken, remarks = profile_of(asked).retuned(self.scenario, asked)
+            plan(taken)
+            if taken != self.scenario:
+                self._retune(**{name: getattr(taken, name)})
+            self.scenario = taken
         except InputError as error:
-            self._complaint = f"Not changed: {error}"
+            remarks = [f"Not changed: {error}"]
+        self.complaint.setText(" ".join(remarks))
+        self.complaint.setVisible(bool(remarks))
+        self._show_settings()
 
-    def _status_text(self) -> str:
-        history, s = self._history, self.scenario
-        leaks = history.series("lr", "leak")[1][-4 * _AVERAGED :]
-        known = len(leaks) and leaks.mean() > 0
-        depth = (
-            f"{null_depth_db(float(leaks.mean()), s.var_hd):.1f} dB" if known else "not measured"
-        )
-        parts = [f"Null depth at LR: {depth}"]
-        parts.append(f"frames: LR {history.frames['lr']}, UR {history.frames['ur']}")
-        for node in ("tx", "lr", "ur"):
-            counts = [
-                f"{name[3:].replace('_', ' ')} {count}"
-                for name, count in sorted(history.counters.items())
-                if name.startswith(node) and name not in ("lr_frames_begun", "lr_frames_done")
-            ]
-            parts += [f"{node.upper()}: {', '.join(counts)}"] if counts else []
-        return "   |   ".join(filter(None, [*parts, *plan(s).warnings, self._complaint]))
+    def _in_force(self) -> Scenario:
+        rows = self._history.recent("lr", 1) or self._history.recent("ur", 1)
+        if self._retune is None and rows and rows[0].tuning:
+            with contextlib.suppress(InputError):  # the window was told of another scenario
+                return plan(replace(self.scenario, **rows[0].tuning.settings())).scenario
+        return self.scenario
+
+    def _levels(self, s: Scenario) -> dict[str, float]:
+        """Return the NMSE lines that apply. An LR that smooths has no theory."""
+        levels = {"ur": plan(s).nmse_ur}
+        if s.artificial_noise:
+            levels["gamma"] = profile_of(s).nmse_floor(s)
+        if not (self._history.on_subcarriers and profile_of(s).smooths):
+            levels["lr"] = plan(s).nmse_lr
+        return levels
 
     def refresh(self) -> None:
         """Draw what `history` holds now."""
-        for node, cloud in self._clouds.items():
-            points = self._history.points(node)
-            cloud.setData(points.real, points.imag)
-        for (node, name), curve in self._curves.items():
-            frames, values = self._history.series(node, name)
-            curve.setData(
-                frames, np.maximum(_running_mean(values), _SER_FLOOR if name == "ser" else 1e-30)
-            )
-        s, expected = self.scenario, plan(self.scenario)
-        floor = profile_of(s).nmse_floor(s)
-        for line, level in (("lr", expected.nmse_lr), ("ur", expected.nmse_ur), ("gamma", floor)):
-            self._theory[line].setValue(math.log10(level))
-        self.status.setText(self._status_text())
+        history, s = self._history, self._in_force()
+        if self.scenario != self._in_controls:  # a variable of the flowgraph has changed it
+            self._show_settings()
+        for panel in (*self.constellations.values(), self.received, self.ser, self.spectrum):
+            panel.refresh(history)
+        self.nmse.refresh(history, self._levels(s))
+        self.rate.setText(secret_rate(s, history))
+        self.status.setText(status_text(s, history))
