@@ -65,7 +65,8 @@ class Secret(Hardened):
         if s.nu_joint == s.nt - 1:
             warnings.append(
                 f"NU = {s.nu_joint} leaves no direction of AN to spare. On the OFDM link, a UR with"
-                " little noise that also uses the cyclic prefix can learn more than the bound."
+                " several paths that also uses the cyclic prefix can learn more than the bound, at"
+                " about LR's SNR or above."
             )
         if s.seed is not None:
             warnings.append("The run has a seed: whoever knows it can remove the AN.")
