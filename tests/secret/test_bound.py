@@ -85,7 +85,7 @@ def test_the_genie_passes_the_allowance_no_more_often_than_the_outage(nu, lr_tap
     spare = uses * (plan["leak_bits_per_use"] - information.sum(axis=2).mean(axis=1)) - 32
     failures = int(np.sum(-rho * spare - math.log2(rho * math.log(2)) > math.log2(1e-9)))
     print(f"the bound fails on {failures} of {count} channels")
-    assert failures <= stats.binom.ppf(0.99, count, 0.01)
+    assert failures <= 0.01 * count
     if lr_taps == 1:  # the planner's own model, so it must not be much too cautious either
         assert failures >= stats.binom.ppf(0.001, count, 0.005)
 

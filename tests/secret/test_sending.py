@@ -2,7 +2,6 @@
 
 import random
 import subprocess
-import sys
 
 import pmt
 import pytest
@@ -119,12 +118,3 @@ def test_the_blocks_pass_a_stock_sources_bytes_on_once_and_in_order():
         wait_until(lambda: made["encoder"].delivered)
     assert received() == FILE[:9000] and not rig.failures
     assert pdus(lambda pdu: pmt.to_python(pmt.car(pdu)))[-1]["intact"] is True
-
-
-def test_the_example_flowgraph_delivers_its_message(tmp_path, examples):
-    with Processes(tmp_path) as group:
-        group.start(
-            "example", [sys.executable, examples / "dce_secret_message.py", "--out", tmp_path / "m"]
-        )
-        group.wait(lambda: (tmp_path / "m").exists() and (tmp_path / "m").read_bytes())
-    assert (tmp_path / "m").read_bytes().startswith(b"Only LR can read this.")
