@@ -86,9 +86,9 @@ def test_a_file_reaches_lr_and_not_ur(tmp_path):
     )
     run = gr_dce_json(*arguments, "--profile", "hardened", "--plot", tmp_path / "plot.png")
     assert (tmp_path / "out").read_bytes() == content
-    assert (run["bytes_lr"], run["bytes_ur"]) == (1000, 0) and run["ser_lr"] < 0.01 < 0.25 < run[
-        "ser_ur"
-    ]
+    assert (run["bytes_lr"], run["bytes_ur_naive"]) == (1000, 0) and run[
+        "ser_lr"
+    ] < 0.01 < 0.25 < run["ser_ur"]
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
     assert "never overwritten" in refusal(*arguments)
 

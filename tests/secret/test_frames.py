@@ -63,7 +63,7 @@ def test_dropped_bursts_are_sent_again_and_do_not_lower_the_rate():
 
 @pytest.mark.slow
 def test_tx_backs_off_in_a_room_that_is_worse_than_the_plans():
-    copy, arrivals = send(FILE[:40_000], room=replace(ROOM, k_factor_db=3, doppler_hz=3))
+    copy, arrivals = send(FILE[:40_000], room=replace(ROOM, correlation=0.95))
     first, last = arrivals[0], arrivals[-12:]
     assert copy == FILE[:40_000] and sum(each.whole for each in last) >= 11
     assert last[-1].symbols.coding.room < 0.9 * first.symbols.coding.room

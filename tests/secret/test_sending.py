@@ -6,8 +6,6 @@ import subprocess
 import pmt
 import pytest
 from gnuradio import blocks, dce
-from gnuradio.dce.scoring.playback import Recording
-from gnuradio.dce.scoring.recorded_stream import receive_again
 from support.command import GR_DCE, gr_dce, gr_dce_json, refusal
 from support.flowgraphs import Rig, connect
 from support.processes import Processes, wait_until
@@ -29,9 +27,7 @@ def test_a_run_ends_when_the_file_has_arrived_and_its_recording_gives_it_again(t
     run = gr_dce_json("loopback", *OFDM, "--send", file, "--receive", copy, "--record", record)
     assert copy.read_bytes() == file.read_bytes()
     assert run["bytes_lr"] == 20_000 and run["data_frames"] <= 12 and run["frames"] < 30
-    recording = Recording(record, print)
-    receive_again(recording.scenario, recording.bursts("lr"), again)
-    replay = recording.score()
+    replay = gr_dce_json("replay", record, "--receive", again)
     assert again.read_bytes() == file.read_bytes()
     assert replay["ser_lr"] == pytest.approx(run["ser_lr"], rel=0.05)
 

@@ -65,7 +65,7 @@ class FrameCode:
         weights[..., 0] = weights[..., 1] = np.broadcast_to(snr, symbols.shape).transpose(1, 2, 0)
         soft *= weights
         signs = soft.reshape(-1).view(np.uint32)
-        signs ^= self._scrambler.astype(np.uint32) << 31
+        signs ^= self._scrambler.astype(np.uint32) << np.uint32(31)
         return soft.reshape(-1)
 
     def decode(self, found: Combined) -> Array:
