@@ -46,7 +46,7 @@ _PUBLIC = {
         "mimo_channel", "ofdm_air", "ostbc_decoder", "ostbc_encoder", "pilot_generator",
         "results_sink", "scorer", "secret_decoder", "secret_encoder",
         "sigmf_sink", "usrp_control", "zmq_burst_sink",
-        "zmq_burst_source", "zmq_tap",
+        "zmq_burst_source", "zmq_tap", "transmitter", "receiver", "air", "monitor",
     )
 }  # fmt: skip
 

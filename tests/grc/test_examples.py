@@ -39,7 +39,8 @@ def test_every_block_has_a_definition_with_its_parameters_help_and_checks():
                 "pool_urs",
             }
             continue
-        assert ids == list(inspect.signature(getattr(dce, name)).parameters), name
+        arguments = inspect.signature(getattr(dce, name)).parameters.values()
+        assert ids == [each.name for each in arguments if each.kind != each.KEYWORD_ONLY], name
         ports = [p for side in ("inputs", "outputs") for p in definition.get(side, ())]
         for word in [p.get("id", p.get("label")) for p in ports] + [
             p["label"] for p in definition["parameters"]

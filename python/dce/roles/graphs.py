@@ -1,4 +1,4 @@
-"""The flowgraph of each role. The files in examples/ wire the same blocks in the same way."""
+"""The flowgraph of each role: a role block, with the run's files, sockets and radio."""
 
 from __future__ import annotations
 
@@ -9,25 +9,21 @@ from typing import Any
 from gnuradio import gr
 
 from ..blocks import runtime
-from ..blocks.an_injector import an_injector
-from ..blocks.calibrator import calibrator
-from ..blocks.echo_relay import echo_relay
+from ..blocks.composite import Port
 from ..blocks.frame_clock import frame_clock
-from ..blocks.lmmse_estimator import lmmse_estimator
 from ..blocks.mimo_channel import mimo_channel
+from ..blocks.node_block import NodeBlock
 from ..blocks.ofdm_air import ofdm_air
-from ..blocks.ostbc_decoder import ostbc_decoder
-from ..blocks.ostbc_encoder import ostbc_encoder
-from ..blocks.pilot_generator import pilot_generator
+from ..blocks.receiver import receiver
 from ..blocks.results_sink import results_sink
 from ..blocks.scorer import scorer
 from ..blocks.secret_decoder import secret_decoder
 from ..blocks.sockets import offset_address
+from ..blocks.transmitter import transmitter
 from ..blocks.zmq_tap import zmq_tap
-from ..protocol.planner import plan_on
 from .byte_collector import byte_collector
 from .delivery import file_encoder, stream_collector
-from .links import Link, Port, attach, burst_sink, burst_source, patience
+from .links import attach, burst_sink, burst_source, patience
 from .setup import Setup
 
 
@@ -37,12 +33,16 @@ class Role(gr.top_block):
     On the emulated air, results go to the air's scorer. On radios LR and UR score themselves.
     """
 
+    #: The role block of Tx, LR or UR.
+    node: NodeBlock
+
     def __init__(
         self, setup: Setup, name: str, link: Any = attach, calibrate_only: bool = False
     ) -> None:
         super().__init__(f"dce_{name}")
         self._setup, self._name = setup, name
         first = len(runtime.BLOCKS)
+        self._waveform = setup.waveform if setup.ofdm else None
         self._clock: frame_clock | None = None
         self._scorer: scorer | None = None
         self._stream: file_encoder | stream_collector | None = None
@@ -51,11 +51,9 @@ class Role(gr.top_block):
         if name == "air":
             self._air()
         else:
+            self.node = self._transmitter(calibrate_only) if name == "tx" else self._receiver()
             attached = link(self, setup, name)
-            self.results += attached.reports
-            self._transmitter(attached, calibrate_only) if name == "tx" else self._receiver(
-                attached
-            )
+            self.results += [(self.node, "results"), *attached.reports]
         if link is attach:
             self._score()
         self.blocks = runtime.BLOCKS[first:]
@@ -64,86 +62,36 @@ class Role(gr.top_block):
         self.msg_connect(source, (block, port))
         return block, "out"
 
-    def _learn(self, link: Link) -> Port:
-        """Return the output that gives the transmitter's estimate of the downlink."""
-        s, setup = self._setup.scenario, self._setup
-        uplink = self._chain(link.received, lmmse_estimator(s, "uplink"))
-        if not s.reciprocal:
-            secret = self._chain(uplink, pilot_generator(s, "round_trip"))
-            downlink = lmmse_estimator(s, "downlink")
-            self._chain(secret, downlink, "pilot")
-            self._chain(uplink, downlink, "uplink")
-            self.msg_connect(secret, link.send)
-            return self._chain(link.received, downlink)
-        if not setup.ofdm:
-            return uplink
-        block = calibrator(s, setup.waveform, setup.options.calibration_file)
-        self._chain(link.received, block, "echo")
-        self.msg_connect((block, "probe"), link.send)
-        self.results.append((block, "report"))
-        return self._chain(uplink, block, "uplink")
-
-    def _transmitter(self, link: Link, calibrate_only: bool) -> None:
-        s, send = self._setup.scenario, self._setup.options.send
-        estimate = self._learn(link)
-        if calibrate_only:
-            return
-        encoder: Any
+    def _transmitter(self, calibrate_only: bool) -> transmitter:
+        s, options = self._setup.scenario, self._setup.options
+        encoder, message = None, b""
         if self._setup.delivers and s.codewords:
-            plan_on(s, self._setup.blank_frame)  # now, not in the first frame's turnaround
             encoder = file_encoder(self._setup)
-            self._stream = encoder if send else None
-        else:
-            encoder = ostbc_encoder(s, Path(send).read_bytes() if send else b"")
-        injector = an_injector(s)
-        bare = self._chain(self._chain(estimate, pilot_generator(s, "forward")), encoder)
-        self._chain(estimate, injector, "estimate")
-        self.msg_connect(self._chain(bare, injector), link.send)
-        self.results += [estimate, (encoder, "sent")]
+            self._stream = encoder if options.send else None
+        elif options.send:
+            message = Path(options.send).read_bytes()
+        return transmitter(
+            s,
+            self._waveform,
+            message,
+            options.calibration_file,
+            encoder=encoder,
+            calibrate_only=calibrate_only,
+        )
 
-    def _decoder(self, link: Link, estimate: Port) -> Any:
-        """Return the block that detects the data, with its bytes on their way to be kept."""
-        s, options, node = self._setup.scenario, self._setup.options, self._name
-        decoder: Any
+    def _receiver(self) -> receiver:
+        setup, s, options, node = self._setup, self._setup.scenario, self._setup.options, self._name
+        timing: dict[str, Any] = {"timeout": patience(setup) + 1, "first_frame": setup.first_frame}
+        block = receiver(s, self._waveform, node, options.frames, **timing)
+        self._clock = block.clock
         collector: Any
-        if self._setup.delivers and s.codewords:
-            decoder = secret_decoder(s, node)
-            collector = stream_collector(self._setup, node, decoder)
+        if isinstance(block.decoder, secret_decoder):
+            collector = stream_collector(setup, node, block.decoder)
             self._stream = collector if node == "lr" and (options.send or options.receive) else None
         else:
-            decoder = ostbc_decoder(s, node)
             collector = byte_collector(s, options.receive if node == "lr" else "")
-            self._chain(estimate, decoder, "estimate")
-        self._chain(link.received, decoder)
-        self._chain((decoder, "bytes"), collector)
-        return decoder
-
-    def _receiver(self, link: Link) -> None:
-        s, options, node = self._setup.scenario, self._setup.options, self._name
-        estimate = self._chain(link.received, lmmse_estimator(s, node))
-        decoder = self._decoder(link, estimate)
-        self.results += [estimate, (decoder, "symbols")]
-        if node == "ur":
-            return
-        timeout = patience(self._setup) + 1
-        clock = self._clock = frame_clock(
-            s, options.link, options.frames, 0.0, timeout, self._setup.first_frame
-        )
-        # An acknowledgement covers few frames, so the clock must not run ahead of its decoder.
-        acknowledges = isinstance(decoder, secret_decoder)
-        self._chain((decoder, "symbols") if acknowledges else estimate, clock, "done")
-        reverse = pilot_generator(s, "reverse")
-        self._chain((decoder, "symbols"), reverse, "feedback")
-        if acknowledges:
-            self._chain((decoder, "feedback"), reverse, "feedback")
-        self.msg_connect(self._chain((clock, "start"), reverse), link.send)
-        self.results.append((clock, "report"))
-        if link.ticks:
-            self._chain(link.ticks, clock, "tick")
-        if link.ticks or not s.reciprocal:
-            echo = self._chain(link.received, echo_relay(s))
-            self._chain(echo, clock, "done")
-            self.msg_connect(echo, link.send)
+        self._chain((block, "pdus"), collector)
+        return block
 
     def _air(self) -> None:
         setup, options = self._setup, self._setup.options

@@ -12,8 +12,7 @@ from ..blocks import runtime
 from ..blocks.air_sink import air_sink
 from ..blocks.air_source import air_source
 from ..blocks.bring_up import open_side
-from ..blocks.burst_receiver import burst_receiver
-from ..blocks.burst_transmitter import burst_transmitter
+from ..blocks.composite import Port
 from ..blocks.sigmf_sink import sigmf_sink
 from ..blocks.sockets import offset_address
 from ..blocks.station import LENGTH_TAG
@@ -23,17 +22,14 @@ from ..blocks.zmq_burst_source import zmq_burst_source
 from ..ofdm.waveform import antennas
 from .setup import PORTS, Setup
 
-Port = tuple[Any, str]
-
 
 @dataclass
 class Link:
-    """Where a role's bursts come from and go to, and its other outputs for the scorer."""
+    """Where a role's bursts come from, its burst transmitter's input, and the radio's reports."""
 
     received: Port
     send: Port | None
     reports: list[Port]
-    ticks: Port | None = None
 
 
 def patience(setup: Setup) -> float:
@@ -67,43 +63,40 @@ def _open_usrp(setup: Setup, node: str) -> tuple[Any, Any, list[Port]]:
 
 
 def sample_link(top: gr.top_block, setup: Setup, node: str, source: Any, sink: Any) -> Link:
-    """Put a burst receiver after `source` and, if there is a `sink`, a transmitter before it."""
-    s, w = setup.scenario, setup.waveform
-    streams = range(antennas(s, node))
-    receiver = burst_receiver(s, w, node)
-    link = Link(
-        (receiver, "out"), None, [(receiver, "report"), (receiver, "reference")], (receiver, "tick")
-    )
-    listeners = [receiver]
+    """Put the role block of `top` between `source` and, but at UR, `sink`."""
+    block = top.node
+    for antenna, port in enumerate(block.sample_inputs):
+        top.connect((source, antenna), port)
     if setup.options.record:
-        listeners.append(sigmf_sink(s, w, node, setup.options.record))
-        top.msg_connect(link.received, (listeners[-1], "in"))
-    for block in listeners:
-        for stream in streams:
-            top.connect((source, stream), (block, stream))
-    if sink is not None:
-        transmitter = burst_transmitter(s, w, node)
-        for stream in streams:
-            top.connect((transmitter, stream), (sink, stream))
-        if sink.has_msg_port(pmt.intern("async_msgs")):
-            top.msg_connect((sink, "async_msgs"), (transmitter, "async_msgs"))
-        link.send = (transmitter, "in")
-        link.reports.append((transmitter, "report"))
-    return link
+        recorder = sigmf_sink(setup.scenario, setup.waveform, node, setup.options.record)
+        top.msg_connect((block, "heard"), (recorder, "in"))
+        for antenna in range(len(block.sample_inputs)):
+            top.connect((source, antenna), (recorder, antenna))
+    if sink is None:
+        return Link((block, "heard"), None, [])
+    for antenna, port in enumerate(block.sample_outputs):
+        top.connect(port, (sink, antenna))
+    if sink.has_msg_port(pmt.intern("async_msgs")):
+        top.msg_connect((sink, "async_msgs"), (block, "async_msgs"))
+    return Link((block, "heard"), block.send, [])
+
+
+def _flat_link(top: gr.top_block, setup: Setup, node: str) -> Link:
+    received = burst_source(setup, node), "out"
+    top.msg_connect(received, (top.node, "in"))
+    if node != "ur":
+        top.msg_connect((top.node, "out"), (burst_sink(setup, "air"), "in"))
+    if setup.options.record:
+        recorder = sigmf_sink(setup.scenario, None, node, setup.options.record)
+        top.msg_connect(received, (recorder, "in"))
+    return Link(received, None, [])
 
 
 def attach(top: gr.top_block, setup: Setup, node: str) -> Link:
-    """Add the blocks that join `node` to its air or radio."""
+    """Add the blocks that join the role block of `top` to its air or radio."""
     s, sends = setup.scenario, node != "ur"
     if not setup.ofdm:
-        link = Link(
-            (burst_source(setup, node), "out"),
-            (burst_sink(setup, "air"), "in") if sends else None,
-            [],
-        )
-        if setup.options.record:
-            top.msg_connect(link.received, (sigmf_sink(s, None, node, setup.options.record), "in"))
-        return link
+        return _flat_link(top, setup, node)
     reports: list[Port] = []
     if setup.radio is not None:
         source, sink, reports = _open_usrp(setup, node)

@@ -1,0 +1,77 @@
+"""The base of the hierarchical blocks, which are made of other DCE blocks."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any, TypeVar
+
+from gnuradio import gr
+
+from ..core.errors import InputError
+from ..core.scenario import Scenario
+from ..ofdm.waveform import Waveform, antennas
+from .base import Block
+
+Port = tuple[Any, str]
+Part = TypeVar("Part", bound=Block)
+
+
+def stream_count(scenario: Scenario, waveform: Waveform | None, *nodes: str) -> int:
+    """Return the number of sample streams that `nodes` have together: none on the flat link."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario is {scenario!r:.40}; it must be a dce.Scenario")
+    if not isinstance(waveform, Waveform | None):
+        raise InputError(
+            f"waveform is {waveform!r:.40}; it must be a dce.Waveform, or None for the flat link"
+        )
+    return sum(antennas(scenario, node) for node in nodes) if waveform else 0
+
+
+def _signature(sizes: list[int]) -> Any:
+    return gr.io_signature.makev(len(sizes), len(sizes), sizes or [0])
+
+
+class Composite(gr.hier_block2):
+    """A hierarchical block. `inputs` and `outputs` are the item sizes of its streams."""
+
+    def __init__(self, inputs: list[int], outputs: list[int]) -> None:
+        super().__init__(f"dce_{type(self).__name__}", _signature(inputs), _signature(outputs))
+        #: The DCE blocks within this one.
+        self.parts: list[Block] = []
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario in force."""
+        return self.parts[0].scenario
+
+    @property
+    def counters(self) -> Counter[str]:
+        """What the parts have counted, together."""
+        return sum((part.counters.copy() for part in self.parts), Counter())
+
+    def set_scenario(self, scenario: Scenario) -> None:
+        """Change gamma, the powers or `artificial_noise` while the flowgraph runs."""
+        for part in self.parts:
+            part.set_scenario(scenario)
+
+    def add(self, part: Part) -> Part:
+        """Return `part`, which from now on belongs to this block."""
+        if part not in self.parts:
+            self.parts.append(part)
+        return part
+
+    def chain(self, source: Port, part: Block, port: str = "in") -> Port:
+        """Wire `source` to a message input of `part`, and return the part's output `out`."""
+        self.msg_connect(source, (self.add(part), port))
+        return part, "out"
+
+    def take(self, name: str) -> Port:
+        """Add a message input, and return it as a source for the parts."""
+        self.message_port_register_hier_in(name)
+        return self, name
+
+    def give(self, name: str, *sources: Port) -> None:
+        """Add a message output that carries the messages of `sources`."""
+        self.message_port_register_hier_out(name)
+        for source in sources:
+            self.msg_connect(source, (self, name))
