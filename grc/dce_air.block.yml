@@ -16,6 +16,7 @@ parameters:
   label: Waveform (None if flat)
   dtype: raw
   default: None
+  hide: ${ 'none' if waveform is None else 'part' }
 - id: impairments
   label: Impairments
   dtype: raw

@@ -16,6 +16,7 @@ parameters:
   label: Waveform (None if flat)
   dtype: raw
   default: None
+  hide: ${ 'none' if waveform is None else 'part' }
 - id: node
   label: Node
   dtype: enum
@@ -37,6 +38,11 @@ parameters:
   dtype: bool
   default: 'False'
   hide: ${ 'none' if stop_at_end else 'part' }
+- id: more_ports
+  label: Show further ports
+  dtype: bool
+  default: 'False'
+  hide: part
 
 inputs:
 - label: rx
@@ -50,7 +56,7 @@ inputs:
 - domain: message
   id: async_msgs
   optional: true
-  hide: ${ waveform is None or 'ur' in node }
+  hide: ${ not more_ports or waveform is None or 'ur' in node }
 
 outputs:
 - label: bytes
@@ -68,13 +74,15 @@ outputs:
 - domain: message
   id: heard
   optional: true
-  hide: ${ waveform is None }
+  hide: ${ not more_ports or waveform is None }
 - domain: message
   id: symbols
   optional: true
+  hide: ${ not more_ports }
 - domain: message
   id: pdus
   optional: true
+  hide: ${ not more_ports }
 - domain: message
   id: results
   optional: true
@@ -119,5 +127,6 @@ documentation: |
       Frame interval (s): The least time between two frames on the flat link.
       Stop at the stream's end: End the flowgraph once all of the sender's stream has arrived and
           matches its digest. This needs the secret profile.
+      Show further ports: Show async_msgs, heard, symbols and pdus.
 
 file_format: 1

@@ -16,6 +16,7 @@ parameters:
   label: Waveform (None if flat)
   dtype: raw
   default: None
+  hide: ${ 'none' if waveform is None else 'part' }
 - id: message
   label: Message (bytes)
   dtype: raw
@@ -26,6 +27,11 @@ parameters:
   dtype: file_save
   default: ''
   hide: ${ 'all' if waveform is None else 'part' }
+- id: more_ports
+  label: Show further ports
+  dtype: bool
+  default: 'False'
+  hide: part
 
 inputs:
 - label: bytes
@@ -35,6 +41,7 @@ inputs:
 - domain: message
   id: pdus
   optional: true
+  hide: ${ not more_ports }
 - label: rx
   domain: stream
   dtype: complex
@@ -46,7 +53,7 @@ inputs:
 - domain: message
   id: async_msgs
   optional: true
-  hide: ${ waveform is None }
+  hide: ${ not more_ports or waveform is None }
 
 outputs:
 - domain: message
@@ -55,7 +62,7 @@ outputs:
 - domain: message
   id: heard
   optional: true
-  hide: ${ waveform is None }
+  hide: ${ not more_ports or waveform is None }
 - label: tx
   domain: stream
   dtype: complex
@@ -100,5 +107,6 @@ documentation: |
       Message (bytes): Bytes to send, such as b'Hello'. The secret profile sends them once, in
           place of the inputs. The other profiles repeat them while the inputs give nothing.
       Calibration file: Where the reciprocal scheme keeps its calibration between runs.
+      Show further ports: Show pdus, async_msgs and heard.
 
 file_format: 1

@@ -13,6 +13,7 @@ from support.grc import compile_flowgraphs, example_scripts
 from support.processes import Processes, free_ports
 from support.screen import screen
 
+GRC_ONLY = ("gui_hint", "more_ports")
 SETTINGS = {
     "scenario": dce.Scenario,
     "waveform": dce.Waveform,
@@ -30,7 +31,7 @@ def test_every_block_has_a_definition_with_its_parameters_help_and_checks():
     }
     assert definitions.keys() == blocks | SETTINGS.keys()
     for name, definition in definitions.items():
-        ids = [p["id"] for p in definition["parameters"] if p["id"] != "gui_hint"]
+        ids = [p["id"] for p in definition["parameters"] if p["id"] not in GRC_ONLY]
         assert definition["id"] == f"dce_{name}" and definition["asserts"]
         if name in SETTINGS:
             assert set(ids) - {"scenario", "node"} == SETTINGS[name].options().keys() - {

@@ -81,7 +81,7 @@ def test_a_stream_arrives_whole_and_ends_a_link_without_ur(waveform, settings, s
 
 
 def test_the_hardened_profile_carries_a_stream_and_goes_on_after_it_and_after_a_lock():
-    link = whole_link(dce.Scenario(profile="hardened", modulation="4qam", seed=1))
+    link = whole_link(dce.Scenario(profile="hardened", modulation="qpsk", seed=1))
     data, sink = random.Random(2).randbytes(300), blocks.vector_sink_b()
     link.top.connect(blocks.vector_source_b(list(data)), link.tx)
     link.top.connect(link.lr, sink)
