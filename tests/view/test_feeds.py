@@ -1,6 +1,7 @@
 """What feeds the live window: the spectrum, and the tap's treatment of a user's bytes."""
 
 import base64
+import json
 
 import numpy as np
 import pmt
@@ -12,8 +13,9 @@ from gnuradio.dce.blocks.zmq_tap import thinned
 from gnuradio.dce.protocol.burst import Burst
 from gnuradio.dce.protocol.burst_types import SymbolBurst
 from gnuradio.dce.scoring.running_spectrum import RunningSpectrum
+from support.command import GR_DCE
 from support.flowgraphs import Rig, post
-from support.processes import wait_until
+from support.processes import Processes, wait_until
 
 
 @pytest.mark.parametrize("piece", [1000, 100_000])
@@ -46,3 +48,34 @@ def test_a_reader_that_comes_late_is_given_the_bytes_from_their_start(tmp_path):
         first = reader.recv_json()
     assert (first["offset"], base64.b64decode(first["base64"])) == (0, b"at dawn")
     assert first["intact"] is True
+
+
+@pytest.mark.slow
+def test_lrs_bytes_reach_only_the_tap_that_was_asked_for_them(tmp_path):
+    (tmp_path / "note").write_text("Meet at dawn.")
+    addresses = {name: f"ipc://{tmp_path}/{name}" for name in ("tap", "bytes-tap")}
+    options = [word for name, address in addresses.items() for word in (f"--{name}", address)]
+    options += ["--link", "ofdm", "--no-calibration", "--frames", 0, "--send", tmp_path / "note"]
+    with Processes(tmp_path) as group, zmq.Context() as context:
+        group.start("link", [*GR_DCE, "loopback", *options, "--json"])
+        seen = {name: [] for name in addresses}
+        with context.socket(zmq.SUB) as tap, context.socket(zmq.SUB) as bytes_tap:
+            readers = {"tap": tap, "bytes-tap": bytes_tap}
+            for name, reader in readers.items():
+                reader.subscribe(b"")
+                reader.connect(addresses[name])
+
+            def of(name, stage):
+                while readers[name].poll(0):
+                    seen[name].append(json.loads(readers[name].recv()))
+                return [message for message in seen[name] if message["stage"] == stage]
+
+            group.wait(lambda: of("bytes-tap", "bytes") and len(of("tap", "spectrum")) > 4)
+            assert base64.b64decode(of("bytes-tap", "bytes")[0]["base64"]) == b"Meet at dawn."
+            spectra = of("tap", "spectrum")
+        group.stop("link")
+    stages = {message["stage"] for message in seen["tap"]}
+    assert stages == {"estimate", "symbols", "metrics", "spectrum", "report"}
+    assert {message.get("node") for message in seen["tap"]} == {"lr", "ur", None}
+    powers = np.mean([each["real"] for each in spectra if each["node"] == "ur"], axis=0)
+    assert powers[40:100].mean() > 10 * powers[:8].mean()  # 52 of 64 subcarriers are in use

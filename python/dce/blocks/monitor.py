@@ -31,7 +31,7 @@ class monitor(Composite):
     ) -> None:
         super().__init__([], [])
         self._scorer = scorer(scenario, reference, frames, verbose)
-        results, _ = self.take("in"), self.take("pdus")
+        results, pdus = self.take("in"), self.take("pdus")
         metrics = self.chain(results, self._scorer)[0], "metrics"
         self.give("metrics", metrics)
         self.widget: Any = None
@@ -39,6 +39,7 @@ class monitor(Composite):
             view = _live_view(scenario)
             self.chain(results, view)
             self.chain(metrics, view)
+            self.chain(pdus, view, "bytes")
             self.widget = view.widget
 
     def summary(self) -> dict[str, Any]:

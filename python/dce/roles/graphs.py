@@ -91,6 +91,11 @@ class Role(gr.top_block):
         else:
             collector = byte_collector(s, options.receive if node == "lr" else "")
         self._chain((block, "pdus"), collector)
+        if options.bytes_tap and block.clock:
+            tap = zmq_tap(s, options.bytes_tap, "json", options.keys)
+            self._chain((block, "pdus"), tap, "bytes")
+            # A new reader is noticed only when a message comes, and this one has no results.
+            block.msg_connect((block.clock, "report"), (tap, "in"))
         return block
 
     def _air(self) -> None:
