@@ -22,6 +22,7 @@ from ..blocks.sockets import offset_address
 from ..blocks.transmitter import transmitter
 from ..blocks.zmq_tap import zmq_tap
 from .byte_collector import byte_collector
+from .byte_listener import byte_listener
 from .delivery import file_encoder, stream_collector
 from .links import attach, burst_sink, burst_source, patience
 from .setup import Setup
@@ -54,6 +55,8 @@ class Role(gr.top_block):
             self.node = self._transmitter(calibrate_only) if name == "tx" else self._receiver()
             attached = link(self, setup, name)
             self.results += [(self.node, "results"), *attached.reports]
+            if name == "ur":
+                self._chain(attached.received, byte_listener(setup))
         if link is attach:
             self._score()
         self.blocks = runtime.BLOCKS[first:]
@@ -94,8 +97,7 @@ class Role(gr.top_block):
         if options.bytes_tap and block.clock:
             tap = zmq_tap(s, options.bytes_tap, "json", options.keys)
             self._chain((block, "pdus"), tap, "bytes")
-            # A new reader is noticed only when a message comes, and this one has no results.
-            block.msg_connect((block.clock, "report"), (tap, "in"))
+            self._chain((block.clock, "report"), tap)  # a reader is noticed when a message comes
         return block
 
     def _air(self) -> None:
@@ -139,6 +141,8 @@ class Role(gr.top_block):
         for block in self.blocks:
             counters.update(block.counters.copy())
         status: dict[str, Any] = {"role": self._name, "counters": dict(counters)}
+        for block in self.blocks:
+            status |= block.status() if isinstance(block, byte_listener) else {}
         if self._scorer is not None and self._name != "tx":
             status |= self._scorer.summary()
         frames, over = self._setup.options.frames, False
