@@ -88,7 +88,7 @@ def test_bad_input_is_refused_in_one_line(arguments, words):
     ],
     ids=lambda value: value[-16:] if isinstance(value, str) else "",
 )
-def test_a_faulty_eavesdropper_is_named_with_her_fault(tmp_path, source, error, words):
+def test_a_faulty_eavesdropper_is_named_with_its_fault(tmp_path, source, error, words):
     if source is not None:
         (tmp_path / "mine.py").write_text(source)
     with pytest.raises(error, match=words):

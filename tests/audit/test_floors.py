@@ -120,7 +120,7 @@ def test_hardened_data_keep_the_genie_over_a_quarter_while_lr_decodes(scheme, lr
 
 
 @both_schemes
-def test_listeners_come_close_to_the_genie_and_none_beats_her(scheme):
+def test_listeners_come_close_to_the_genie_and_none_beats_it(scheme):
     report = hardened([*WITH_DATA, "genie"], CONDITIONS, 3, scheme=scheme)
     for condition, genie in report.row("genie").conditions.items():
         sers = {name: report.row(name).conditions[condition].ser.value for name in WITH_DATA}
@@ -142,13 +142,13 @@ def test_four_antennas_at_ur_defeat_the_protection(scheme):
     assert any("NU = 4" in line for line in report.verdict)
 
 
-def test_renewing_the_secret_lets_her_average_it_away():
+def test_renewing_the_secret_lets_ur_average_it_away():
     report = hardened(["averaging"], ["static"], 12, hold_frames=8, codewords=0)
     assert report.claims["training"].status == "fails"
     assert "hold_frames is 8" in report.verdict[-1]
 
 
-def test_holding_shows_a_gaussian_secret_in_her_covariance_but_not_the_rotation():
+def test_holding_shows_a_gaussian_secret_in_its_covariance_but_not_the_rotation():
     scenario = Scenario(profile="hardened", seed=1)
     result = measure_renewal(scenario, AuditSettings(looks=64, trials=100))
     assert result.periods == (1, 4, 16, 64)
@@ -157,3 +157,9 @@ def test_holding_shows_a_gaussian_secret_in_her_covariance_but_not_the_rotation(
     assert near(result.nmse["rotation", "covariance"][-1], plan(scenario).nmse_ur)
     renewed, *_, held = result.nmse["gaussian", "covariance"]
     assert under(held, renewed.value - 3 * renewed.stderr)
+
+
+def test_a_slowly_moving_lr_lets_a_ur_who_stands_still_reach_the_floor_but_not_pass_it():
+    report = hardened(["averaging", "standing"], ["lr-drifts"], 60, codewords=0)
+    assert near(report.row("standing").conditions["lr-drifts"].nmse, 0.12)
+    assert over(report.row("averaging").conditions["lr-drifts"].nmse, 0.15)  # it is misled

@@ -36,7 +36,7 @@ class Spy(Eavesdropper):
         return Guess(np.zeros((4, *heard.pilot.shape[1:])))
 
 
-def test_each_listener_gets_only_what_she_declares():
+def test_each_listener_gets_only_what_it_declares():
     scenario = Scenario(seed=5, scheme="non-reciprocal")
     spies = [Spy("a", "training"), Spy("b", "data"), Spy("c", "data", True), Spy("d", "genie")]
     audit_observations(scenario, trials(scenario, SHORT, 1), spies)
@@ -49,7 +49,7 @@ def test_each_listener_gets_only_what_she_declares():
     assert all(spy.heard.scenario.seed is None for spy in spies)
     with pytest.raises(ValueError, match="read-only"):
         spies[0].heard.pilot[0] = 0
-    with pytest.raises(InputError, match="not training if she knows plaintext"):
+    with pytest.raises(InputError, match="not training if it knows plaintext"):
         audit_observations(scenario, [], [Spy("e", "training", True)])
 
 
@@ -181,10 +181,10 @@ def test_a_seed_repeats_an_audit_and_no_seed_does_not():
     ],
     ids=str,
 )
-def test_any_scenario_is_audited_and_her_best_case_is_no_worse_than_one_look(profile, settings):
+def test_any_scenario_is_audited_and_urs_best_case_is_no_worse_than_one_look(profile, settings):
     scenario = Scenario(seed=2, scheme="non-reciprocal", profile=profile, **settings)
     chosen = [Condition("lr-moves", 21, lr_moves=True), Condition("wide", 1, False, False, 12, 2)]
     report = audit(scenario, settings=AuditSettings(trials=2), under=chosen)
     one_look = report.row("lmmse").best("nmse").value
-    assert len(report.rows) == 10 + (scenario.codewords > 1)
+    assert len(report.rows) == 11 + (scenario.codewords > 1)
     assert all(row.best("nmse").value < 1.1 * one_look for row in report.rows)

@@ -23,6 +23,8 @@ from .secrecy import Secrecy
 TRIALS = 30
 #: The air's kinds of fading in which UR stands still, which are its best.
 CONDITIONS = ("lr-moves", "static")
+#: What those kinds amount to if the paths have Doppler shifts.
+_WITH_DOPPLER = {"lr-moves": "lr-drifts", "static": "both-drift"}
 
 
 def audit_ofdm(
@@ -37,7 +39,8 @@ def audit_ofdm(
     count = max(1, settings.looks // waveform.used)
     check_size(scenario, [Condition("", count, subcarriers=waveform.used, taps=impairments.taps)])
     board, trials = Scoreboard(scenario, listeners, aligner(waveform)), settings.trials or TRIALS
-    for index, name in enumerate(CONDITIONS):
+    for index, fading in enumerate(CONDITIONS):
+        name = _WITH_DOPPLER[fading] if impairments.doppler_hz else fading
         for trial in range(trials):
             seed = scenario.seed
             if seed is not None:
@@ -45,7 +48,7 @@ def audit_ofdm(
             link = OfdmLink(
                 replace(scenario, seed=seed),
                 waveform,
-                replace(impairments, fading=name),
+                replace(impairments, fading=fading),
                 overhear=True,
             )
             link.air.start_at(trial)
@@ -55,7 +58,7 @@ def audit_ofdm(
                     {stage: b for (node, stage), b in frame.heard.items() if node == "ur"},
                     frame.captures.get(("ur", "forward")),
                     frame.truth,
-                    frame.null,
+                    frame.aim,
                 )
                 for frame in frames
             ]

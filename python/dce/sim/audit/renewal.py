@@ -1,7 +1,7 @@
 """How often to renew the held AN: the averaging attack against the covariance attack.
 
 Renewing lets a UR who stands still average the secrets away. Holding lets one who moves find the
-secret in her covariance. Both are measured for the hardened profile's AN and, for comparison, for
+secret in its covariance. Both are measured for the hardened profile's AN and, for comparison, for
 a held Gaussian matrix Z, sent as ``Z P`` and sized for the same floor.
 """
 
@@ -83,7 +83,7 @@ def _attack(attack: str, looks: Batch, period: int) -> Batch:
 
 
 def _least_error(moments: list[tuple[float, float, float]]) -> Estimate:
-    """Return the NMSE at the one scale that suits all trials best: she knows the statistics."""
+    """Return the NMSE at the one scale that suits all trials best: it knows the statistics."""
     own, cross, true = np.array(moments).T
     scale = cross.sum() / own.sum()
     return Tally.of(scale**2 * own - 2 * scale * cross + true).mean()

@@ -38,12 +38,13 @@ _PROBE_STAGES = ("reverse", "round_trip", "echo")
 
 @dataclass
 class Overheard:
-    """One frame at UR: her bursts by stage, and what the scorer knows."""
+    """One frame at UR: its bursts by stage, and what the scorer knows."""
 
     bursts: dict[str, Burst] = field(default_factory=dict)
     capture: Capture | None = None  #: of the forward burst, on the OFDM link
     truth: TruthBurst | None = None
-    null: Burst | None = None  #: the estimate that aimed the AN, for the genie
+    #: For the genie: the channel at which Tx aimed the AN, in each equal part of the data.
+    aim: Burst | None = None
 
     @property
     def is_probe(self) -> bool:
@@ -109,7 +110,7 @@ def observe(
     """
     s, first, last = scenario, frames[0].forward, frames[-1].forward
     has_truth = all(frame.truth is not None for frame in frames)
-    # From the converter's units to the scenario's: exact if the air tells, else her own measure.
+    # From the converter's units to the scenario's: exact if the air tells, else its own measure.
     unit = last.context.scale or 1.0
     if has_truth and frames[0].truth and last.context.scale:
         unit = 1 / frames[0].truth.gain("ur")
@@ -175,17 +176,24 @@ def observe(
     else:
         channel = np.stack([true_channel(f.truth, s, "ur") for f in frames if f.truth], axis=2)
         if grid is not None:
-            channel = _as_she_hears_it(heard, channel, labels, aligner(waveform))
-    covariance = None
-    nulls = [NullSpace(frame.null.samples) for frame in frames[:with_data] if frame.null]
-    if channel is not None and len(nulls) == with_data:
-        level = heard.forward.data_an_power
-        each = [interference(s, level, null, channel[:, :, n]) for n, null in enumerate(nulls)]
-        covariance = np.stack(each, axis=2)
-    return heard, Truth(labels, channel, covariance)
+            channel = _as_heard(heard, channel, labels, aligner(waveform))
+    aims = [frame.aim for frame in frames[:with_data] if frame.aim]
+    if channel is None or len(aims) < with_data or first.coding:
+        return heard, Truth(labels, channel)
+    parts = _interference_parts(heard, aims, channel)
+    return heard, Truth(labels, channel, np.mean(parts, axis=0), interference_parts=parts)
 
 
-def _as_she_hears_it(heard: Observation, channel: Grid, labels: Array | None, turn: Align) -> Grid:
+def _interference_parts(heard: Observation, aims: Sequence[Burst], channel: Grid) -> Array:
+    """Return the covariance of AN and noise, (parts of the data, nu, nu, frames, subcarriers)."""
+    s, level, each = heard.scenario, heard.forward.data_an_power, []
+    for frame, aim in enumerate(aims):
+        nulls = map(NullSpace, aim.samples.reshape(-1, s.nt, *aim.samples.shape[1:]))
+        each.append([interference(s, level, null, channel[:, :, frame]) for null in nulls])
+    return np.stack(np.broadcast_arrays(*map(np.array, each)), axis=3)
+
+
+def _as_heard(heard: Observation, channel: Grid, labels: Array | None, turn: Align) -> Grid:
     """Give the true channel each frame's phase and delay, as a genie who detects needs it."""
     reference = looks(heard).copy()
     if labels is not None and heard.data is not None:

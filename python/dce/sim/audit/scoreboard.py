@@ -34,6 +34,7 @@ class Truth:
     interference: Grid | None = None  #: as in `SideInformation`; else the genie estimates it
     lr_nmse: float | None = None
     lr_ser: float | None = None
+    interference_parts: Array | None = None  #: as in `SideInformation`
 
 
 def interference(scenario: Scenario, an_power: float, null: NullSpace, to_ur: Batch) -> Batch:
@@ -49,17 +50,17 @@ def _check(listeners: Sequence[Eavesdropper]) -> None:
         if not (isinstance(name, str) and name and name.isprintable()):
             raise InputError(f"eavesdropper {type(listener).__name__} needs a `name`: one line")
         if names.count(name) > 1:
-            raise InputError(f"two eavesdroppers are named {name!r}; each needs her own name")
+            raise InputError(f"two eavesdroppers are named {name!r}; each needs its own name")
         if listener.uses not in USES or (listener.knows_plaintext and listener.uses == "training"):
             raise InputError(
                 f"eavesdropper {name!r} uses {listener.uses!r}; it must be one of"
-                f" {', '.join(USES)}, and not training if she knows plaintext"
+                f" {', '.join(USES)}, and not training if it knows plaintext"
             )
 
 
 def _tell(listener: Eavesdropper, truth: Truth, turns: Array) -> SideInformation | None:
     """Return what `listener` is entitled to, or None if the truth does not have it."""
-    plaintext = channel = interference = None
+    plaintext = channel = interference = parts = None
     if listener.knows_plaintext:
         if truth.labels is None or len(truth.labels) < 2:
             return None
@@ -69,11 +70,12 @@ def _tell(listener: Eavesdropper, truth: Truth, turns: Array) -> SideInformation
             return None
         channel = truth.channel * turns.conj()
         interference = None if truth.interference is None else read_only(truth.interference)
-    return SideInformation(plaintext, channel, interference)
+        parts = None if truth.interference_parts is None else read_only(truth.interference_parts)
+    return SideInformation(plaintext, channel, interference, parts)
 
 
 def _ask(listener: Eavesdropper, heard: Observation, told: SideInformation) -> Guess | None:
-    """Return her guess, once it is known to be one that can be scored."""
+    """Return its guess, once it is known to be one that can be scored."""
     who = f"eavesdropper {listener.name!r}"
     with blaming(who):
         guess = listener.listen(heard.training if listener.uses == "training" else heard, told)

@@ -1,4 +1,4 @@
-"""Eavesdroppers: what UR can do with her samples and the public settings."""
+"""Eavesdroppers: what UR can do with its samples and the public settings."""
 
 from .interface import Eavesdropper, Guess, SideInformation
 from .listeners import built_in

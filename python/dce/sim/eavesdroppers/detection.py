@@ -151,7 +151,7 @@ class DataPhase:
         return self.guess(channel, self.decide(channel, white))
 
     def misfit(self, channel: Batch, white: Array) -> float:
-        """Return the mean log-determinant of what her decisions leave unexplained."""
+        """Return the mean log-determinant of what its decisions leave unexplained."""
         points = qam.modulate(self.decide(channel, white), self.code.bits)
         return float(np.linalg.slogdet(self.interference(channel, points))[1].mean())
 

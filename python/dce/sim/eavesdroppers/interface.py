@@ -22,18 +22,20 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class SideInformation:
-    """What a listener is told beyond her samples. The audit fills in only what she declares."""
+    """What a listener is told beyond its samples. The audit fills in only what it declares."""
 
     #: The first codewords' labels, (known codewords, symbols, data frames, subcarriers).
     plaintext: Array | None = None
     channel: Grid | None = None  #: G, (nt, nu, frames, subcarriers)
     #: Covariance of the data's AN and noise, (nu, nu, data frames, subcarriers), where known.
     interference: Grid | None = None
+    #: The same for each equal part of the data, on a first axis, where Tx may aim each anew.
+    interference_parts: Array | None = None
 
 
 @dataclass(frozen=True)
 class Guess:
-    """A listener's result. Without `labels`, the audit detects the data with `channel` for her."""
+    """A listener's result. Without `labels`, the audit detects the data with `channel` for it."""
 
     channel: Grid  #: (nt, nu, frames, subcarriers), for all frames or for those with data
     labels: Array | None = None  #: (codewords, symbols, data frames, subcarriers)
@@ -42,7 +44,7 @@ class Guess:
 class Eavesdropper(ABC):
     """A listener at UR. Subclass it, set `name` and `uses`, and write `listen`.
 
-    With ``uses = "training"`` her observation has no data. Only ``uses = "genie"`` is given the
+    With ``uses = "training"`` its observation has no data. Only ``uses = "genie"`` is given the
     channel, and only ``knows_plaintext = True`` the first half of each frame's codewords.
     """
 
@@ -52,7 +54,7 @@ class Eavesdropper(ABC):
 
     @abstractmethod
     def listen(self, heard: Observation, told: SideInformation) -> Guess | None:
-        """Return her guess, or None if this observation lacks what she needs."""
+        """Return its guess, or None if this observation lacks what it needs."""
 
 
 def shared(step: Callable[[Observation], T]) -> Callable[[Observation], T]:

@@ -1,4 +1,4 @@
-"""The built-in eavesdroppers. Each starts from the best that those before her found."""
+"""The built-in eavesdroppers. Each starts from the best that those before it found."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class Lmmse(Eavesdropper):
 
 
 class Averaging(Eavesdropper):
-    """Averages the frames in which her channel stands still."""
+    """Averages the frames in which its channel stands still."""
 
     name = "averaging"
 
@@ -56,7 +56,7 @@ class Smoothing(Eavesdropper):
 
 
 class Covariance(Eavesdropper):
-    """Looks for a held AN in her covariance over many channels, and undoes it."""
+    """Looks for a held AN in its covariance over many channels, and undoes it."""
 
     name = "covariance"
 
@@ -75,7 +75,7 @@ class Covariance(Eavesdropper):
 
 
 class Geometric(Eavesdropper):
-    """Fits the sphere on which held AN puts her looks while LR moves."""
+    """Fits the sphere on which held AN puts its looks while LR moves."""
 
     name = "geometric"
 
@@ -115,7 +115,7 @@ def _blind_estimate(heard: Observation) -> Batch:
 
 
 class DecisionDirected(Eavesdropper):
-    """Detects the data, refits her channel to her soft decisions, and repeats."""
+    """Detects the data, refits its channel to it soft decisions, and repeats."""
 
     name, uses = "decision-directed", "data"
 
@@ -144,7 +144,7 @@ def whitened_fit(heard: Observation) -> tuple[DataPhase, Batch, Array]:
 
 
 class Whitening(Eavesdropper):
-    """Does all of that, and whitens the data's AN over her antennas."""
+    """Does all of that, and whitens the data's AN over its antennas."""
 
     name, uses = "whitening", "data"
 
@@ -170,7 +170,7 @@ class KnownPlaintext(Eavesdropper):
 
 
 class Genie(Eavesdropper):
-    """Is given G and the AN's covariance. Hers is the ML detector: no listener does better."""
+    """Is given G and the AN's covariance. Its detector is ML: no listener does better."""
 
     name, uses = "genie", "genie"
 
@@ -180,8 +180,13 @@ class Genie(Eavesdropper):
         data = DataPhase(heard)
         channel = data.batch(told.channel)
         if told.interference is not None:
-            white = data.whitener(data.batch(told.interference).transpose(2, 0, 1))
-            return data.guess(channel, data.decide(channel, white))
+            parts = told.interference_parts
+            each = [
+                data.decide(channel, data.whitener(data.batch(part).transpose(2, 0, 1)))
+                for part in ([told.interference] if parts is None else parts)
+            ]
+            words = np.arange(len(each[0]))
+            return data.guess(channel, np.array(each)[words * len(each) // len(words), words])
         labels = data.decide(channel)
         for _ in range(3):
             labels = data.decide(channel, data.whiten_by(channel, labels))

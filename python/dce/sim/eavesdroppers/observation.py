@@ -40,7 +40,7 @@ class Observation:
     """UR's samples over consecutive frames, with the public settings.
 
     Samples have shape (slots, nu, frames, subcarriers), in the scenario's units: UR's channel has
-    variance `var_g` and her noise `noise_ur`. A look is one subcarrier of one frame. `data` may
+    variance `var_g` and its noise `noise_ur`. A look is one subcarrier of one frame. `data` may
     cover only the first frames. The scenario's seed is removed.
     """
 
@@ -55,7 +55,7 @@ class Observation:
     bins: tuple[int, ...] = (0,)  #: the subcarriers' signed FFT bins, ascending
     fft_size: int = 1
     prefix: int = 0
-    delays: tuple[float, ...] | None = None  #: of the channel's paths in samples, if she knows them
+    delays: tuple[float, ...] | None = None  #: of the channel's paths in samples, if it knows them
     coherent: bool = True  #: False if each frame has a phase and a delay of its own
     extras: Mapping[str, Any] = field(default_factory=dict)  #: samples that only one link has
     announced: tuple[Forward, ...] = ()  #: each frame's own levels, where they are known

@@ -80,7 +80,7 @@ def delay_basis(bins: tuple[int, ...], fft_size: int, delays: tuple[float, ...])
 
 
 def smooth(heard: Observation, grid: Grid) -> Grid:
-    """Smooth over subcarriers: onto the paths' delays if she knows them, else as LR does."""
+    """Smooth over subcarriers: onto the paths' delays if it knows them, else as LR does."""
     if heard.delays is not None:
         basis = delay_basis(heard.bins, heard.fft_size, tuple(heard.delays))
         return (grid.reshape(-1, len(basis)) @ basis.conj() @ basis.T).reshape(grid.shape)
@@ -101,7 +101,7 @@ def pool(heard: Observation, grid: Grid) -> Grid:
 def rescale(heard: Observation, pooled: Grid, count: float) -> Grid:
     """Return the LMMSE multiple of `pooled`, in which `count` looks were combined.
 
-    What pooling took out of the looks tells her how much AN is left.
+    What pooling took out of the looks tells it how much AN is left.
     """
     s, turn, weight = heard.scenario, complex(heard.forward.rotation), one_look_weight(heard)
     if not heard.forward.held:  # fresh AN and noise both fall as 1 / count

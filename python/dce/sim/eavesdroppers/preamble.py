@@ -1,7 +1,7 @@
 """What the OFDM link's preamble, header and tracking tones give away.
 
-They are known symbols with no AN, but on a secret beam b: she learns ``b G`` almost exactly, and
-not b. That tells which channels are possible, but no more than the pilots do of which is hers.
+They are known symbols with no AN, but on a secret beam b: it learns ``b G`` almost exactly, and
+not b. That tells which channels are possible, but no more than the pilots do of which is its own.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from .observation import Observation, dagger, stacked
 from .pooling import TINY, smooth, still_span
 from .round_trip import training_estimate
 
-# These gave her the least error at the default scenario, with one tap and with four.
+# These gave it the least error at the default scenario, with one tap and with four.
 _ROUNDS, _RIDGE, _CAUTION = 4, 0.02, 1.0
 
 
@@ -37,7 +37,7 @@ def _refine(observation: Observation, start: Array, heard: Array) -> Array:
         gram = beams @ dagger(beams) + _CAUTION * np.eye(beams.shape[1])
         channel = channel + dagger(beams) @ np.linalg.solve(gram, heard - beams @ channel)
         channel = stacked(smooth(observation, stacked(channel[None]).astype(np.complex64)))[0]
-    # The secret turn is still in it, so it is shrunk as the estimate that she began with.
+    # The secret turn is still in it, so it is shrunk as the estimate that it began with.
     return channel * (np.vdot(channel, start).real / max(float(power(channel).sum()), TINY))
 
 
@@ -49,7 +49,7 @@ class Preamble(Eavesdropper):
     def listen(self, heard: Observation, told: SideInformation) -> Guess | None:
         if "sync" not in heard.extras:
             return None
-        # Her frames have been turned to match one another; these must follow.
+        # Its frames have been turned to match one another; these must follow.
         turns = (heard.pilot * heard.extras["pilot_as_received"].conj()).sum(axis=(0, 1))
         sync = (heard.extras["sync"] * np.exp(1j * np.angle(turns))).T
         estimate, span = training_estimate(heard).copy(), still_span(heard)

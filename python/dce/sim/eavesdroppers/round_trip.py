@@ -1,6 +1,6 @@
 """What the non-reciprocal scheme's secret pilot and LR's echo give away.
 
-UR hears ``X0 G``, and ``X0 H`` through LR's channel to her. The unknown unitary X0 drops out of
+UR hears ``X0 G``, and ``X0 H`` through LR's channel to it. The unknown unitary X0 drops out of
 their products, which leaves ``G^H G`` and, for each look, ``Q = G^H P G``. A look Y under held AN
 has ``(Y - G)^H (Y - G) = |t - 1|^2 Q``. That is linear in G, and the secret has no part in it.
 """
@@ -37,7 +37,7 @@ from .pooling import (
 )
 
 # The equations' errors repeat from look to look, and the Gram's is only linearised, so neither is
-# worth its nominal weight. These two factors gave her the least error at the default scenario.
+# worth its nominal weight. These two factors gave it the least error at the default scenario.
 _CAUTION, _GRAM_DOUBT = 3.0, 1.5
 _ROUNDS = 8
 
@@ -48,7 +48,7 @@ class Leak:
 
     gram: Array  #: G^H G
     jammed: Array  #: Q
-    doubt: Array  #: the squared error of her P, (frames, subcarriers)
+    doubt: Array  #: the squared error of its P, (frames, subcarriers)
     gram_error: Any  #: the variance of an entry of `gram`: a number, or one for each look
 
 
@@ -179,7 +179,7 @@ def _solve(heard: Observation, leak: Leak, basis: Array) -> tuple[Grid, float]:
 
 
 def _bases(heard: Observation) -> list[Array]:
-    """Return the channel's basis over subcarriers or, if she does not know it, ever wider ones."""
+    """Return the channel's basis over subcarriers or, if it does not know it, ever wider ones."""
     if heard.delays is not None or len(heard.bins) == 1:
         return [delay_basis(heard.bins, heard.fft_size, tuple(heard.delays or (0.0,)))]
     start = flatten(pooled_estimate(heard)[:, :, 0])
@@ -214,7 +214,7 @@ def against_held(heard: Observation, leak: Leak, slack: float = 1.5) -> Grid:
 
 @shared
 def training_estimate(heard: Observation) -> Grid:
-    """Return the best estimate from all the training that she hears."""
+    """Return the best estimate from all the training that it hears."""
     leak = _leak(heard) if heard.forward.an_variance or heard.forward.held else None
     if leak is None:
         return geometric_estimate(heard)
