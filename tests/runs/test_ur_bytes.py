@@ -1,0 +1,51 @@
+"""What runs and replays say of UR's bytes."""
+
+import numpy as np
+import pytest
+from support.command import ROOT, gr_dce, gr_dce_json, refusal
+
+TEXT = (ROOT / "LICENSE").read_bytes()[:3000]
+ROOM = ("--link", "ofdm", "--calibration-frames", 4, "--seed", 1)
+
+
+def sent_and_replayed(folder, *options):
+    """Return a run's figures, after checking them against its saved guess and its replay."""
+    (folder / "in").write_bytes(TEXT)
+    files = ("--send", folder / "in", "--record", folder / "run", "--ur-guess", folder / "live")
+    run = gr_dce_json("loopback", *ROOM, *files, *options)
+    guess = (folder / "live").read_bytes()
+    assert run["bytes_ur"] == sum(a == b for a, b in zip(guess, TEXT, strict=True))
+    assert (run["bytes_lr"], run["bytes_ur_naive"], run["frames_ur_skipped"]) == (3000, 0, 0)
+    said = gr_dce("replay", folder / "run", "--ur-guess", folder / "again").stderr
+    again = (folder / "again").read_bytes()
+    assert f"has {sum(a == b for a, b in zip(again, TEXT, strict=True))} of 3000 bytes" in said
+    assert "blind guessing gets about 12 bytes" in said
+    return run
+
+
+@pytest.mark.slow
+def test_a_hardened_run_admits_that_ur_has_nearly_the_whole_file(tmp_path):
+    assert sent_and_replayed(tmp_path, "--frames", 5)["bytes_ur"] > 0.95 * 3000
+
+
+@pytest.mark.slow
+def test_a_secret_run_leaves_ur_what_guessing_gets_and_its_recording_can_be_audited(tmp_path):
+    run = sent_and_replayed(tmp_path, "--profile", "secret", "--ur-taps", 4)
+    assert run["bytes_ur"] == pytest.approx(3000 / 256, abs=4 * np.sqrt(3000 / 256))
+    assert run["ber_ur"] == pytest.approx(0.5, abs=4 * 0.5 / np.sqrt(24_000))
+    found = gr_dce_json("audit", tmp_path / "run")["secrecy"]["recorded"]
+    assert 0.2 < found["leak_bits_per_use"] < found["allowance"] and found["places"] >= 2
+
+
+@pytest.mark.parametrize(
+    "command, name, words",
+    [
+        (("loopback",), "mine", "never overwritten"),
+        (("replay", "nowhere"), "mine", "never overwritten"),
+        (("run", "ur"), "mine/guess", "cannot be created"),
+    ],
+)
+def test_a_guess_that_cannot_be_saved_is_refused_before_the_run(tmp_path, command, name, words):
+    (tmp_path / "mine").write_text("kept")
+    assert words in refusal(*command, "--ur-guess", tmp_path / name)
+    assert (tmp_path / "mine").read_text() == "kept"
