@@ -117,3 +117,22 @@ def test_with_lr_moving_alone_urs_channel_stands():
     )
     first, second = (frame.truth.samples for frame in both.frames(2))
     assert power(first - second)[:, 2:].mean() > 0.1
+
+
+@pytest.mark.parametrize(("nt", "nl"), [(2, 1), (4, 1), (4, 2)])
+def test_unrelated_flat_channels_never_pass_for_movement_even_with_few_antennas(nt, nl):
+    source = Randomness(3)
+    channels = source.normal((400, nt, nl, 1)) * np.ones(48)
+    predictor = Predictor()
+    for frame, samples in enumerate(channels.astype(np.complex64)):
+        context = Context(time=frame * PERIOD, fft_size=64, prefix=16, lead_time=LEAD)
+        predictor = predictor if frame % 4 else Predictor()
+        predictor.observe(EstimateBurst(frame, "downlink", samples, context, nmse=0.01))
+        assert predictor.movement is None
+
+
+def test_with_two_antennas_and_one_it_starts_once_it_has_seen_enough():
+    moving = clarke(10)
+    predictor, leaks = follow(lambda time: moving(time)[:2, :1], 30)
+    assert predictor.movement.doppler_hz == pytest.approx(10, rel=0.3)
+    assert leaks[15:, 0].mean() < 0.5 * leaks[15:, 1].mean()

@@ -23,7 +23,7 @@ _MEMORY = 16  # frames over which the movement is averaged
 _REST = 32  # while it is off, it looks at only a few frames in every so many
 #: The turn a frame, in radians at the largest Doppler shift, up to which frames are still related.
 _TURNS = np.linspace(0, 1.5, 151)
-_UNRELATED = 1 - j0(_TURNS[-1])
+_CHANCE = 1e-6  # at most about this often, unrelated frames may pass for related ones
 _GROWTH = j0(_TURNS) - j0(2 * _TURNS)
 
 
@@ -91,13 +91,15 @@ class Predictor:
     def observe(self, estimate: EstimateBurst) -> None:
         """Measure the movement. Call this once the burst is out, since it is in no hurry."""
         self._seen += 1
-        if self.movement is None and (self._seen - 1) % _REST >= _DEPTH:
+        if not self._measured and (self._seen - 1) % _REST >= _DEPTH:
             self._times.clear()
+            self.movement = None
             return
         if not self._take(estimate) or len(self._times) < 2:
             return
         if len(self._times) < _DEPTH:
-            self.movement = self.movement or self._first_guess(estimate)
+            if self._seen < _DEPTH:
+                self.movement = self._first_guess(estimate)
             return
         steps = -np.diff(np.array(self._times))
         if steps.max() > 1.25 * steps.min():  # a frame is missing
@@ -106,32 +108,41 @@ class Predictor:
         gram = (rows @ rows.conj().T).real.astype(float)
         self._measured = min(self._measured + 1, _MEMORY)
         self._covariance += (gram / max(gram[0, 0], 1e-300) - self._covariance) / self._measured
-        self.movement = self._judge(float(steps.mean()))
-        self._measured *= self.movement is not None
+        found, distance = self._judge(float(steps.mean()))
+        self.movement = found if self._related(distance, pairs=self._measured + 2) else None
+        if found is None or not self._related(distance, pairs=_MEMORY + 2):
+            self._measured = 0  # more frames would not settle it, so rest
+
+    def _related(self, distance: float, pairs: int) -> bool:
+        """Return whether so many `pairs` of estimates are closer than chance would make them.
+
+        With few antennas, unrelated channels are often alike once their common phase is removed.
+        """
+        freedom = max(self._channels.shape[1] * self._channels.shape[2] - 1, 1) * pairs
+        return 2 * distance < _CHANCE ** (1 / freedom)
 
     def _first_guess(self, estimate: EstimateBurst) -> Movement | None:
         """Return the movement between the last two estimates, if it is well above their error."""
         new, old = self._channels[:2]
         distance = mean_power(new - old) / max(2 * mean_power(new), 1e-300)
         noise = (estimate.nmse or math.inf) / max(mean_power(estimate.samples), 1e-300)
-        if not 1.3 * noise < distance < _UNRELATED:
+        if distance <= 1.3 * noise or not self._related(distance, pairs=1):
             return None
         turn = float(np.interp(distance, 1 - j0(_TURNS), _TURNS))
         return Movement(turn / (2 * math.pi * (self._times[0] - self._times[1])), noise / 4)
 
-    def _judge(self, period: float) -> Movement | None:
-        """Return the movement, if predicting a frame ahead by it beats holding the estimate."""
+    def _judge(self, period: float) -> tuple[Movement | None, float]:
+        """Return the movement, if predicting by it pays, and the distance from frame to frame."""
         c = self._covariance
         powers = np.diag(c)
         distances = (powers[:, None] + powers) / 2 - c
         one, two = (np.diagonal(distances, lag).mean() for lag in (1, 2))
-        if one > _UNRELATED:
-            return None
+        # In a still room an average would gain too, but UR's floor is not measured under one.
+        if two <= 1.5 * one:
+            return None, one
         turn = float(np.interp(two - one, _GROWTH, _TURNS))
         noise = max(float(np.linalg.eigvalsh(c)[0]), 1e-5)
         movement = Movement(turn / (2 * math.pi * period), noise)
         weights = movement.weights(-period * np.arange(1, _DEPTH), np.zeros(1))[:, 0]
         miss = np.append(1.0, -weights)
-        # In a still room an average would gain too, but UR's floor is not measured under one.
-        moving = two - one > 0.5 * noise
-        return movement if moving and miss @ c @ miss < 0.8 * 2 * distances[0, 1] else None
+        return movement if miss @ c @ miss < 0.8 * 2 * distances[0, 1] else None, one

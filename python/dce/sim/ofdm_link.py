@@ -125,7 +125,7 @@ def scores_of(
     """Estimate and detect at `nodes`, and return the scorer's summary."""
     scores = FrameScores(scenario)
     for frame in frames:
-        bursts: list[Burst | None] = [frame.truth, frame.null]
+        bursts: list[Burst | None] = [frame.truth, frame.aim]
         for node in nodes:
             if (node, "forward") in frame.heard:
                 bursts += frame.results(scenario, node)
