@@ -234,3 +234,9 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, change, words):
     (tmp_path / "c.json").write_text(json.dumps(content | change))
     with pytest.raises(InputError, match=words):
         load_calibration(tmp_path / "c.json", 2)
+
+
+def test_a_file_that_is_cut_short_is_refused_with_its_line(tmp_path):
+    (tmp_path / "c.json").write_text('{"format": "gr-dce calibration",\n"ratios": [[1,')
+    with pytest.raises(InputError, match="line 2 is not valid JSON"):
+        load_calibration(tmp_path / "c.json", 2)

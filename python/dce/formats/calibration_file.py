@@ -55,6 +55,10 @@ def load_calibration(path: str | Path, nt: int) -> Calibration:
         kind, version = content["format"], content["version"]
         if kind == _FORMAT and version in (1, VERSION):
             found = _parse(content)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}: not a calibration file: line {error.lineno} is not valid JSON ({error.msg})"
+        ) from None
     except (ValueError, TypeError, KeyError, RecursionError, OverflowError):
         kind = None
     if kind != _FORMAT:
