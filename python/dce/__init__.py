@@ -11,7 +11,7 @@ from typing import Any
 
 from .core import requirements as _requirements
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 _PUBLIC = {
     "InputError": "core.errors",

@@ -22,6 +22,16 @@ class byte_feeder(Block):
 
     The source waits meanwhile, so a file may be of any size, or repeat. When the stream ends, all
     its bytes are still sent, and the link goes on.
+
+    Args:
+        scenario: The settings on which all roles agree.
+
+    Examples:
+        >>> from gnuradio import blocks, dce, gr
+        >>> s, top = dce.Scenario(), gr.top_block()
+        >>> source, feeder = blocks.vector_source_b(list(b"hello")), dce.byte_feeder(s)
+        >>> top.connect(source, feeder)
+        >>> top.msg_connect(feeder, "out", dce.ostbc_encoder(s), "bytes")
     """
 
     def __init__(self, scenario: Scenario) -> None:

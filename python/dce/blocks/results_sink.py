@@ -17,6 +17,19 @@ class results_sink(Block):
 
     The `metrics` bursts on `in` become lines of `name`.csv. The air's true channels, and the sent
     symbols of a payload, become the recordings "truth" and "sent", which replay scores against.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        folder: Where the files go. It is made if it is missing.
+        name: The table's file name, without `.csv`.
+
+    Examples:
+        >>> import tempfile
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(), gr.top_block()
+        >>> folder = tempfile.TemporaryDirectory()
+        >>> top.msg_connect(dce.scorer(s), "metrics", dce.results_sink(s, folder.name), "in")
+        >>> folder.cleanup()
     """
 
     def __init__(

@@ -28,6 +28,21 @@ class sigmf_sink(Block):
 
     With a `waveform` it takes the radio's streams, and annotates the bursts that arrive on `in`.
     With none it records those bursts themselves: the flat link. Nothing is ever overwritten.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        waveform: The OFDM grid, or None on the flat link.
+        node: "tx", "lr" or "ur". With a waveform, each of its antennas has a complex input.
+        folder: Where the files go. It is made if it is missing.
+
+    Examples:
+        >>> import tempfile
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(), gr.top_block()
+        >>> folder = tempfile.TemporaryDirectory()
+        >>> sink = dce.sigmf_sink(s, None, "ur", folder.name)
+        >>> top.msg_connect(dce.mimo_channel(s), "ur", sink, "in")
+        >>> folder.cleanup()
     """
 
     _writer: RecordingWriter  # from the first start on

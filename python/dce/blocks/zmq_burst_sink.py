@@ -28,6 +28,18 @@ class zmq_burst_sink(Block):
 
     A slow or absent peer is waited for, up to `patience` seconds. After that bursts are dropped
     and counted, at both ends, until it reads again. `keys` is a key file, or "insecure".
+
+    Args:
+        scenario: The settings on which all roles agree. The peer must have the same.
+        address: A ZMQ address, such as `tcp://127.0.0.1:5550` or `ipc://PATH`.
+        bind: Whether to wait at that address, and not connect to it.
+        keys: A key file from `gr_dce keys`, or "insecure". An address beyond loopback needs one.
+        patience: How long to wait for a slow peer, in seconds.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(), gr.top_block()
+        >>> top.msg_connect(dce.an_injector(s), "out", dce.zmq_burst_sink(s), "in")
     """
 
     def __init__(

@@ -23,6 +23,18 @@ class zmq_burst_source(Block):
 
     Missing bursts are counted. A peer with another scenario or wire version is an error that
     ends a connecting source; a binding one says so and goes on serving its other peers.
+
+    Args:
+        scenario: The settings on which all roles agree. The peers must have the same.
+        address: A ZMQ address, such as `tcp://127.0.0.1:5550` or `ipc://PATH`.
+        bind: Whether to wait at that address, and not connect to it.
+        keys: A key file from `gr_dce keys`, or "insecure". An address beyond loopback needs one.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(), gr.top_block()
+        >>> source = dce.zmq_burst_source(s, "tcp://127.0.0.1:5552")
+        >>> top.msg_connect(source, "out", dce.lmmse_estimator(s, "lr"), "in")
     """
 
     def __init__(

@@ -39,13 +39,14 @@ class ChannelModel(ABC):
     then adds correlation, a line of sight and UR's similarity, and scales to the scenario's
     variances. Draw from ``request.random`` and keep no state, so that a seed repeats a run.
 
-    >>> from gnuradio import dce
-    >>> class TwoPaths(dce.ChannelModel):
-    ...     def paths(self, request):
-    ...         shape = (request.senders, request.receivers, 2, request.batch)
-    ...         return [0, 2e-6], request.random.normal(shape, 1 / 2)
-    >>> dce.Impairments(channel=TwoPaths(), correlation=0.5).channel
-    '<TwoPaths>'
+    Examples:
+        >>> from gnuradio import dce
+        >>> class TwoPaths(dce.ChannelModel):
+        ...     def paths(self, request):
+        ...         shape = (request.senders, request.receivers, 2, request.batch)
+        ...         return [0, 2e-6], request.random.normal(shape, 1 / 2)
+        >>> dce.Impairments(channel=TwoPaths(), correlation=0.5).channel
+        '<TwoPaths>'
     """
 
     #: The model's own line of sight, in dB over all its paths. The setting replaces it.

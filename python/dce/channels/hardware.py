@@ -112,12 +112,13 @@ class RadioEffects(Settings):
 
         A level that can be "off" is returned as a ratio of powers, and not in decibels.
 
-        >>> RadioEffects("b210").effect("chains_per_oscillator")
-        2.0
-        >>> RadioEffects("b210", dc_offset_db=-10).effect("dc_offset_db")
-        0.1
-        >>> RadioEffects("b210", dc_offset_db="off").effect("dc_offset_db")
-        0.0
+        Examples:
+            >>> RadioEffects("b210").effect("chains_per_oscillator")
+            2.0
+            >>> RadioEffects("b210", dc_offset_db=-10).effect("dc_offset_db")
+            0.1
+            >>> RadioEffects("b210", dc_offset_db="off").effect("dc_offset_db")
+            0.0
         """
         value = getattr(self, name)
         if value is None:

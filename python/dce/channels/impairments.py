@@ -85,8 +85,9 @@ class Impairments(RadioEffects, _Medium):
     docs/options.md lists the options. `hardware` gives typical values to the radios' options
     that are not stated, and docs/front-ends.md defines each effect.
 
-    >>> Impairments(channel="TDL-C", delay_spread="0.3 us", correlation=0.5).channel
-    'tdl-c'
-    >>> Impairments(hardware="b210", tx_image_db="off").cfo_hz
-    4900.0
+    Examples:
+        >>> Impairments(channel="TDL-C", delay_spread="0.3 us", correlation=0.5).channel
+        'tdl-c'
+        >>> Impairments(hardware="b210", tx_image_db="off").cfo_hz
+        4900.0
     """

@@ -23,8 +23,9 @@ class Allocation:
         data_an_share: The share of the data phase's power that goes to AN.
         dither: Fresh noise in all directions, which `an_variance` includes. The profile sets it.
 
-    >>> Allocation(4, forward=1000.0, an_variance=25.0).forward_stage(Scenario())
-    1200.0
+    Examples:
+        >>> Allocation(4, forward=1000.0, an_variance=25.0).forward_stage(Scenario())
+        1200.0
     """
 
     pilot_rank: int

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import difflib
+import inspect
 import math
 import numbers
 import re
@@ -118,6 +119,18 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
 @dataclass(frozen=True)
 class Settings:
     """Base of the frozen dataclasses whose fields are declared with `option`."""
+
+    def __init_subclass__(cls) -> None:
+        """List the options in the docstring, so that `help` describes each of them."""
+        fields: dict[str, Any] = {}
+        for base in reversed(cls.__mro__):
+            fields |= getattr(base, "__dataclass_fields__", {})
+        lines = [
+            f"    {name}: {spec.help} It takes {spec.valid()}. The default is {field.default!r}."
+            for name, field in (fields | dict(vars(cls))).items()
+            if isinstance(field, dataclasses.Field) and (spec := field.metadata.get("option"))
+        ]
+        cls.__doc__ = "\n".join([inspect.cleandoc(cls.__doc__ or ""), "", "Args:", *lines])
 
     def __post_init__(self) -> None:
         for name, spec in self.options().items():

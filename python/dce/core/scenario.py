@@ -43,8 +43,9 @@ def from_db(decibels: float) -> float:
 class Scenario(Settings):
     """Everything that Tx, LR and UR agree on. The defaults are the paper's setting.
 
-    >>> Scenario(gamma=0.03, p_ave_db="20 dB").total_budget
-    600.0
+    Examples:
+        >>> Scenario(gamma=0.03, p_ave_db="20 dB").total_budget
+        600.0
     """
 
     scheme: str = option("reciprocal", "Training scheme.", words=("reciprocal", "non-reciprocal"))

@@ -53,8 +53,9 @@ class Device:
     def nearest_rate(self, rate: float, clock: float) -> float:
         """Return the sample rate that it gives when asked for `rate`.
 
-        >>> round(DEVICES["n310"].nearest_rate(3e6, 125e6))
-        2976190
+        Examples:
+            >>> round(DEVICES["n310"].nearest_rate(3e6, 125e6))
+            2976190
         """
         if self.default_clock:
             return clock / min(self.decimations(), key=lambda n: abs(clock / rate - n))

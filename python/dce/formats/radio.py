@@ -30,7 +30,12 @@ def check_shared_clock(boards: int, clock_source: str, time_source: str) -> None
 
 @dataclass(frozen=True)
 class Radio(Settings):
-    """A USRP's settings. Frequency and gains have no default: choosing them is the user's duty."""
+    """A USRP's settings. Frequency and gains have no default: choosing them is the user's duty.
+
+    Examples:
+        >>> Radio(args="type=b200", frequency="2.45 GHz", rx_gain="38 dB").frequency
+        2450000000.0
+    """
 
     args: str = option("", "UHD device arguments, such as type=x300,addr=192.168.10.2.")
     subdev: str = option("", "Subdevices of each motherboard, such as A:0 B:0.")

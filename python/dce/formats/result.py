@@ -53,7 +53,26 @@ class Sampling(Settings):
 
 @dataclass(frozen=True)
 class SimulationResult:
-    """One simulated point. A figure that was not measured is NaN."""
+    """One simulated point. A figure that was not measured is NaN.
+
+    Attributes:
+        scenario: The settings of the point, with its seed.
+        trials: How many trials were run. On the OFDM link, a trial is a frame.
+        seconds: How long they took.
+        estimates: Each measured figure by name, with its `value`, its `stderr`, and the `low` and
+            `high` ends of its 95% interval. `nmse_lr`, `ser_lr` and the like are short for the
+            values.
+        theory: What the closed forms predict, by the same names.
+        sampling: The trials, the target and the baselines that were asked for.
+        cost: The slots, transmissions and energy of each method.
+
+    Examples:
+        >>> from gnuradio import dce
+        >>> result = dce.simulate(dce.Scenario(seed=1), trials=2000, data=False)
+        >>> found = result.estimates["nmse_ur"]
+        >>> found.low < result.nmse_ur < found.high, round(result.theory["nmse_ur"], 3)
+        (True, 0.1)
+    """
 
     scenario: Scenario
     sampling: Sampling

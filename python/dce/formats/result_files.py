@@ -52,6 +52,18 @@ def read_results(path: str | Path) -> list[SimulationResult]:
     """Return the points of a JSON or CSV results file, from this release or an earlier one.
 
     A CSV file may have been saved again by a spreadsheet, with its delimiter and decimal mark.
+
+    Args:
+        path: A file that `gr_dce simulate --out` or `gr_dce figures` wrote.
+
+    Examples:
+        >>> import subprocess, sys, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     words = f"simulate --sweep gamma=0.1,0.03 --trials 10 --out {folder}/a.csv"
+        ...     command = [sys.executable, "-m", "gnuradio.dce", *words.split()]
+        ...     done = subprocess.run(command, capture_output=True, check=True)
+        ...     [point.scenario.gamma for point in read_results(f"{folder}/a.csv")]
+        [0.1, 0.03]
     """
     text = read_text(path, _MAX_BYTES)
     if not text.lstrip().startswith(("{", "[")):

@@ -88,8 +88,9 @@ class BandSurvey:
 def band_share(waveform: Waveform) -> float:
     """Return the share of the sample rate that the link's subcarriers span.
 
-    >>> band_share(Waveform())  # 26 bins to each side of the middle one
-    0.828125
+    Examples:
+        >>> band_share(Waveform())  # 26 bins to each side of the middle one
+        0.828125
     """
     outermost = max(int(np.abs(bins).max()) for bins in split_bins(waveform.used))
     return (2 * outermost + 1) / waveform.fft_size

@@ -72,9 +72,14 @@ def cramer_rao_bounds(scenario: Scenario, trials: int = BOUND_TRIALS) -> dict[st
     a receiver that is also told the null space of the AN. The keys are "nmse_lr" and "nmse_ur".
     The mean Fisher information is taken over `trials` simulated channels, or fewer if Nt is large.
 
-    >>> bounds = cramer_rao_bounds(Scenario(seed=1), trials=2000)
-    >>> bounds["nmse_lr"] < plan(Scenario()).nmse_lr < bounds["nmse_ur"] < 0.1
-    True
+    Args:
+        scenario: The settings on which all roles agree.
+        trials: How many channels to draw.
+
+    Examples:
+        >>> bounds = cramer_rao_bounds(Scenario(seed=1), trials=2000)
+        >>> bounds["nmse_lr"] < plan(Scenario()).nmse_lr < bounds["nmse_ur"] < 0.1
+        True
     """
     s, planned = scenario, plan(scenario)
     if reason := why_no_bounds(s):

@@ -34,9 +34,10 @@ def simulate(
             command line. `impairments` chooses the channels and radios. ``link="ofdm"``, or a
             `waveform`, makes each trial a frame of the OFDM link.
 
-    >>> result = simulate(Scenario(seed=1), trials=20_000, data=False)
-    >>> round(result.nmse_ur, 2)
-    0.1
+    Examples:
+        >>> result = simulate(Scenario(seed=1), trials=20_000, data=False)
+        >>> round(result.nmse_ur, 2)
+        0.1
     """
     return sweep([scenario], workers=workers, scheduler=scheduler, **sampling)[0]
 
@@ -57,10 +58,21 @@ def sweep(
     A point is a scenario, or a tuple of a scenario with its own `Impairments`, `Waveform` or both.
     Each finished point is added to the file `resume`, and one that is there is not run again.
 
-    >>> points = [(Scenario(seed=1), Impairments(ur_similarity=x)) for x in (0, 0.9)]
-    >>> far, near = sweep(points, trials=2000, data=False)
-    >>> near.nmse_ur < far.nmse_ur / 2
-    True
+    Args:
+        scenarios: The points.
+        resume: A file that keeps finished points, or None.
+        workers: A number of processes, or None for one a core.
+        scheduler: The address of a Dask cluster to use instead.
+        link: "flat" or "ofdm".
+        impairments: The channels and radios of points that have none of their own.
+        waveform: The same for the OFDM grid. Giving one selects the OFDM link.
+        sampling: The further keywords of `simulate`.
+
+    Examples:
+        >>> points = [(Scenario(seed=1), Impairments(ur_similarity=x)) for x in (0, 0.9)]
+        >>> far, near = sweep(points, trials=2000, data=False)
+        >>> near.nmse_ur < far.nmse_ur / 2
+        True
     """
     for name in sorted(sampling.keys() - Sampling.options()):
         raise unknown_name(
@@ -97,10 +109,21 @@ def simulate_arrays(
     - received_forward_lr: (slots, nl). received_forward_ur: (slots, nu).
     - symbols_sent, symbols_lr, symbols_ur: (codewords, symbols of a codeword).
 
-    >>> arrays = simulate_arrays(Scenario(seed=1), trials=5000, data=False)
-    >>> error = arrays["estimate_ur"] - arrays["channel_ur"]
-    >>> error.shape, round(float((abs(error) ** 2).mean()), 2)
-    ((5000, 4, 2), 0.1)
+    Args:
+        scenario: The settings on which all roles agree.
+        trials: How many trials to run and keep.
+        data: Whether data follow the training.
+        link: "flat" or "ofdm".
+        impairments: The channels and radios.
+        waveform: The OFDM grid. Giving one selects the OFDM link.
+        workers: A number of processes, or None for one a core.
+        scheduler: The address of a Dask cluster to use instead.
+
+    Examples:
+        >>> arrays = simulate_arrays(Scenario(seed=1), trials=5000, data=False)
+        >>> error = arrays["estimate_ur"] - arrays["channel_ur"]
+        >>> error.shape, round(float((abs(error) ** 2).mean()), 2)
+        ((5000, 4, 2), 0.1)
     """
     point = _point(scenario, link, impairments, waveform)
     sampling = Sampling(_ARRAY_TRIALS[point.link] if trials is None else trials, data=data)

@@ -34,8 +34,9 @@ def qam_information(snr: Array, bits: int, rho: float) -> Array:
     Its order is ``a = 1 / (1 - rho)``: ``I = log2(integral (E_x W(z|x)^a)^(1/a) dz) / rho``.
     It is above Shannon's mutual information, and tends to it as `rho` tends to 0.
 
-    >>> round(float(qam_information(np.array([1.0]), 2, 1e-6)[0]), 3)
-    0.972
+    Examples:
+        >>> round(float(qam_information(np.array([1.0]), 2, 1e-6)[0]), 3)
+        0.972
     """
     logs = _likelihoods(snr, bits)
     ratios = np.exp(logs / (1 - rho)).mean(axis=0) ** (1 - rho) / np.exp(logs).mean(axis=0)

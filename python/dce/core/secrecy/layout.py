@@ -63,8 +63,9 @@ class Layout:
 def word_bits(coded_bits: int, code_rate: str) -> int:
     """Return the length of the word that `coded_bits` carry. It is a whole number of bytes.
 
-    >>> word_bits(1200, "3/4")
-    888
+    Examples:
+        >>> word_bits(1200, "3/4")
+        888
     """
     rate = Fraction(code_rate)
     steps = coded_bits // rate.denominator * rate.numerator

@@ -17,14 +17,15 @@ class Allocator(ABC):
 
     Every role plans for itself, so the result must depend on the scenario alone.
 
-    >>> from gnuradio import dce
-    >>> class Thirds(dce.Allocator):
-    ...     def allocate(self, s):
-    ...         third = s.total_budget / 3
-    ...         an_variance = third / (s.null_size * s.forward_slots)
-    ...         return dce.Allocation(s.nt, third, an_variance, reverse=min(third, s.lr_budget))
-    >>> round(dce.plan(dce.Scenario(allocator=Thirds())).nmse_ur, 2)
-    0.5
+    Examples:
+        >>> from gnuradio import dce
+        >>> class Thirds(dce.Allocator):
+        ...     def allocate(self, s):
+        ...         third = s.total_budget / 3
+        ...         an_variance = third / (s.null_size * s.forward_slots)
+        ...         return dce.Allocation(s.nt, third, an_variance, reverse=min(third, s.lr_budget))
+        >>> round(dce.plan(dce.Scenario(allocator=Thirds())).nmse_ur, 2)
+        0.5
     """
 
     @abstractmethod

@@ -47,13 +47,14 @@ class AnDesign(ABC):
     Tx sends what the design returns, without scaling it, and announces the plan's levels. The
     design is not called for a burst whose plan has no AN.
 
-    >>> from gnuradio import dce
-    >>> class Louder(dce.AnDesign):
-    ...     def on_pilot(self, pilot, aim):
-    ...         return aim.null.fresh_noise(len(pilot), 2 * aim.pilot_an_variance, aim.secrets)
-    >>> scenario = dce.Scenario(an_design=Louder(), seed=1)
-    >>> round(dce.simulate(scenario, trials=20_000, data=False).nmse_ur, 2)
-    0.19
+    Examples:
+        >>> from gnuradio import dce
+        >>> class Louder(dce.AnDesign):
+        ...     def on_pilot(self, pilot, aim):
+        ...         return aim.null.fresh_noise(len(pilot), 2 * aim.pilot_an_variance, aim.secrets)
+        >>> scenario = dce.Scenario(an_design=Louder(), seed=1)
+        >>> round(dce.simulate(scenario, trials=20_000, data=False).nmse_ur, 2)
+        0.19
     """
 
     def draw_secret(self, scenario: Scenario, count: int, secrets: Randomness) -> Batch | None:

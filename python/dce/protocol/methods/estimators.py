@@ -47,13 +47,14 @@ class Estimator(ABC):
 
     Tx, LR and UR all call it, and `training.mode` says who is calling.
 
-    >>> from gnuradio import dce
-    >>> class Shrunk(dce.Estimator):
-    ...     def estimate(self, training):
-    ...         return training.matched(0.25 * training.weight)
-    >>> scenario = dce.Scenario(estimator=Shrunk(), seed=1)
-    >>> round(dce.simulate(scenario, trials=2000, data=False).nmse_lr, 1)
-    0.6
+    Examples:
+        >>> from gnuradio import dce
+        >>> class Shrunk(dce.Estimator):
+        ...     def estimate(self, training):
+        ...         return training.matched(0.25 * training.weight)
+        >>> scenario = dce.Scenario(estimator=Shrunk(), seed=1)
+        >>> round(dce.simulate(scenario, trials=2000, data=False).nmse_lr, 1)
+        0.6
     """
 
     @abstractmethod
