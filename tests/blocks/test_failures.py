@@ -14,7 +14,7 @@ def fail(*_): raise ZeroDivisionError("on purpose")
 BROKEN = {
     "handler": """
 import gnuradio.dce.blocks.pilot_generator as module
-module._MAKERS["reverse"] = fail
+module.make_reverse_pilot = fail
 top.msg_connect((dce.frame_clock(s), "start"), (dce.pilot_generator(s, "reverse"), "in"))
 """,
     "start": """

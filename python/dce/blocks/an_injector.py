@@ -6,6 +6,7 @@ from functools import partial
 
 from ..core.scenario import Scenario
 from ..protocol.burst import Burst
+from ..protocol.burst_types import EstimateBurst
 from ..protocol.join import FrameJoin
 from ..protocol.planner import plan
 from ..protocol.protector import Protector
@@ -21,9 +22,12 @@ class an_injector(Block):
     On the OFDM link it predicts a moving channel, and `aim` gives the scorer what it aimed at.
     """
 
+    direct = True
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._protector = Protector(tell=self.count)
+        self._unobserved: EstimateBurst | None = None
         self._join = FrameJoin(("in", "estimate"), self.count)
         self.listen("in", partial(self._on_part, "in"), "pilot")
         self.listen("estimate", partial(self._on_part, "estimate"), "uplink", "downlink")
@@ -43,12 +47,20 @@ class an_injector(Block):
                 runtime.log(f"{self.alias()}: warning: {text}")
 
     def prepare(self) -> None:
+        self._observe()
         self._protector.reserve.refill()
+
+    def _observe(self) -> None:
+        """Show the predictor the last frame's estimate, at the latest as the next frame begins."""
+        estimate, self._unobserved = self._unobserved, None
+        if estimate is not None:
+            self._protector.predictor.observe(estimate)
 
     def _on_part(self, part: str, burst: Burst) -> None:
         if frame := self._join.add(part, burst):
-            self.publish("out", self._protector.protect(self.scenario, *frame))
+            self._observe()
+            self.publish("out", self._protector.in_pieces(self.scenario, *frame))
             self.count("sent")
             if self._protector.aimed is not None:
                 self.publish("aim", self._protector.aimed)
-            self._protector.predictor.observe(frame[1])
+            self._unobserved = frame[1]

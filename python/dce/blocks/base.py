@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from gnuradio import gr
@@ -17,10 +18,12 @@ from ..protocol.burst import Burst
 from ..protocol.join import FrameJoin
 from ..protocol.planner import plan
 from ..protocol.profiles.profile import profile_of
+from ..protocol.stages import as_measured
 from . import runtime
 from .flowgraph import Flowgraph
 from .ports import PortBlock
 from .stalls import Wait
+from .stream_arrays import stream_array
 from .waits import join_wait
 
 _STREAM_BUFFER = 1 << 17
@@ -52,7 +55,9 @@ class Block(PortBlock):
         runtime.use_one_blas_thread()
         plan(scenario)  # now, not in the first frame's turnaround
         self.scenario = scenario
-        self._stream_outputs = outputs
+        self._stream_outputs, self._item = outputs, item
+        #: A burst with nothing but the grid and the noise levels of the next frame.
+        self.coming = Burst(0, "start")
         self.has_stream_inputs, self._has_run = inputs > 0, False
         #: Items to pass over, because an air source gives them again after a restart.
         self.repeated = 0
@@ -69,6 +74,7 @@ class Block(PortBlock):
         if not self._has_run:  # nothing has been sent under the old settings
             taken, remarks = scenario, []
         plan(taken)
+        self.plan_ahead(taken)
         self.scenario = taken
         for remark in remarks:
             runtime.log_once(remark)
@@ -96,8 +102,20 @@ class Block(PortBlock):
     def end(self) -> None:
         """Called when the flowgraph stops."""
 
+    def plan_ahead(self, scenario: Scenario) -> None:
+        """Make the plans that the `coming` frame needs under `scenario`. Any thread may call it."""
+        plan(as_measured(scenario, self.coming))
+
     def prepare(self) -> None:
-        """Called, from the burst receiver's thread, while this block is idle between frames."""
+        """Do what the next frame needs and no result depends on. Called between frames."""
+
+    def get_ready(self, coming: Burst) -> None:
+        """Use the time between two frames. The burst receiver calls this, on its own thread."""
+        with self.handling:
+            changed, self.coming = coming is not self.coming, coming
+            if changed:
+                self.guard(self.plan_ahead, self.scenario)
+            self.guard(self.prepare)
 
     def waiting(self) -> Wait | None:
         """Return what this block waits for, if that may be a stall. Called from another thread."""
@@ -112,9 +130,10 @@ class Block(PortBlock):
         self._release = runtime.keep_thread_state()
         self.flowgraph = Flowgraph.of(self)
         self.open_ports()
-        self.running, self.finishing, self._has_run = True, False, True
-        self._stopped.clear()
-        self.guard(self.begin)
+        with self.handling:
+            self.running, self.finishing, self._has_run = True, False, True
+            self._stopped.clear()
+            self.guard(self.begin)
         return True
 
     def stop(self) -> bool:
@@ -137,6 +156,12 @@ class Block(PortBlock):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs
+
+    def handle_general_work(self, room: int, counts: Any, inputs: Any, outputs: Any) -> int:
+        return self.general_work(
+            [stream_array(each, self._item, n) for each, n in zip(inputs, counts, strict=True)],
+            [stream_array(each, self._item, room) for each in outputs],
+        )
 
     def general_work(self, input_items: Sequence[Array], output_items: Sequence[Array]) -> int:
         if self.finishing:

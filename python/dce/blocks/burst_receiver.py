@@ -19,6 +19,7 @@ from ..protocol.subcarriers import smoothed
 from ..scoring.running_spectrum import RunningSpectrum
 from . import runtime
 from .base import Block
+from .direct_calls import direct_calls
 from .station import RX_RATE, RX_TIME, StreamBlock, partners, time_from_pmt
 
 _CATCH_UP_SECONDS = 1.0
@@ -38,9 +39,10 @@ class burst_receiver(StreamBlock):
         super().__init__(scenario, waveform, node, ("tx", "lr", "ur"), source=False)
         self._demodulator = Demodulator(scenario, waveform, self.node, self._fault)
         self._no_symbols = no_samples(waveform.used)
-        grid = Burst(0, "tick", self._no_symbols, self._demodulator.context(0.0))
-        smoothed(np.ones((1, 1, waveform.used), np.complex64), grid)  # builds its tables now
         self._spectrum = RunningSpectrum(waveform.sample_rate)
+        self._planned_noises: dict[str, Any] = {}
+        self.coming = self._tick(0.0)
+        smoothed(np.ones((1, 1, waveform.used), np.complex64), self.coming)  # builds its tables now
         self.anchored = self._answered = self._restarted = False
         self._next_tick: int | None = None
         #: Samples that have been dealt with, and the radio's time after them.
@@ -52,9 +54,12 @@ class burst_receiver(StreamBlock):
         self.offer("out", "tick", "reference", "report")
 
     def begin(self) -> None:
-        self.now, self._restarted = -math.inf, True
+        self.now, self._restarted, self._answered = -math.inf, True, True
         self.fed = self.downstream()
         self.transmitter = dict(partners(self)).get(self)
+
+    def _tick(self, time: float) -> Burst:
+        return Burst(0, "tick", self._no_symbols, self._demodulator.context(time))
 
     def _fault(self, name: str, why: str) -> None:
         self.count(name, why)
@@ -90,17 +95,19 @@ class burst_receiver(StreamBlock):
         if (sender := self.transmitter) in self.fed:
             for tick in ticks:
                 demodulator.expect_own_reverse_pilot(tick * frame_time + sender.lead_time)
-        for reception in demodulator.feed(channels):
-            self.publish("out", reception.burst)
-            if reception.reference is not None:
-                self.publish("reference", reception.reference)
+        receptions = demodulator.feed(channels)
+        self.now = demodulator.now
+        for reception in receptions:
+            with direct_calls(self._stand_back):
+                self.publish("out", reception.burst)
+                if reception.reference is not None:
+                    self.publish("reference", reception.reference)
             self.count("locks")
             self._answered = True
             self.report(self.node, urgent=False)
-        self.now = demodulator.now
         for tick in ticks:
-            context = demodulator.context(tick * frame_time)
-            self.publish("tick", Burst(0, "tick", self._no_symbols, context))
+            with direct_calls(self._stand_back):
+                self.publish("tick", self._tick(tick * frame_time))
             self._next_tick = tick + 1
         if self.node != "tx" and (powers := self._spectrum.feed(channels[0])) is not None:
             bins, rate = powers.astype(np.complex64)[:, None, None], demodulator.rate
@@ -108,13 +115,21 @@ class burst_receiver(StreamBlock):
                 "report", SpectrumBurst(0, "spectrum", bins, node=self.node, sample_rate=rate)
             )
 
+    def _stand_back(self) -> None:
+        """The transmitter shares this thread's interpreter, so it is soonest done if left alone."""
+        if self.transmitter in self.fed:
+            self.transmitter.wait_until_idle()
+
     def _use_spare_time(self) -> None:
         """Once the last answer is out, let the blocks behind get the next one ready."""
         sender = self.transmitter
         if self._answered and sender in self.fed and sender.idle and self._caught_up():
             self._answered = False
+            if self._demodulator.noises != self._planned_noises:
+                self._planned_noises, self.coming = self._demodulator.noises, self._tick(0.0)
             for block in self.fed:
-                block.prepare()
+                if isinstance(block, Block) and block.direct:
+                    block.get_ready(self.coming)
 
     def _caught_up(self) -> bool:
         return not any(block.backlog for block in self.fed if block.running)
@@ -139,4 +154,5 @@ class burst_receiver(StreamBlock):
             runtime.PROGRESS.wait_for(self._caught_up, _CATCH_UP_SECONDS)
             self.consumed, self.settled = self.consumed + count, self._demodulator.now
             runtime.PROGRESS.notify_all()
+        self._use_spare_time()
         return 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -12,10 +13,12 @@ import pmt
 
 from ..core.linalg import Array
 from ..core.scenario import Scenario
-from ..ofdm.modulator import Modulator
+from ..ofdm.modulator import Emission, Modulator
 from ..ofdm.waveform import Waveform
 from ..protocol.burst import Burst
+from ..protocol.pieces import InPieces
 from . import runtime
+from .ports import DONE, SYSTEM
 from .station import (
     ASYNC_KEY,
     EVENT_CODE,
@@ -31,6 +34,9 @@ _MAX_QUEUED = 8
 _LEAD_GROWTH = 1.5
 #: Zeros that push a burst's end through other blocks. GNU Radio's default buffer holds as many.
 _FLUSH = 8192
+#: How long the block waits in `work` for a direct call, and the receiver for the block.
+_WAIT_SECONDS = 0.02
+_LENGTH = pmt.intern(LENGTH_TAG)
 _ADVICE = {
     "underflow": ("underflows", "the radio ran out of samples mid-burst; lower sample_rate"),
     "seq_error": ("lost_packets", "packets to the radio were lost; check its network link and MTU"),
@@ -43,19 +49,21 @@ class burst_transmitter(StreamBlock):
     Each goes out a lead time after the `time` of what caused it. One that is already late is not
     sent. A USRP Sink's events, on `async_msgs`, are counted; after a late burst the lead time
     grows, up to the waveform's `max_lead_time`. `report` gives the counters.
+    A forward burst that comes straight from an AN Injector leaves in pieces, as they are made.
 
     If other blocks stand between it and an Emulated Air Sink, each burst gets zeros at both ends,
     into which a filter may move it, and untagged zeros follow it.
     """
 
     job = "transmitter"
+    direct = True
 
     def __init__(self, scenario: Scenario, waveform: Waveform, node: str = "tx") -> None:
         super().__init__(scenario, waveform, node, ("tx", "lr"), source=True)
         self._modulator = Modulator(scenario, waveform, self.node)
-        self._queue: deque[tuple[float, Array]] = deque()
+        self._queue: deque[tuple[float, Emission]] = deque()
         #: Bursts that the Emulated Air Sink, if there is one, has yet to deal with.
-        self.unconfirmed: deque[tuple[float, Array]] = deque()
+        self.unconfirmed: deque[tuple[float, Emission]] = deque()
         self._written = 0
         self._last_late = -1
         self.lead_time = waveform.lead_time
@@ -66,11 +74,16 @@ class burst_transmitter(StreamBlock):
         self.sink: Any = None
         self._receiver: Any = None
         self._ring = self._flush = 0
+        self._queued, self._emptied = threading.Event(), threading.Event()
+        #: The scheduler's thread for this block, and whether the last burst came on another.
+        self._own_thread, self._called_directly = 0, False
         self.listen("in", self._on_burst)
+        self.inboxes["in"].in_pieces = True
         self.listen_raw("async_msgs", self._on_event)
         self.offer("report")
 
     def begin(self) -> None:
+        self._own_thread = threading.get_ident()
         self.sink = next(iter(self.readers("sink")), None)
         receivers = [r for r, t in partners(self) if t is self and self.follows_receiver]
         self._receiver = next(iter(receivers), None)
@@ -87,6 +100,12 @@ class burst_transmitter(StreamBlock):
     def idle(self) -> bool:
         return not self._queue
 
+    def wait_until_idle(self) -> None:
+        """Wait, but only a moment, until all bursts are in the streams."""
+        self._emptied.clear()
+        if self._queue:
+            self._emptied.wait(_WAIT_SECONDS)
+
     def prepare(self) -> None:
         self._modulator.prepare()
 
@@ -99,19 +118,29 @@ class burst_transmitter(StreamBlock):
         self.count("late_bursts", f"a burst was late, so its frame is void; {advice}")
         self.report(self.node)
 
-    def _on_burst(self, burst: Burst) -> None:
-        time = burst.time + self.lead_time
-        samples, backoff = self._modulator.modulate(self.scenario, burst)
-        if backoff:
+    def _on_burst(self, burst: Burst | InPieces) -> None:
+        time = (burst.first if isinstance(burst, InPieces) else burst).time + self.lead_time
+        emission = self._modulator.begin(self.scenario, burst)
+        if emission.backoff:
             self.count("backed_off", "a burst was weakened so as not to clip; raise headroom_db")
         now = self._receiver.now if self._receiver else -math.inf
         if time <= now or len(self._queue) >= _MAX_QUEUED:
             self._late()
         else:
             if self.sink is not None:
-                self.unconfirmed.append((time, samples))
-            self._queue.append((time, samples))
+                self.unconfirmed.append((time, emission))
+            self._queue.append((time, emission))
             self.bursts += 1
+            self._wake()
+
+    def _wake(self) -> None:
+        """Get `process` called. After a direct call it waits for the next, which is quickest."""
+        direct = threading.get_ident() != self._own_thread
+        if direct != self._called_directly:
+            self._called_directly = direct
+            self.set_blkd_input_timer_value(0 if direct else 250)
+            self.post(SYSTEM, pmt.cons(DONE, pmt.from_long(0)))  # "not done" only wakes it
+        self._queued.set()
 
     def _on_event(self, message: Any) -> None:
         if not (pmt.is_pair(message) and pmt.eq(pmt.car(message), ASYNC_KEY)):
@@ -128,22 +157,40 @@ class burst_transmitter(StreamBlock):
                 self.count(*advice)
                 self.report(self.node)
 
+    def _advance(self, emission: Emission) -> None:
+        limited = emission.limited
+        self.guard(emission.advance)
+        if emission.limited > limited:
+            why = "symbols late in a burst were weakened so as not to clip; raise headroom_db"
+            self.count("limited_symbols", why, emission.limited - limited)
+
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        self._queued.clear()
+        if not self._queue and self._called_directly:
+            self._queued.wait(_WAIT_SECONDS)
         if not self._queue:
             return 0
-        time, samples = self._queue[0]
+        time, emission = self._queue[0]
+        samples = emission.samples
+        while emission.ready < samples.shape[1] and (self._ring or self._written == emission.ready):
+            self._advance(emission)
         if self._ring:
             samples = np.pad(samples, ((0, 0), (self._ring, self._ring)))
         if not self._written:
-            offset, length = self.nitems_written(0), pmt.from_long(samples.shape[1])
-            self.add_item_tag(0, offset, pmt.intern(LENGTH_TAG), length)
+            offset = self.nitems_written(0)
+            self.add_item_tag(0, offset, _LENGTH, pmt.from_long(samples.shape[1]))
             self.add_item_tag(0, offset, TX_TIME, time_to_pmt(time))
         rest = samples.shape[1] + self._flush - self._written
-        count = _fill(outputs, samples[:, self._written :], min(rest, len(outputs[0])))
+        made = (
+            rest if emission.ready == emission.samples.shape[1] else emission.ready - self._written
+        )
+        count = _fill(outputs, samples[:, self._written :], min(made, len(outputs[0])))
         self._written += count
         if count == rest:
             self._queue.popleft()
             self._written = 0
+            if not self._queue:
+                self._emptied.set()
         return count
 
 

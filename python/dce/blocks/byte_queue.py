@@ -67,6 +67,11 @@ class ByteQueue:
         """Whether a sender that can wait should send now."""
         return len(self._bytes) < self._enough and not self._block.nmsgs(self._port)
 
+    def peek(self, count: int) -> bytes:
+        """Return what `take` would return now."""
+        with self._lock:
+            return bytes(self._bytes[:count])
+
     def take(self, count: int) -> bytes:
         """Remove and return the oldest `count` bytes, or all if there are fewer."""
         with self._lock:

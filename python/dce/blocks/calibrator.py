@@ -13,8 +13,7 @@ from ..protocol.burst import Burst
 from ..protocol.burst_types import EstimateBurst
 from ..protocol.calibration import Calibrator
 from ..protocol.join import FrameJoin
-from ..protocol.planner import plan
-from ..protocol.stages import with_round_trip
+from ..protocol.stages import round_trip_plan
 from .base import Block
 
 
@@ -26,13 +25,15 @@ class calibrator(Block):
     exists, and written there whenever it is made or confirmed.
     """
 
+    direct = True
+
     def __init__(self, scenario: Scenario, waveform: Waveform, path: str = "") -> None:
         super().__init__(scenario)
         if not scenario.reciprocal:
             raise InputError("scheme is non-reciprocal, which needs no calibration")
         if path and not os.path.isdir(os.path.dirname(os.path.abspath(path))):
             raise InputError(f"{path}: its folder does not exist")
-        plan(with_round_trip(scenario))
+        self.plan_ahead(scenario)
         stored = load_calibration(path, scenario.nt) if path and os.path.exists(path) else None
         self._calibrator = Calibrator(
             waveform.used,
@@ -47,6 +48,9 @@ class calibrator(Block):
         self.listen("uplink", self._on_uplink, "uplink")
         self.listen("echo", partial(self._on_part, "echo"), "echo")
         self.offer("out", "probe", "report")
+
+    def plan_ahead(self, scenario: Scenario) -> None:
+        round_trip_plan(scenario, self.coming)
 
     def _tell(self, name: str, why: str) -> None:
         self.count(name, why)

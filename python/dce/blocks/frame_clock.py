@@ -27,6 +27,8 @@ class frame_clock(Block):
     (0: never) it stops. Calibration frames, which LR's echo on `done` marks, are counted apart.
     """
 
+    direct = True
+
     def __init__(
         self,
         scenario: Scenario,

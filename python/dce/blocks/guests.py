@@ -54,6 +54,3 @@ class Guest:
             for inbox in self.listeners.get(str(port), ()):
                 inbox.owe(1)
         self._publish(port, message)
-
-    def prepare(self) -> None:
-        """A user's block has nothing to get ready between frames."""

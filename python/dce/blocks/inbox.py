@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import pmt
+
 from ..protocol.burst import Burst
+from ..protocol.pieces import InPieces
+
+#: The message that says that a burst is waiting.
+TOKEN = pmt.intern("dce_burst_in_inbox")
 
 
 @dataclass
 class Inbox:
-    """Bursts from DCE blocks wait here, while a token for each is in GNU Radio's queue.
+    """Bursts from DCE blocks wait here, until a direct call or a token fetches each.
 
     `stages` is None if the input takes PMTs as they are, and empty if it takes every burst.
     """
@@ -19,13 +26,28 @@ class Inbox:
     block: Any
     port: Any
     stages: tuple[str, ...] | None = None
-    bursts: deque[Burst] = field(default_factory=deque)
+    bursts: deque[Burst | InPieces] = field(default_factory=deque)
     #: This input's share of the block's backlog.
     owed: int = 0
     #: The stage of the last burst that was of no use here.
     passed: str = ""
+    #: Whether the handler takes a forward burst `InPieces` too.
+    in_pieces: bool = False
+    #: Handles one message, and counts it as done.
+    handle: Callable[[Any], None] = lambda _: None
 
-    def takes(self, burst: Burst) -> bool:
+    def wake(self) -> None:
+        """Have the block's own thread handle the oldest burst."""
+        self.block.gateway.post(self.port, TOKEN)
+
+    def call(self) -> bool:
+        """Handle the oldest burst on this thread. Returns False if the block is not running."""
+        with self.block.handling:
+            if running := bool(self.block.running):
+                self.handle(TOKEN)
+        return running
+
+    def takes(self, burst: Burst | InPieces) -> bool:
         if self.stages and burst.stage not in self.stages:
             self.passed = burst.stage
             return False

@@ -27,6 +27,8 @@ class lmmse_estimator(Block):
     transmitter's antennas as rows.
     """
 
+    direct = True
+
     def __init__(self, scenario: Scenario, mode: str = "lr") -> None:
         super().__init__(scenario)
         self._mode = choice("mode", mode, *_INPUTS)

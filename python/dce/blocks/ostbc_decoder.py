@@ -24,6 +24,8 @@ class ostbc_decoder(Block):
     in the sender's byte stream. `node` is "lr" or "ur".
     """
 
+    direct = True
+
     def __init__(self, scenario: Scenario, node: str = "lr") -> None:
         super().__init__(scenario)
         self._node = choice("node", node, "lr", "ur")

@@ -22,6 +22,8 @@ class pilot_generator(Block):
     the leak in LR's symbols, and the secret decoder's acknowledgement.
     """
 
+    direct = True
+
     def __init__(self, scenario: Scenario, stage: str = "forward") -> None:
         super().__init__(scenario)
         self._stage = choice("stage", stage, "reverse", *_TX_PILOTS)

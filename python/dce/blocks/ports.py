@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import sys
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import pmt
 from gnuradio import gr
 
 from ..protocol.burst import Burst, BurstError
+from ..protocol.pieces import InPieces
 from . import runtime
+from .direct_calls import announce, direct_calls
 from .flowgraph import Flowgraph
-from .inbox import Inbox
+from .inbox import TOKEN, Inbox
 from .pdu import from_pdu, to_pdu
 
 _QUIET_SECONDS = 10.0
-_IN_INBOX = pmt.intern("dce_burst_in_inbox")
 SYSTEM, DONE = pmt.intern("system"), pmt.intern("done")
 
 
@@ -34,11 +36,16 @@ class _Route:
 class PortBlock(gr.basic_block):
     """The part of every DCE block that sends and takes messages."""
 
+    #: Whether a sender may run this block's handlers on its own thread. They must never wait.
+    direct: ClassVar[bool] = False
+
     def __init__(self, inputs: list[Any], outputs: list[Any]) -> None:
         super().__init__(type(self).__name__, inputs, outputs)
         self.counters: Counter[str] = Counter()
         self.flowgraph = Flowgraph()
         self.running = self.finishing = False
+        #: Held while a handler runs, on whichever thread.
+        self.handling = threading.RLock()
         #: Messages that DCE blocks have sent to this one and that it has yet to finish.
         self.backlog = 0
         #: Bursts that this block has taken and cannot pass on yet.
@@ -92,13 +99,17 @@ class PortBlock(gr.basic_block):
         """Add a message input whose handler takes the PMT as it is."""
         inbox = self.inboxes[port] = Inbox(self, pmt.intern(port))
 
-        def guarded(message: Any) -> None:
+        def handle(message: Any) -> None:
             self.guard(handler, message)
             with runtime.PROGRESS:
                 inbox.owe(-1)
-                runtime.PROGRESS.notify_all()
 
-        self._register(port, guarded)
+        def on_own_thread(message: Any) -> None:
+            with direct_calls(), self.handling:
+                handle(message)
+
+        inbox.handle = handle
+        self._register(port, on_own_thread)
 
     def listen(self, port: str, handler: Callable[[Any], None], *stages: str) -> None:
         """Add an input for bursts. Those of other `stages`, if any are named, pass it by.
@@ -107,7 +118,8 @@ class PortBlock(gr.basic_block):
         """
 
         def unpack(message: Any) -> None:
-            burst = inbox.bursts.popleft() if pmt.eq(message, _IN_INBOX) else from_pdu(message)
+            waiting = message is TOKEN or pmt.eq(message, TOKEN)
+            burst: Any = inbox.bursts.popleft() if waiting else from_pdu(message)
             if inbox.takes(burst):
                 handler(burst.expect(Burst) if stages else burst)
 
@@ -119,12 +131,19 @@ class PortBlock(gr.basic_block):
         self, port: str, handler: Callable[[Any], None], begin: Callable[[], None]
     ) -> None:
         """Add an input for PMTs that the link does not wait for, and whose senders may end."""
+
+        def on_own_thread(message: Any) -> None:
+            with self.handling:
+                self.guard(handler, message)
+
         self.side_inputs[port] = begin
-        self._register(port, lambda message: self.guard(handler, message))
+        self._register(port, on_own_thread)
 
     def _on_system(self, message: Any) -> None:
         """A block that ends sends `done` along each of its wires, with no word of the sender."""
         if pmt.is_pair(message) and pmt.eq(pmt.car(message), DONE):
+            if not pmt.to_long(pmt.cdr(message)):  # "not done", which only wakes the block
+                return
             if self._side_senders and not self.finishing:
                 self._side_senders -= 1
                 return
@@ -173,10 +192,17 @@ class PortBlock(gr.basic_block):
                 inbox.owe(1)
         self.gateway.message_port_pub(self.outputs[port], message)
 
-    def publish(self, port: str, burst: Burst) -> None:
-        """Publish a burst as a PDU or, if only DCE blocks listen, with no conversion at all."""
+    def publish(self, port: str, burst: Burst | InPieces) -> None:
+        """Publish a burst as a PDU or, if only DCE blocks listen, with no conversion at all.
+
+        A burst stays in pieces only if its one listener takes it so.
+        """
         route = self._route(port)
-        if route.as_pdu:
+        if isinstance(burst, InPieces) and (
+            route.as_pdu or [inbox.in_pieces for inbox in route.inboxes] != [True]
+        ):
+            burst = burst.whole()
+        if route.as_pdu and isinstance(burst, Burst):
             self.publish_raw(port, to_pdu(burst))
             return
         for inbox in route.inboxes:
@@ -184,7 +210,7 @@ class PortBlock(gr.basic_block):
                 with runtime.PROGRESS:
                     inbox.owe(1)
                 inbox.bursts.append(burst)
-                inbox.block.gateway.post(inbox.port, _IN_INBOX)
+                announce(inbox)
 
     def downstream(self) -> set[Any]:
         """Return the DCE blocks, and the guests, that this one's messages can reach."""

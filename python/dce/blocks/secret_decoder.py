@@ -23,6 +23,8 @@ class secret_decoder(Block):
     LR's reverse Pilot Generator, and `symbols` gives the soft symbols.
     """
 
+    direct = True
+
     def __init__(self, scenario: Scenario, node: str = "lr") -> None:
         super().__init__(scenario)
         secret_phase(scenario)

@@ -7,6 +7,7 @@ import threading
 from ..core.scenario import Scenario
 from ..core.secrecy.layout import MAX_MESSAGE_BYTES
 from ..protocol.burst_types import ForwardBurst
+from ..protocol.stages import expected_pilot
 from ..protocol.transfer import SendingEnd, secret_phase
 from .base import Block
 from .byte_queue import ByteQueue
@@ -20,12 +21,14 @@ class secret_encoder(Block):
     no bytes to send has the public test sequence. `sent` gives the scorer a payload's symbols.
     """
 
+    direct = True
+
     def __init__(self, scenario: Scenario, message: bytes = b"") -> None:
         super().__init__(scenario)
         secret_phase(scenario)
         self._end, self._lock = SendingEnd(), threading.Lock()
         self._queue = ByteQueue(self, "bytes")
-        self._ending = False
+        self._ending, self._last_frame = False, -1
         #: The frames in a row in which waiting bytes could not be sent, and the latest reason.
         self.held_up = 0, ""
         self.listen("in", self._on_pilot, "pilot")
@@ -65,8 +68,17 @@ class secret_encoder(Block):
         if self._ending and not len(self._queue) and self._queue.wants_more:
             outbox.close()
 
+    def plan_ahead(self, scenario: Scenario) -> None:
+        if self.coming.context.on_subcarriers:
+            self._end.rate(scenario, expected_pilot(scenario, self.coming, self._last_frame))
+
+    def prepare(self) -> None:
+        pilot = expected_pilot(self.scenario, self.coming, self._last_frame)
+        with self._lock:
+            self._end.prepare(self.scenario, pilot)
+
     def _on_pilot(self, pilot: ForwardBurst) -> None:
-        end = self._end
+        end, self._last_frame = self._end, pilot.frame
         with self._lock:
             self._take_bytes()
             bare, sent = end.fill(self.scenario, pilot)

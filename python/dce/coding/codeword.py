@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,10 @@ class FrameCode:
         self._coding, self._shape, self._frame = coding, shape, frame
         self._bits = coding.bits_per_symbol
         self._code = convolutional_code(math.prod(shape) * self._bits, coding.code_rate)
-        self._scrambler = public_bits(f"scrambler {frame}", self._code.coded_bits)
+
+    @cached_property
+    def _scrambler(self) -> Array:
+        return public_bits(f"scrambler {self._frame}", self._code.coded_bits)
 
     @property
     def _hash(self) -> ToeplitzHash:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import heapq
 import secrets
@@ -102,6 +103,12 @@ class Outbox:
         done = self.acknowledged
         del self._bytes[: done - self._base]
         self._base = done
+
+    def expected_segment(self, frame: int, room: int) -> Segment | None:
+        """Return what `next_segment` would return now, and change nothing."""
+        trial = copy.copy(self)
+        trial._under_way, trial._lost = dict(self._under_way), list(self._lost)
+        return trial.next_segment(frame, room)
 
     def next_segment(self, frame: int, room: int) -> Segment | None:
         """Return at most `room` bytes to send in `frame`: the oldest that are lost, or new ones."""

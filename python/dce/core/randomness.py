@@ -6,6 +6,7 @@ import hashlib
 import math
 import os
 import secrets
+import threading
 import zlib
 
 import numpy as np
@@ -69,24 +70,29 @@ class Randomness:
 
 
 class Reserve(Randomness):
-    """The operating system's Gaussians, drawn ahead while there is time. Each is used once."""
+    """The operating system's Gaussians, drawn ahead while there is time. Each is used once.
+
+    Several threads may draw from it.
+    """
 
     def __init__(self) -> None:
         super().__init__()
         self._stock: Array = np.zeros(0, np.complex64)
-        self._used = 0
+        self._used, self._lock = 0, threading.Lock()
 
     def refill(self) -> None:
         """Draw as many as were used since the last refill."""
-        if self._used:
-            self._stock, self._used = super().normal((min(self._used, _MAX_RESERVE),)), 0
+        with self._lock:
+            if self._used:
+                self._stock, self._used = super().normal((min(self._used, _MAX_RESERVE),)), 0
 
     def normal(self, shape: tuple[int, ...], variance: float = 1.0) -> Array:
         count = math.prod(shape)
-        self._used += count
-        if count > len(self._stock):
-            return super().normal(shape, variance)
-        taken, self._stock = self._stock[:count], self._stock[count:]
+        with self._lock:
+            self._used += count
+            if count > len(self._stock):
+                return super().normal(shape, variance)
+            taken, self._stock = self._stock[:count], self._stock[count:]
         return (taken.view(np.float32) * math.sqrt(variance)).view(np.complex64).reshape(shape)
 
 

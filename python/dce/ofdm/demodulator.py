@@ -67,7 +67,8 @@ class Demodulator:
         self._sync = Synchroniser(scenario, waveform, node, count, wanted or _WANTED[node])
         self._levels = Levels(scenario, node)
         self._anchor, self._epoch = 0.0, 0
-        self._noises: dict[str, Any] = {}
+        #: The noise levels that this node has measured or been told, in steps.
+        self.noises: dict[str, Any] = {}
 
     @property
     def rate(self) -> float:
@@ -96,12 +97,15 @@ class Demodulator:
 
     def context(self, time: float, **more: Any) -> Context:
         """Return the grid, its timing, and the noise levels that this node knows, at `time`."""
-        if (own := self._levels.noise) is not None:
-            self._noises[f"noise_{self._node}"] = own
         w = self._waveform
         to_first_slot = w.samples(w.lead_time) + w.burst_samples(0) - w.guard
         more |= {"lead_time": to_first_slot / self.rate, "slot_time": w.symbol / self.rate}
-        return Context(time=time, fft_size=w.fft_size, prefix=w.prefix_size, **self._noises, **more)
+        return Context(time=time, fft_size=w.fft_size, prefix=w.prefix_size, **self.noises, **more)
+
+    def _learn_noises(self, told: Context) -> None:
+        noises = {"noise_tx": told.noise_tx, "noise_lr": told.noise_lr}
+        noises[f"noise_{self._node}"] = self._levels.noise
+        self.noises = self.noises | {name: level for name, level in noises.items() if level}
 
     def feed(self, channels: Sequence[Array]) -> list[Reception]:
         """Take the next samples of each antenna, and return the bursts that they complete."""
@@ -158,7 +162,9 @@ class Demodulator:
         heard = mean_power(raw[:slots])
         self._levels.measure(capture.noise, capture.thermal, heard, sent * header.gain**2)
         scale = self._levels.scale
-        self._noises |= {k: v for k, v in vars(told.context).items() if "noise" in k and v}
+        # A burst that is answered gets the levels from before it, for which the plan is ready.
+        if isinstance(told, ForwardBurst):
+            self._learn_noises(told.context)
         end = self._anchor + (capture.start + capture.length) / self.rate
         burst = replace(
             told,
@@ -179,6 +185,8 @@ class Demodulator:
                 collided=bool(capture.hit.any()) or None,
             ),
         )
+        if not isinstance(burst, ForwardBurst):
+            self._learn_noises(told.context)
         if not (isinstance(burst, ForwardBurst) and burst.sounding):
             return Reception(burst, capture)
         extra, level = sounding_slots(s), max(burst.levels.data_power, 1e-30)

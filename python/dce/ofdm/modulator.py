@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +15,7 @@ from ..core.randomness import Randomness
 from ..core.scenario import Scenario
 from ..protocol.burst import SENDERS, Burst, BurstError
 from ..protocol.burst_types import AirBurst, ForwardBurst
+from ..protocol.pieces import InPieces
 from ..protocol.subcarriers import TRACKING_TONES
 from . import header as headers
 from .transforms import ofdm_for, peak, phasors
@@ -27,6 +30,9 @@ from .waveform import (
 )
 
 _FULL_SCALE = 0.99
+# A burst goes out in pieces only if its first piece would fit at this many times its peak. That
+# peak is near four standard deviations, so the rest would have to reach nearly six.
+_SPARE = 1.4
 
 
 def sounding_pilot(scenario: Scenario, data_power: float) -> Array:
@@ -35,12 +41,38 @@ def sounding_pilot(scenario: Scenario, data_power: float) -> Array:
     return public_pilot(slots, scenario.nt, data_power * slots)
 
 
+class Emission:
+    """A burst's `samples`, (antennas, time), of which the first `ready` have been made.
+
+    `backoff` is in the header's steps. `limited` counts the symbols that had to be weakened after
+    the header had gone.
+    """
+
+    def __init__(self, samples: Array) -> None:
+        self.samples, self.ready = samples, samples.shape[1]
+        self.backoff = self.limited = 0
+        self.steps: Iterator[int] = iter(())
+
+    def advance(self) -> None:
+        """Make the next piece. If that fails, the burst ends in silence."""
+        made, self.ready = self.ready, self.samples.shape[1]
+        try:
+            self.ready = next(self.steps, self.ready)
+        except BaseException:
+            self.samples[:, made:] = 0
+            raise
+
+
 class Modulator:
     """Builds one node's bursts: guard, preamble, header, the stage's symbols, guard.
 
     All that synchronises goes along a secret beam, drawn anew for each burst, so that it shows UR
     no more of her channel than its power does. Everything is scaled by one factor, which the
     starting scenario fixes; a burst that would clip is backed off whole, and says by how much.
+
+    The header leaves before the last piece of a long burst is made. So a burst whose first piece
+    comes near full scale is made whole first. Should a later symbol be too strong all the same,
+    it alone is weakened, on all antennas alike, which keeps its null and its share of AN.
     """
 
     def __init__(self, scenario: Scenario, waveform: Waveform, node: str) -> None:
@@ -66,60 +98,111 @@ class Modulator:
         """Draw the next burst's beam ahead."""
         self._ready = self._ready or self._preamble(Randomness())
 
-    def _as_sent(self, scenario: Scenario, burst: Burst) -> AirBurst:
-        """Return `burst` checked, with the header's flags and any sounding pilot added."""
+    def _as_sent(self, scenario: Scenario, burst: Burst, slots: int) -> AirBurst:
+        """Return `burst`, the beginning of `slots` slots, checked and with the header's flags."""
         if SENDERS.get(burst.stage) != self._node:
             raise BurstError(f"{self._node} does not send bursts of stage {burst.stage!r:.40}")
         if burst.batch != self._waveform.used:
             raise BurstError(f"the burst has {burst.batch} subcarriers, not {self._waveform.used}")
         full, bare = (stage_slots(scenario, burst.stage, data) for data in (True, False))
-        symbols = burst.checked(self._antennas, full, bare)
+        missing = slots - len(burst.samples)
+        burst.checked(self._antennas, full - missing, bare - missing)
         if not isinstance(burst, ForwardBurst):
             return burst.expect(AirBurst)
-        data, sounding = len(symbols) > bare, self._waveform.sounding
-        if sounding:
-            clean = sounding_pilot(scenario, burst.levels.data_power)
-            symbols = np.concatenate([symbols, np.repeat(clean, burst.batch, axis=2)])
-        return replace(burst, samples=symbols, data=data, sounding=sounding)
+        return replace(burst, data=slots > bare, sounding=self._waveform.sounding)
 
-    def modulate(self, scenario: Scenario, burst: Burst) -> tuple[Array, int]:
-        """Return the samples, (antennas, time), within full scale, and their back-off in steps."""
-        w, ofdm, used = self._waveform, self._ofdm, self._waveform.used
-        burst = self._as_sent(scenario, burst)
-        symbols = burst.samples
-        ready, self._ready = self._ready, None
-        if ready is None or scenario.seed is not None:
-            ready = self._preamble(Randomness(scenario.seed, "beam", burst.stage, burst.frame))
-        beam, short = ready
-        samples = np.empty((self._antennas, w.burst_samples(len(symbols))), np.complex64)
-        long_start = w.guard + w.short_field
-        body_start = long_start + w.head_symbols * w.symbol
-        samples[:, :body_start] = samples[:, -w.guard :] = 0
-        samples[:, w.guard : long_start] = short
+    def _head(self, scenario: Scenario, header: headers.Header, beam: Array) -> Array:
+        """Return the long field and the header as symbols, (symbols, antennas, bins)."""
+        used, count = self._waveform.used, self._waveform.head_symbols
+        points = np.ones((count, 1, used + TRACKING_TONES), np.complex64)
+        coded = headers.to_points(headers.pack(header, scenario), (count - LONG_SYMBOLS) * used)
+        points[LONG_SYMBOLS:, 0, :used] = coded.reshape(-1, used)
+        return points * beam
 
+    def _place(self, first: int, count: int, samples: Array) -> Array:
+        """Return the part of a burst's `samples` that holds `count` symbols from number `first`."""
+        w = self._waveform
+        start = w.guard + w.short_field + first * w.symbol
+        return samples[:, start : start + count * w.symbol]
+
+    def _write(self, symbols: Array, first: int, beam: Array, samples: Array) -> Array:
+        """Modulate `symbols`, with the tracking tones, into their place in `samples`."""
+        used = self._waveform.used
         rows = np.empty((len(symbols), self._antennas, used + TRACKING_TONES), np.complex64)
         np.multiply(symbols, self._scale, out=rows[:, :, :used])
         rows[:, :, used:] = beam[:, used:]
-        ofdm.modulate(rows, w.head_symbols, samples[:, body_start : -w.guard])
-        rest = peak(samples)
+        return self._ofdm.modulate(rows, first, self._place(first, len(rows), samples))
 
-        # The header names the back-off and has peaks of its own, so it may take a second go.
-        points = np.ones((w.head_symbols, 1, used + TRACKING_TONES), np.complex64)
-        backoff, top = 0, rest
-        while True:
+    def _later(self, out: Emission, pieces: Iterator[Array], at: int, beam: Array) -> Iterator[int]:
+        """Write each piece from symbol `at` on, and yield how many samples are then ready."""
+        w = self._waveform
+        for piece in pieces:
+            part = self._write(piece, at, beam, out.samples)
+            if not (top := peak(part)) <= 1:
+                if not math.isfinite(top):
+                    raise BurstError("the forward burst holds NaN or infinite samples")
+                symbols = part.reshape(self._antennas, len(piece), w.symbol)
+                tops = np.maximum(abs(symbols.real), abs(symbols.imag)).max(axis=(0, 2))
+                symbols[:, tops > 1] *= _FULL_SCALE / tops[tops > 1, None]
+                out.limited += int(np.count_nonzero(tops > 1))
+            at += len(piece)
+            ready = w.burst_samples(at - w.head_symbols)
+            yield ready if ready == out.samples.shape[1] else ready - w.guard
+
+    def begin(self, scenario: Scenario, burst: Burst | InPieces) -> Emission:
+        """Return the burst's samples, with at least the first piece made. None will clip."""
+        w = self._waveform
+        first, rest = (
+            (burst.first, burst.rest) if isinstance(burst, InPieces) else (burst, iter(()))
+        )
+        slots = burst.slots if isinstance(burst, InPieces) else len(first.samples)
+        first = self._as_sent(scenario, first, slots)
+        in_pieces = slots > len(first.samples)
+        if isinstance(first, ForwardBurst) and first.sounding:
+            clean = np.repeat(sounding_pilot(scenario, first.levels.data_power), w.used, axis=2)
+            rest, slots = itertools.chain(rest, [clean]), slots + len(clean)
+        ready, self._ready = self._ready, None
+        if ready is None or scenario.seed is not None:
+            ready = self._preamble(Randomness(scenario.seed, "beam", first.stage, first.frame))
+        beam, short = ready
+        out = Emission(samples := np.empty((self._antennas, w.burst_samples(slots)), np.complex64))
+        samples[:, : w.guard] = samples[:, -w.guard :] = 0
+        samples[:, w.guard : w.guard + w.short_field] = short
+
+        body = peak(self._write(first.samples, w.head_symbols, beam, samples))
+        at, head = w.head_symbols + len(first.samples), self._place(0, w.head_symbols, samples)
+        self._ofdm.modulate(self._head(scenario, headers.Header(first), beam), 0, head)
+        top = peak(samples[:, w.guard : w.guard + w.short_field + head.shape[1]])
+        if in_pieces and max(top, _SPARE * body) <= _FULL_SCALE:
+            out.ready = w.burst_samples(len(first.samples)) - w.guard
+            out.steps = self._later(out, rest, at, beam)
+            return out
+        for piece in rest:
+            body = max(peak(self._write(piece, at, beam, samples)), body)
+            at += len(piece)
+        if not math.isfinite(body):
+            raise BurstError("the forward burst holds NaN or infinite samples")
+        if body > _FULL_SCALE or top > 1:
+            out.backoff = self._back_off(scenario, first, beam, samples, max(body, peak(short)))
+        return out
+
+    def _back_off(
+        self, scenario: Scenario, burst: AirBurst, beam: Array, samples: Array, rest: float
+    ) -> int:
+        """Weaken a whole burst whose peak outside the head is `rest`, and return the steps."""
+        backoff, top, head = 0, rest, self._place(0, self._waveform.head_symbols, samples)
+        while True:  # the header names the back-off and has peaks of its own
             excess = 20 * math.log10(top / _FULL_SCALE) / headers.BACKOFF_STEP_DB
             backoff = max(backoff, math.ceil(excess))
             if backoff > 255:
                 raise BurstError("the burst is too strong to send, even backed off")
             header = headers.Header(burst, backoff)
-            coded = headers.to_points(
-                headers.pack(header, scenario), (len(points) - LONG_SYMBOLS) * used
-            )
-            points[LONG_SYMBOLS:, 0, :used] = coded.reshape(-1, used)
-            head = ofdm.modulate(points * beam, 0, samples[:, long_start:body_start])
-            top = max(rest, peak(head))
+            top = max(rest, peak(self._ofdm.modulate(self._head(scenario, header, beam), 0, head)))
             if top * header.gain <= 1:
-                break
-        if backoff:
-            samples *= header.gain
-        return samples, backoff
+                samples *= header.gain
+                return backoff
+
+    def modulate(self, scenario: Scenario, burst: Burst) -> tuple[Array, int]:
+        """Return the samples, (antennas, time), within full scale, and their back-off in steps."""
+        out = self.begin(scenario, burst)
+        return out.samples, out.backoff

@@ -23,9 +23,8 @@ from ..core.scenario import Scenario
 from .burst import BurstError
 from .burst_types import EchoBurst, EstimateBurst, PilotBurst
 from .leak_watch import LeakWatch
-from .planner import plan
 from .ratio_fit import Evidence
-from .stages import as_measured, with_round_trip
+from .stages import as_measured, round_trip_plan, with_round_trip
 from .subcarriers import frequencies_of
 
 # The echo shows UR how its channel lies to LR's, which helps it to remove held AN. So the probes
@@ -120,7 +119,8 @@ class Calibrator:
         if self._secret is None:
             drawn = Randomness(s.seed, "probes").normal((s.round_trip_slots, s.nt, uplink.batch))
             self._secret = drawn / np.sqrt(total_power(drawn))
-        energy, tones = plan(s).allocation.round_trip, self._tone_sets[self._sent % len(_TURNS)]
+        energy = round_trip_plan(scenario, uplink).allocation.round_trip
+        tones = self._tone_sets[self._sent % len(_TURNS)]
         self._sent += 1
         samples = np.zeros_like(self._secret)
         samples[:, :, tones] = self._secret[:, :, tones] * math.sqrt(

@@ -5,11 +5,11 @@ from __future__ import annotations
 from ..core.linalg import Array
 from ..core.scenario import Scenario
 from .burst_types import EstimateBurst, ForwardBurst, SymbolBurst
-from .phases.space_time import known_codewords, label_shape
+from .phases.space_time import label_shape
 from .profiles.profile import profile_of
 from .stages import estimate_forward
 
-__all__ = ["append_data", "decode", "known_codewords", "label_shape", "results_of"]
+__all__ = ["append_data", "decode", "label_shape", "results_of"]
 
 
 def append_data(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
@@ -22,11 +23,15 @@ from .burst import BurstError
 from .burst_types import EstimateBurst, ForwardBurst
 from .methods.an_designs import Aim, AnDesign
 from .methods.checking import call_for_array, name_of
+from .pieces import InPieces
 from .planner import plan
 from .prediction import Predictor
 from .profiles.profile import profile_of
 from .reception import forward_pilot, split_forward_burst
 from .stages import as_measured, spread
+
+#: On the OFDM link, data of at least so many slots are made in two pieces: a quarter, and the rest.
+_LEAST_FOR_PIECES, _QUARTERS = 64, 4
 
 
 @lru_cache(maxsize=256)
@@ -48,6 +53,24 @@ def _at_levels(s: Scenario, bare: ForwardBurst, levels: Forward) -> tuple[Batch,
     else:
         pilot = forward_pilot(s, levels)
     return pilot, _scaled(data, made.data_power or levels.data_power, levels.data_power)
+
+
+def _data_pieces(
+    bare: ForwardBurst, data: Batch, aim: Aim, design: AnDesign, ahead: Batch | None
+) -> Iterator[Batch]:
+    """Yield `data` with its AN. `ahead`, if given, is the channel in each equal part of it."""
+    phase, slots = profile_of(aim.scenario).data_phase, len(data)
+    divisible = bare.context.on_subcarriers and slots >= _LEAST_FOR_PIECES and not slots % _QUARTERS
+    edges = (0, slots // _QUARTERS, slots) if divisible else (0, slots)
+    for start, end in itertools.pairwise(edges):
+        if ahead is None:
+            yield phase.protect(bare, data[start:end], aim, design)
+            continue
+        # The parts go side by side in the batch, each with its own null space.
+        parts = ahead[start * len(ahead) // slots : -(-end * len(ahead) // slots)]
+        own = replace(aim, null=NullSpace(np.concatenate(parts, axis=2)))
+        beside = np.concatenate(np.split(data[start:end], len(parts)), axis=2)
+        yield np.concatenate(np.split(phase.protect(bare, beside, own, design), len(parts), axis=2))
 
 
 class Protector:
@@ -103,6 +126,12 @@ class Protector:
         self, scenario: Scenario, bare: ForwardBurst, estimate: EstimateBurst
     ) -> ForwardBurst:
         """Return `bare`, a pilot with or without data, with AN where `estimate` cannot hear it."""
+        return self.in_pieces(scenario, bare, estimate).whole()
+
+    def in_pieces(
+        self, scenario: Scenario, bare: ForwardBurst, estimate: EstimateBurst
+    ) -> InPieces:
+        """Return the burst of `protect` with only its first piece made. All checks come first."""
         s = as_measured(scenario, estimate)
         if estimate.stage == "uplink" and not s.reciprocal:
             raise BurstError(
@@ -137,14 +166,11 @@ class Protector:
         if ahead is not None:
             rows = ahead[1:] if parts else ahead
             self.aimed = replace(estimate, samples=np.concatenate(rows))
-        if len(data) and ahead is not None:
-            # The parts go side by side in the batch, each with its own null space.
-            aim = replace(aim, null=NullSpace(np.concatenate(ahead[1:], axis=2)))
-            data = phase.protect(bare, np.concatenate(np.split(data, parts), axis=2), aim, design)
-            samples = np.concatenate([samples, *np.split(data, parts, axis=2)])
-        elif len(data):
-            samples = np.concatenate([samples, phase.protect(bare, data, aim, design)])
-        return ForwardBurst(
+        rest: Iterator[Batch] = iter(())
+        if len(data):
+            rest = _data_pieces(bare, data, aim, design, None if ahead is None else ahead[1:])
+            samples = np.concatenate([samples, next(rest)])
+        first = ForwardBurst(
             bare.frame,
             "forward",
             samples,
@@ -153,3 +179,4 @@ class Protector:
             payload=bare.payload,
             coding=bare.coding,
         )
+        return InPieces(first, rest, len(pilot) + len(data))

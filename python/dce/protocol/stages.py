@@ -14,12 +14,12 @@ from ..core.pilots import public_pilot, round_trip_pilot
 from ..core.randomness import Randomness
 from ..core.registry import ESTIMATORS
 from ..core.scenario import Scenario
-from .burst import Burst
+from .burst import FRAME_NUMBERS, Burst
 from .burst_types import EchoBurst, EstimateBurst, Feedback, ForwardBurst, PilotBurst, tuning_of
 from .echo_mixing import fit_across_subcarriers, mixing
 from .methods.checking import call_for_array
 from .methods.estimators import Training
-from .planner import plan
+from .planner import Plan, plan
 from .profiles.profile import profile_of
 from .reception import Receiver, forward_pilot, split_forward_burst
 from .subcarriers import frequencies_of, smoothed
@@ -48,6 +48,14 @@ def with_round_trip(scenario: Scenario) -> Scenario:
     )  # fmt: skip
 
 
+def round_trip_plan(scenario: Scenario, burst: Burst) -> Plan:
+    """Return the plan that gives the round trip and the echo of the frame of `burst` their energy.
+
+    It is slow to make, so for a reciprocal link's rare probes it does not follow the noise.
+    """
+    return plan(with_round_trip(scenario) if scenario.reciprocal else as_measured(scenario, burst))
+
+
 def spread(pilot: Batch, batch: int) -> Batch:
     """Return one pilot, shape (slots, antennas, 1), for a whole batch. Nothing is copied."""
     return np.broadcast_to(pilot, (*pilot.shape[:2], batch))
@@ -69,7 +77,8 @@ def make_reverse_pilot(
 def make_round_trip_pilot(scenario: Scenario, trigger: Burst) -> PilotBurst:
     """Return the transmitter's secret pilot for the frame of `trigger`."""
     s = with_round_trip(as_measured(scenario, trigger))
-    energy, secrets = plan(s).allocation.round_trip, Randomness(s.seed, "round_trip", trigger.frame)
+    energy = round_trip_plan(scenario, trigger).allocation.round_trip
+    secrets = Randomness(s.seed, "round_trip", trigger.frame)
     pilot = round_trip_pilot(s.round_trip_slots, s.nt, energy, trigger.batch, secrets)
     return PilotBurst(trigger.frame, "round_trip", pilot, trigger.context, energy=energy)
 
@@ -85,10 +94,16 @@ def make_forward_pilot(scenario: Scenario, trigger: Burst) -> ForwardBurst:
     )
 
 
+def expected_pilot(scenario: Scenario, coming: Burst, last_frame: int) -> ForwardBurst:
+    """Return the bare pilot of the frame after `last_frame`, with the context of `coming`."""
+    frame = (last_frame + 1) % FRAME_NUMBERS
+    return make_forward_pilot(scenario, Burst(frame, "start", coming.samples, coming.context))
+
+
 def make_echo(scenario: Scenario, heard: PilotBurst) -> EchoBurst:
     """Return LR's echo of a round-trip burst."""
     s = with_round_trip(as_measured(scenario, heard))
-    gain = echo_gain(s, heard.energy, plan(s).allocation.echo)
+    gain = echo_gain(s, heard.energy, round_trip_plan(scenario, heard).allocation.echo)
     samples = heard.checked(s.nl_total, s.round_trip_slots) * gain
     mixed = not scenario.reciprocal and profile_of(s).smooths and heard.context.on_subcarriers
     if mixed:

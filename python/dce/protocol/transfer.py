@@ -13,6 +13,8 @@ from ..coding.reassembly import Piece, Reassembly
 from ..coding.segments import Segment
 from ..core import qam
 from ..core.errors import InputError
+from ..core.linalg import Batch
+from ..core.made_ahead import MadeAhead
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
 from ..core.secrecy.rates import SecretRate, why_unsafe
@@ -74,6 +76,7 @@ class SendingEnd:
         self._margins: dict[int, float] = {}  # of the frames under way
         #: Why bytes that are waiting could not be sent in the last frame, if that is so.
         self.obstacle = ""
+        self._ahead: MadeAhead[tuple[Batch, Batch]] = MadeAhead()
 
     def _listen(self, pilot: ForwardBurst) -> None:
         if pilot.feedback.ack is None:
@@ -86,12 +89,12 @@ class SendingEnd:
                 if fate != "missed":  # a burst that never arrived says nothing of the rate
                     self.margin.learn(fate == "whole", sent_at)
 
-    def _rate(self, s: Scenario, pilot: ForwardBurst) -> SecretRate:
-        """Return the rate at the margin, or at the largest lower one that leaves any."""
-        phase = secret_phase(s)
-        while not (rate := phase.rate(s, pilot, self.margin.db)).coding.room and self.margin.db:
-            self.margin.limit(self.margin.db - 0.5)
-        return rate
+    def rate(self, s: Scenario, pilot: ForwardBurst) -> tuple[SecretRate, float]:
+        """Return the rate and its margin: the present one, or the largest that leaves any rate."""
+        phase, db = secret_phase(s), self.margin.db
+        while not (rate := phase.rate(s, pilot, db)).coding.room and db:
+            db -= 0.5
+        return rate, db
 
     def _obstacle(self, s: Scenario, pilot: ForwardBurst, rate: SecretRate) -> str:
         if not rate.coding.room:
@@ -102,27 +105,49 @@ class SendingEnd:
             return "LR cannot decode the frames; the link is too poor for any safe rate."
         return ""
 
-    def fill(self, s: Scenario, pilot: ForwardBurst) -> tuple[ForwardBurst, SymbolBurst | None]:
-        """Return `pilot` with its data and, if they are the user's, their symbols for a scorer."""
-        if pilot.batch > 1 and not pilot.context.on_subcarriers:
-            raise BurstError("bytes are sent one frame at a time, not in a batch of flat frames")
-        self._listen(pilot)
-        phase, rate = secret_phase(s), self._rate(s, pilot)
-        self.obstacle = "" if self.outbox.idle else self._obstacle(s, pilot, rate)
-        segment = None if self.obstacle else self.outbox.next_segment(pilot.frame, rate.coding.room)
-        announced = replace(phase.announce(s, pilot, rate), payload=segment is not None)
+    def _data(
+        self, s: Scenario, pilot: ForwardBurst, rate: SecretRate, segment: Segment | None
+    ) -> tuple[Batch, Batch]:
+        """Return the points of a fresh word for `segment`, and the bare burst's samples."""
+        phase = secret_phase(s)
+        announced = phase.announce(s, pilot, rate)
         coding, code = frame_code(s, announced)
         if segment is None:
             word = code.test_word()
         else:
             chance = Randomness(s.seed, "wiretap", pilot.frame)
             word = code.word_for(segment.pack(coding.message_bytes), chance)
-        self._margins[pilot.frame] = self.margin.db
+        points = qam.modulate(code.labels_of(word), coding.bits_per_symbol)
+        return points, phase.with_points(s, announced, points).samples
+
+    def prepare(self, s: Scenario, pilot: ForwardBurst) -> None:
+        """Make the data that `fill` will need for `pilot`, unless LR then reports a loss."""
+        rate = self.rate(s, pilot)[0]
+        segment = self.outbox.expected_segment(pilot.frame, rate.coding.room)
+        key = s, pilot.frame, pilot.levels, rate, segment
+        self._ahead.put(key, self._data(s, pilot, rate, segment))
+
+    def fill(self, s: Scenario, pilot: ForwardBurst) -> tuple[ForwardBurst, SymbolBurst | None]:
+        """Return `pilot` with its data and, if they are the user's, their symbols for a scorer."""
+        if pilot.batch > 1 and not pilot.context.on_subcarriers:
+            raise BurstError("bytes are sent one frame at a time, not in a batch of flat frames")
+        # The acknowledgement in `pilot` moves the next frame's margin, so this rate is known ahead.
+        rate, db = self.rate(s, pilot)
+        if db < self.margin.db:
+            self.margin.limit(db)
+        self._listen(pilot)
+        self.obstacle = "" if self.outbox.idle else self._obstacle(s, pilot, rate)
+        segment = None if self.obstacle else self.outbox.next_segment(pilot.frame, rate.coding.room)
+        key = s, pilot.frame, pilot.levels, rate, segment
+        points, samples = self._ahead.take(key, lambda: self._data(s, pilot, rate, segment))
+        samples[: s.forward_slots] = pilot.checked(s.nt, s.forward_slots)  # it may be a user's own
+        self._margins[pilot.frame] = db
         if len(self._margins) > 4 * SPAN:
             del self._margins[next(iter(self._margins))]
-        points = qam.modulate(code.labels_of(word), coding.bits_per_symbol)
-        sent = SymbolBurst(pilot.frame, "sent", points, pilot.context, coding=coding)
-        return phase.with_points(s, announced, points), None if segment is None else sent
+        announced = secret_phase(s).announce(s, pilot, rate)
+        bare = replace(announced, samples=samples, payload=segment is not None)
+        sent = SymbolBurst(pilot.frame, "sent", points, pilot.context, coding=rate.coding)
+        return bare, None if segment is None else sent
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ...coding.packets import known_labels
 from ...core.allocation import Forward
 from ...core.linalg import Array, Batch
 from ...core.moving_channel import equalise_drifting
-from ...core.ostbc import SpaceTimeCode, code_for
+from ...core.ostbc import code_for
 from ...core.randomness import Randomness
 from ...core.scenario import Scenario
 from ..burst import Burst
@@ -29,14 +28,6 @@ def label_shape(scenario: Scenario, batch: int) -> tuple[int, int, int]:
     return scenario.codewords, code_for(scenario).symbols, batch
 
 
-@lru_cache(maxsize=1)
-def known_codewords(
-    code: SpaceTimeCode, shape: tuple[int, int, int], frame: int, level: float
-) -> Batch:
-    """Return a frame's test sequence as it is sent. The last is kept, so it can be made ahead."""
-    return code.encode(known_labels(frame, shape, code.bits), level)
-
-
 class SpaceTimePhase(Phase):
     """Soft symbols have the shape (codewords, symbols, batch).
 
@@ -50,11 +41,9 @@ class SpaceTimePhase(Phase):
         self.refits = refits
 
     def append(self, s: Scenario, pilot: ForwardBurst, labels: Array | None) -> ForwardBurst:
-        code, level = code_for(s), pilot.levels.data_power
-        if labels is None:
-            words = known_codewords(code, label_shape(s, pilot.batch), pilot.frame, level)
-        else:
-            words = code.encode(labels, level)
+        code, shape = code_for(s), label_shape(s, pilot.batch)
+        sent = known_labels(pilot.frame, shape, code.bits) if labels is None else labels
+        words = code.encode(sent, pilot.levels.data_power)
         samples = np.concatenate([pilot.checked(s.nt, s.forward_slots), words])
         return replace(pilot, samples=samples, payload=labels is not None)
 
