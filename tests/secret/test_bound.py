@@ -9,6 +9,7 @@ from gnuradio import dce
 from gnuradio.dce.coding.convolutional import ConvolutionalCode
 from gnuradio.dce.coding.wiretap import ToeplitzHash
 from gnuradio.dce.core.beams import steer
+from gnuradio.dce.core.nullspace import NullSpace
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.core.secrecy import leakage
 from gnuradio.dce.core.secrecy.information import best_rho, leak_bound, qam_information
@@ -143,7 +144,7 @@ def test_the_exact_leak_of_a_short_code_is_under_the_bound():
 @pytest.mark.parametrize("beams", [1, 2])
 def test_an_is_white_in_every_direction_but_the_strongest_modes(beams):
     estimate, slots = Randomness(1).normal((4, 2, 3)), 20_000
-    noise = steer(np.zeros((slots, beams, 3), np.complex64), estimate, 6.0, Randomness(2))
+    noise = steer(np.zeros((slots, beams, 3), np.complex64), NullSpace(estimate), 6.0, Randomness(2))
     for item in range(3):
         channel, sent = estimate[:, :, item], noise[:, :, item]
         weak = np.linalg.eigh(channel @ channel.conj().T)[1][:, : 4 - beams]

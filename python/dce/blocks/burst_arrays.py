@@ -64,7 +64,7 @@ def pilot_of(scenario: Scenario, keys: Mapping[str, Any]) -> Batch:
     burst = Burst.from_facts(0, stage, no_samples(), facts)
     if stage == "reverse":
         energy = burst.expect(PilotBurst).energy
-        return public_pilot(scenario.reverse_slots, scenario.nl_total, energy)[:, :, 0]
+        return public_pilot(scenario.reverse_slots, scenario.nl_total, energy)[:, :, 0].copy()
     return forward_pilot(scenario, burst.expect(ForwardBurst).levels)[:, :, 0].copy()
 
 

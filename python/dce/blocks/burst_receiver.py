@@ -40,6 +40,7 @@ class burst_receiver(StreamBlock):
         self._demodulator = Demodulator(scenario, waveform, self.node, self._fault)
         self._no_symbols = no_samples(waveform.used)
         self._spectrum = RunningSpectrum(waveform.sample_rate)
+        self._pilot_length = waveform.burst_samples(scenario.reverse_slots)
         self._planned_noises: dict[str, Any] = {}
         self.coming = self._tick(0.0)
         smoothed(np.ones((1, 1, waveform.used), np.complex64), self.coming)  # builds its tables now
@@ -94,14 +95,16 @@ class burst_receiver(StreamBlock):
         ticks = range(self._next_tick, math.floor(end / frame_time) + 1 if self.node == "lr" else 0)
         if (sender := self.transmitter) in self.fed:
             for tick in ticks:
-                demodulator.expect_own_reverse_pilot(tick * frame_time + sender.lead_time)
-        receptions = demodulator.feed(channels)
-        self.now = demodulator.now
-        for reception in receptions:
+                demodulator.expect_own(tick * frame_time + sender.lead_time, self._pilot_length)
+        self.now = end
+        for reception in demodulator.receptions(channels):
+            before = sender.latest if sender else None
             with direct_calls(self._stand_back):
                 self.publish("out", reception.burst)
                 if reception.reference is not None:
                     self.publish("reference", reception.reference)
+            if sender and sender.latest is not before:
+                demodulator.expect_own(*sender.latest)
             self.count("locks")
             self._answered = True
             self.report(self.node, urgent=False)

@@ -69,6 +69,8 @@ class burst_transmitter(StreamBlock):
         self.lead_time = waveform.lead_time
         #: Bursts put into the streams, or queued for them.
         self.bursts = 0
+        #: The time and the samples of the last of them.
+        self.latest: tuple[float, int] | None = None
         #: Whether a burst is late once the receiver's samples have passed its time.
         self.follows_receiver = True
         self.sink: Any = None
@@ -130,7 +132,7 @@ class burst_transmitter(StreamBlock):
             if self.sink is not None:
                 self.unconfirmed.append((time, emission))
             self._queue.append((time, emission))
-            self.bursts += 1
+            self.bursts, self.latest = self.bursts + 1, (time, emission.samples.shape[1])
             self._wake()
 
     def _wake(self) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from . import qam
 from .linalg import Array, Batch, mean_power, multiply
+from .nullspace import NullSpace
 from .randomness import Randomness, public_bytes
 
 _LOADING = 1e-6  # of a Gram matrix's trace: keeps it invertible if an antenna is dead
@@ -17,19 +18,17 @@ _LEAST_TO_TRACK = 8  # subcarriers; over fewer, a slot's common phase is mostly 
 _ORDINARY_EXCESS = 1.5  # a slot's errors may be this many times the mean by chance
 
 
-def steer(symbols: Batch, estimate: Batch, an_power: float, secrets: Randomness) -> Batch:
+def steer(symbols: Batch, null: NullSpace, an_power: float, secrets: Randomness) -> Batch:
     """Return ``[s, a] U^H``: the symbols s on the estimate's strongest modes, and AN a on the rest.
 
-    U holds the left singular vectors of `estimate`. The AN is Gaussian, new in every slot, and
-    has `an_power` a slot in all.
-    Shapes: symbols (slots, beams, batch), estimate (nt, nl, batch), result (slots, nt, batch).
+    U holds the left singular vectors of the estimate behind `null`. The AN is Gaussian, new in
+    every slot, and has `an_power` a slot in all.
+    Shapes: symbols (slots, beams, batch), result (slots, nt, batch).
     """
     slots, beams, batch = symbols.shape
-    others = len(estimate) - beams
-    modes = np.linalg.svd(estimate.transpose(2, 0, 1))[0]
+    others = null.nt - beams
     noise = secrets.normal((slots, others, batch), an_power / others)
-    rows = np.ascontiguousarray(modes.conj().transpose(2, 1, 0), np.complex64)
-    return multiply(np.concatenate([symbols, noise], axis=1), rows)
+    return multiply(np.concatenate([symbols, noise], axis=1), null.modes)
 
 
 @lru_cache(maxsize=16)

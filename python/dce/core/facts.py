@@ -56,7 +56,12 @@ def write_facts(holder: Any) -> dict[str, Any]:
 def _take(flat: dict[str, Any], key: str, spec: Option) -> Any:
     if key not in flat:
         raise InputError(f"{key} is missing; it must be {spec.valid()}")
-    return spec.convert(key, flat.pop(key))
+    value = flat.pop(key)
+    if (kind := type(value)) is spec.kind and (
+        kind is bool or (kind is not str and spec.low <= value <= spec.high)
+    ):
+        return value  # the usual case, which needs no parsing
+    return spec.convert(key, value)
 
 
 def read_facts(owner: type, flat: dict[str, Any]) -> dict[str, Any]:

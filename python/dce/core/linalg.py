@@ -15,6 +15,8 @@ Array = NDArray[Any]
 
 # Above this many multiplications a matrix, or terms a sum, BLAS beats loops over the batch.
 _BLAS_SIZE, _BLAS_INNER = 1024, 16
+# Up to this many multiplications in all, the cost is that of the calls, so one call is best.
+_FEW_PRODUCTS = 4096
 # A column that shrinks to this share of the matrix's energy lay in the span of the others.
 _DEPENDENT = 1e-10
 
@@ -29,6 +31,11 @@ def _parts(values: Array) -> Array:
     return values.view(values.real.dtype)
 
 
+def scaled(values: Array, factor: float) -> Array:
+    """Return ``values * factor``, several times faster than NumPy 1 does it for complex values."""
+    return (_parts(np.ascontiguousarray(values)) * float(factor)).view(values.dtype)
+
+
 def multiply(left: Batch, right: Batch) -> Batch:
     """Multiply matrix by matrix. Either side may have a batch of one.
 
@@ -39,6 +46,8 @@ def multiply(left: Batch, right: Batch) -> Batch:
         return (left[:, :, 0] @ right.reshape(inner, -1)).reshape(rows, *right.shape[1:])
     if right.shape[2] == 1:
         return np.matmul(right[:, :, 0].T, left)
+    if rows * right.size <= _FEW_PRODUCTS:
+        return np.asarray(np.einsum("ikb,kjb->ijb", left, right, order="C"))
     if inner > _BLAS_INNER or (inner > 2 and rows * inner * right.shape[1] > _BLAS_SIZE):
         stacks = (np.ascontiguousarray(side.transpose(2, 0, 1)) for side in (left, right))
         return np.ascontiguousarray(np.matmul(*stacks).transpose(1, 2, 0))
@@ -126,6 +135,30 @@ def reflectors(matrices: Batch) -> list[tuple[Batch, Batch]] | None:
         if rest.shape[1] > 1:
             rest = rest[1:, 1:] + multiply(column[1:], multiply(row, rest[:, 1:]))
     return pairs
+
+
+def null_rows(matrices: Batch) -> Batch | None:
+    """Return ``K^H``, for an orthonormal basis K of each left null space, or None as `reflectors`.
+
+    It makes the same reflections in fewer calls, which is faster for a small batch.
+    Shapes: matrices (m, n, batch), result (m - n, m, batch).
+    """
+    rows, columns, batch = matrices.shape
+    work = np.zeros((rows, columns + rows, batch), np.complex128)
+    work[:, :columns] = matrices
+    work.reshape(-1, batch)[columns :: columns + rows + 1] = 1
+    least = _DEPENDENT * total_power(work[:, :columns])
+    for _ in range(columns):
+        column = work[:, 0].copy()
+        sizes = np.abs(column)
+        length, head = np.einsum("ib,ib->b", sizes, sizes), sizes[0]
+        if not ((length > least) & (head > 1e-18)).all():
+            return None
+        length = np.sqrt(length)
+        column[0] *= 1 + length / head
+        overlap = np.einsum("ib,ijb->jb", column.conj() / (length * (length + head)), work[:, 1:])
+        work = work[1:, 1:] - column[1:, None] * overlap
+    return work.astype(matrices.dtype)
 
 
 def into_null_space(rows: Batch, pairs: list[tuple[Batch, Batch]]) -> Batch:

@@ -13,11 +13,15 @@ from .linalg import (
     adjoint,
     into_null_space,
     multiply,
+    null_rows,
     range_basis,
     read_only,
     reflectors,
 )
 from .randomness import Randomness
+
+# Up to this batch, as with a frame's subcarriers, the number of calls decides the cost.
+_SMALL_BATCH = 256
 
 
 class NullSpace:
@@ -34,14 +38,22 @@ class NullSpace:
     @cached_property
     def _reflectors(self) -> list[tuple[Batch, Batch]] | None:
         """With these a slot needs Nt - NL random numbers, not Nt. That pays up to four antennas."""
-        return reflectors(self.estimate) if self.nt <= 4 else None
+        return reflectors(self.estimate) if self.nt <= 4 and self.batch > _SMALL_BATCH else None
 
     @cached_property
-    def _null_rows(self) -> Batch:
-        """K^H, where there are reflectors."""
-        assert self._reflectors is not None
+    def _null_rows(self) -> Batch | None:
+        """K^H, if there are up to four antennas and every estimate has full rank."""
+        if self._reflectors is None:
+            small = self.nt <= 4 and self.batch <= _SMALL_BATCH
+            return null_rows(self.estimate) if small else None
         unit = np.eye(self.nt - self.nl, dtype=self.estimate.dtype)[:, :, None]
         return into_null_space(unit.repeat(self.batch, axis=2), self._reflectors)
+
+    @cached_property
+    def modes(self) -> Batch:
+        """U^H, the left singular vectors as rows, the strongest first. Shape (nt, nt, batch)."""
+        vectors = np.linalg.svd(self.estimate.transpose(2, 0, 1))[0]
+        return np.ascontiguousarray(vectors.conj().transpose(2, 1, 0), np.complex64)
 
     @property
     def basis(self) -> Batch:
@@ -58,7 +70,7 @@ class NullSpace:
 
         Shapes: signal (slots, nt, batch or 1), result (slots, nt, batch).
         """
-        if self._reflectors is not None:
+        if self._null_rows is not None:
             return multiply(multiply(signal, adjoint(self._null_rows)), self._null_rows)
         if len(signal) > 2 * self.nt:  # cheaper to form P once
             return multiply(signal, self.project(np.eye(self.nt, dtype=signal.dtype)[:, :, None]))
@@ -70,11 +82,11 @@ class NullSpace:
 
         A rank-deficient estimate has a wider null space; the same energy is spread over it.
         """
-        if self._reflectors is not None:
-            mix = secrets.normal((slots, self.nt - self.nl, self.batch), variance)
-            if slots <= 2 * self.nt:
-                return into_null_space(mix, self._reflectors)
-            return multiply(mix, self._null_rows)
+        shape = slots, self.nt - self.nl, self.batch
+        if self._reflectors is not None and slots <= 2 * self.nt:
+            return into_null_space(secrets.normal(shape, variance), self._reflectors)
+        if self._null_rows is not None:
+            return multiply(secrets.normal(shape, variance), self._null_rows)
         noise = self.project(secrets.normal((slots, self.nt, self.batch), variance))
         if self.rank.min() < self.nl:
             noise *= np.sqrt((self.nt - self.nl) / (self.nt - self.rank)).astype(np.float32)

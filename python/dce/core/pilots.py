@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .linalg import Array, Batch
+from .linalg import Array, Batch, read_only
 from .randomness import Randomness
 
 
@@ -20,10 +20,11 @@ def fourier_columns(rows: int, columns: int) -> Array:
     return matrix
 
 
+@lru_cache(maxsize=64)
 def public_pilot(slots: int, antennas: int, energy: float, rank: int | None = None) -> Batch:
     """Return the reverse or forward pilot, with `energy` split equally over `rank` directions.
 
-    Shape (slots, antennas, 1), complex64. A pilot of lower rank still uses every antenna.
+    Shape (slots, antennas, 1), complex64, read-only. A pilot of lower rank uses every antenna too.
 
     >>> round(float(np.sum(abs(public_pilot(6, 4, energy=10.0, rank=2)) ** 2)), 4)
     10.0
@@ -32,7 +33,7 @@ def public_pilot(slots: int, antennas: int, energy: float, rank: int | None = No
     pilot = fourier_columns(slots, rank)
     if rank < antennas:
         pilot = pilot @ fourier_columns(antennas, rank).conj().T
-    return (math.sqrt(energy / rank) * pilot).astype(np.complex64)[:, :, None]
+    return read_only((math.sqrt(energy / rank) * pilot).astype(np.complex64)[:, :, None])
 
 
 def round_trip_pilot(slots: int, nt: int, energy: float, batch: int, secrets: Randomness) -> Batch:

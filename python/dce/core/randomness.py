@@ -11,7 +11,7 @@ import zlib
 
 import numpy as np
 
-from .linalg import Array, Batch, range_basis
+from .linalg import Array, Batch, range_basis, scaled
 
 _MAX_RESERVE = 1 << 23
 
@@ -93,7 +93,7 @@ class Reserve(Randomness):
             if count > len(self._stock):
                 return super().normal(shape, variance)
             taken, self._stock = self._stock[:count], self._stock[count:]
-        return (taken.view(np.float32) * math.sqrt(variance)).view(np.complex64).reshape(shape)
+        return scaled(taken, math.sqrt(variance)).reshape(shape)
 
 
 def seed_or_fresh(seed: int | None) -> int:

@@ -18,7 +18,7 @@ def subcarrier_bins(count: int) -> Array:
 
 def delay_phases(frequencies: Array, delays: Array | float) -> Array:
     """Return the response of delays (samples) at frequencies (cycles a sample); delays last."""
-    return np.exp(-2j * np.pi * np.multiply.outer(frequencies, delays))
+    return np.exp(np.multiply.outer(frequencies, -2j * np.pi * delays))
 
 
 class Smoother:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..core.linalg import Array, mean_power, power
+from ..core.linalg import Array, mean_power, power, scaled
 from ..core.lmmse import plain_estimator
 from ..core.ostbc import code_for
 from ..core.scenario import Scenario
@@ -90,9 +90,8 @@ class Demodulator:
             self._count("cut_bursts", "a gap in the samples cut a burst, so its frame is void")
         self._anchor, self._epoch = time, self._epoch + 1
 
-    def expect_own_reverse_pilot(self, time: float) -> None:
-        """Spare LR the search of its own burst at `time`, which only leaks into its receiver."""
-        length = self._waveform.burst_samples(self._scenario.reverse_slots)
+    def expect_own(self, time: float, length: int) -> None:
+        """Spare the search of this node's own burst, which only leaks into its receiver."""
         self._sync.ignore(round((time - self._anchor) * self.rate), length)
 
     def context(self, time: float, **more: Any) -> Context:
@@ -109,15 +108,19 @@ class Demodulator:
 
     def feed(self, channels: Sequence[Array]) -> list[Reception]:
         """Take the next samples of each antenna, and return the bursts that they complete."""
-        receptions = []
-        for capture in self._sync.feed(channels):
+        return list(self.receptions(channels))
+
+    def receptions(self, channels: Sequence[Array]) -> Iterator[Reception]:
+        """As `feed`, but yield each burst before the search goes on. Run it to its end."""
+        for capture in self._sync.captures(channels):
             try:
                 with np.errstate(all="ignore"):
-                    if reception := self._receive(capture):
-                        receptions.append(reception)
+                    reception = self._receive(capture)
             except BurstError as error:
                 self._count("malformed", f"dropped a burst: {error}")
-        return receptions
+                continue
+            if reception:
+                yield reception
 
     def _sent_power(self, burst: AirBurst, rows: int) -> tuple[int, float]:
         """The pilot's slots and the power a slot that reaches this node through a unit channel."""
@@ -168,7 +171,7 @@ class Demodulator:
         end = self._anchor + (capture.start + capture.length) / self.rate
         burst = replace(
             told,
-            samples=raw * (scale / header.gain),
+            samples=scaled(raw, scale / header.gain),
             context=self.context(
                 end,
                 run=told.context.run,

@@ -29,7 +29,8 @@ class ImageCanceller:
         """Take samples (antennas, time) of a burst."""
         if self._samples >= _SETTLED:
             samples = samples[:, :_SAMPLED]
-        count = samples.shape[1]
+        if not (count := samples.shape[1]):
+            return
         self._samples = min(self._samples + count, max(_MEMORY, count))
         most = _SURE * math.sqrt(_VARIANCE / count)
         # Differences are free of the sender's LO leakage, which is improper.

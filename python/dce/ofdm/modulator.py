@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.linalg import Array
+from ..core.linalg import Array, scaled
 from ..core.pilots import public_pilot
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
@@ -33,6 +33,7 @@ _FULL_SCALE = 0.99
 # A burst goes out in pieces only if its first piece would fit at this many times its peak. That
 # peak is near four standard deviations, so the rest would have to reach nearly six.
 _SPARE = 1.4
+_BINS_AHEAD = 4096
 
 
 def sounding_pilot(scenario: Scenario, data_power: float) -> Array:
@@ -80,23 +81,29 @@ class Modulator:
         self._antennas = antennas(scenario, node)
         self._scale = dac_scale(scenario, waveform, node)
         self._sync = self._scale * math.sqrt(top_power(scenario, node))
-        self._ready: tuple[Array, Array] | None = None
+        self._ready: list[tuple[Array, Array]] = []
         self._one_sample = phasors(-2 * np.pi * self._ofdm.frequencies)
 
-    def _beam(self, secrets: Randomness) -> Array:
-        """Two beams a sample apart, so that no flat channel fades at all frequencies at once."""
-        pair = secrets.orthonormal(self._antennas, min(2, self._antennas), 1)[:, :, 0]
-        if self._antennas == 1:
-            return pair * np.full(len(self._one_sample), self._sync, np.float32)
-        return (pair[:, :1] + pair[:, 1:] * self._one_sample) * (self._sync * math.sqrt(0.5))
+    def _preambles(self, secrets: Randomness, count: int) -> list[tuple[Array, Array]]:
+        """Return `count` new beams, (antennas, bins), each with its short field.
 
-    def _preamble(self, secrets: Randomness) -> tuple[Array, Array]:
-        beam = self._beam(secrets)
-        return beam, self._ofdm.short_field(beam)
+        A beam is two directions a sample apart, so that no flat channel fades at all frequencies.
+        """
+        pairs = secrets.orthonormal(self._antennas, min(2, self._antennas), count).transpose(
+            2, 0, 1
+        )
+        if self._antennas == 1:
+            beams = pairs * np.full(len(self._one_sample), self._sync, np.float32)
+        else:
+            pairs = pairs * (self._sync * math.sqrt(0.5))
+            beams = pairs[:, :, :1] + pairs[:, :, 1:] * self._one_sample
+        fields = self._ofdm.short_field(beams.reshape(count * self._antennas, -1))
+        return list(zip(beams, fields.reshape(count, self._antennas, -1), strict=True))
 
     def prepare(self) -> None:
-        """Draw the next burst's beam ahead."""
-        self._ready = self._ready or self._preamble(Randomness())
+        """Draw the next bursts' beams ahead. Many at once cost little more than one."""
+        count = max(1, _BINS_AHEAD // (self._antennas * self._waveform.fft_size))
+        self._ready = self._ready or self._preambles(Randomness(), count)
 
     def _as_sent(self, scenario: Scenario, burst: Burst, slots: int) -> AirBurst:
         """Return `burst`, the beginning of `slots` slots, checked and with the header's flags."""
@@ -125,13 +132,21 @@ class Modulator:
         start = w.guard + w.short_field + first * w.symbol
         return samples[:, start : start + count * w.symbol]
 
-    def _write(self, symbols: Array, first: int, beam: Array, samples: Array) -> Array:
-        """Modulate `symbols`, with the tracking tones, into their place in `samples`."""
-        used = self._waveform.used
-        rows = np.empty((len(symbols), self._antennas, used + TRACKING_TONES), np.complex64)
-        np.multiply(symbols, self._scale, out=rows[:, :, :used])
-        rows[:, :, used:] = beam[:, used:]
-        return self._ofdm.modulate(rows, first, self._place(first, len(rows), samples))
+    def _write(
+        self, symbols: Array, first: int, beam: Array, samples: Array, head: Array | None = None
+    ) -> Array:
+        """Modulate `symbols`, with the tracking tones, into their place in `samples`.
+
+        They begin at symbol number `first`, or after the `head` if there is one. Returns that part.
+        """
+        w, before = self._waveform, 0 if head is None else len(head)
+        rows = np.empty((before + len(symbols), *beam.shape), np.complex64)
+        if head is not None:
+            rows[:before] = head
+        rows[before:, :, : w.used] = scaled(symbols, self._scale)
+        rows[before:, :, w.used :] = beam[:, w.used :]
+        written = self._ofdm.modulate(rows, first, self._place(first, len(rows), samples))
+        return written[:, before * w.symbol :]
 
     def _later(self, out: Emission, pieces: Iterator[Array], at: int, beam: Array) -> Iterator[int]:
         """Write each piece from symbol `at` on, and yield how many samples are then ready."""
@@ -161,18 +176,18 @@ class Modulator:
         if isinstance(first, ForwardBurst) and first.sounding:
             clean = np.repeat(sounding_pilot(scenario, first.levels.data_power), w.used, axis=2)
             rest, slots = itertools.chain(rest, [clean]), slots + len(clean)
-        ready, self._ready = self._ready, None
-        if ready is None or scenario.seed is not None:
-            ready = self._preamble(Randomness(scenario.seed, "beam", first.stage, first.frame))
-        beam, short = ready
+        if self._ready and scenario.seed is None:
+            beam, short = self._ready.pop()
+        else:
+            secrets = Randomness(scenario.seed, "beam", first.stage, first.frame)
+            ((beam, short),) = self._preambles(secrets, 1)
         out = Emission(samples := np.empty((self._antennas, w.burst_samples(slots)), np.complex64))
         samples[:, : w.guard] = samples[:, -w.guard :] = 0
         samples[:, w.guard : w.guard + w.short_field] = short
 
-        body = peak(self._write(first.samples, w.head_symbols, beam, samples))
-        at, head = w.head_symbols + len(first.samples), self._place(0, w.head_symbols, samples)
-        self._ofdm.modulate(self._head(scenario, headers.Header(first), beam), 0, head)
-        top = peak(samples[:, w.guard : w.guard + w.short_field + head.shape[1]])
+        head = self._head(scenario, headers.Header(first), beam)
+        body = peak(self._write(first.samples, 0, beam, samples, head))
+        at, top = len(head) + len(first.samples), peak(samples[:, : w.burst_samples(0) - w.guard])
         if in_pieces and max(top, _SPARE * body) <= _FULL_SCALE:
             out.ready = w.burst_samples(len(first.samples)) - w.guard
             out.steps = self._later(out, rest, at, beam)

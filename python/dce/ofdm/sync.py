@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -135,18 +135,27 @@ class Synchroniser:
 
     def feed(self, channels: Sequence[Array]) -> list[Capture]:
         """Take the next samples of each antenna, and return the bursts that they complete."""
-        captures = []
+        return list(self.captures(channels))
+
+    def captures(self, channels: Sequence[Array]) -> Iterator[Capture]:
+        """As `feed`, but yield each burst before anything else is done. Run it to its end."""
         for start in range(0, len(channels[0]), _MAX_STEP):
             keep = self._pending.quiet_end if self._pending else self._cursor - self._lead_in
             self._buffer.append(
                 [channel[start : start + _MAX_STEP] for channel in channels],
                 min(keep, self.position) - self._history,
             )
-            with np.errstate(all="ignore"):  # NaN and overflow fail the tests below
-                while (lock := self._pending or self._acquire()) and lock.end <= self.position:
-                    self._pending = None
-                    captures.append(self._capture(lock))
-        return captures
+            while found := self._next_capture():
+                yield found[0]
+                with np.errstate(all="ignore"):
+                    self._image.learn(found[1])
+
+    def _next_capture(self) -> tuple[Capture, Array] | None:
+        with np.errstate(all="ignore"):  # NaN and overflow fail the tests below
+            if (lock := self._pending or self._acquire()) is None or lock.end > self.position:
+                return None
+            self._pending = None
+            return self._capture(lock)
 
     def _whole_blocks(self, samples: int) -> int:
         return -(-samples // self._block) * self._block
@@ -159,9 +168,14 @@ class Synchroniser:
         w, block = self._waveform, self._block
         lookahead = 2 * WINDOW * block + self._finder.span + w.head_symbols * w.symbol
         while not self._pending and self._cursor + lookahead <= self.position:
+            if own := [span for span in self._deaf if self._cursor in span]:
+                self._cursor = self._whole_blocks(own[0].stop)
+                self._listen_at = max(self._listen_at, self._cursor + 2 * QUIET_BLOCKS * block)
+                continue
             if self._cursor >= self._listen_at:
                 self._listen_in_passing()
-            last = min(self.position - lookahead, self._listen_at - block)
+            deaf = (span.start - 1 for span in self._deaf if span.start > self._cursor)
+            last = min(self.position - lookahead, self._listen_at - block, *deaf)
             self._search((last - self._cursor) // block + 1)
         return self._pending
 
@@ -181,7 +195,7 @@ class Synchroniser:
         stretch = self._blocks(origin - BEFORE * block, BEFORE + windows + WINDOW - 1)
         for index in detector.rises(stretch).tolist():
             start = origin + index * block
-            if start < self._cursor or any(start in span for span in self._deaf):
+            if start < self._cursor:
                 continue
             tested = self._blocks(start, 2 * WINDOW + 1)
             correlation, share = detector.repetition(tested)
@@ -246,16 +260,20 @@ class Synchroniser:
             self._interferers.note(ambient, self.rate, offset)
             self._pending = _Lock(header, begin, count, offset, noise, ambient, quiet_end, end)
 
-    def _capture(self, lock: _Lock) -> Capture:
+    def _capture(self, lock: _Lock) -> tuple[Capture, Array]:
+        """Return the burst, and samples from which the image canceller has yet to learn."""
         w, frequencies, begin = self._waveform, self._ofdm.frequencies, lock.begin
         samples = self._cleaned(lock.ambient, lock.quiet_end, begin, lock.end)
         head = w.head_symbols * w.symbol
         # A public pilot is the same in every burst, so its square need not average out.
-        self._image.learn(samples if lock.count > _LONG_BURST else samples[:, :head])
+        lesson = samples[:, :head]
+        if lock.count > _LONG_BURST:  # nobody waits for an answer to it
+            self._image.learn(samples)
+            lesson = lesson[:, :0]
         rows = self._ofdm.demodulate(self._image.remove(samples), lock.count, lock.offset)
         factors, drift, hit = correction(rows[:, :, w.used :], frequencies[w.used :], frequencies)
         rows *= factors[:, None]
-        return Capture(
+        capture = Capture(
             lock.header,
             start=begin - w.short_field - w.guard,
             length=w.burst_samples(lock.count - w.head_symbols),
@@ -267,3 +285,4 @@ class Synchroniser:
             thermal=lock.ambient.noise,
             hit=hit,
         )
+        return capture, lesson

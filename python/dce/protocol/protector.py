@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.allocation import Forward
 from ..core.errors import InputError
-from ..core.linalg import Batch, compact, read_only
+from ..core.linalg import Batch, compact, read_only, scaled
 from ..core.nmse import learns
 from ..core.nullspace import NullSpace
 from ..core.plugins import blaming
@@ -42,7 +42,7 @@ def _levels(s: Scenario, tx_error: float | None) -> Forward:
 
 
 def _scaled(samples: Batch, have: float, want: float) -> Batch:
-    return samples if math.isclose(have, want) else samples * math.sqrt(want / have)
+    return samples if math.isclose(have, want) else scaled(samples, math.sqrt(want / have))
 
 
 def _at_levels(s: Scenario, bare: ForwardBurst, levels: Forward) -> tuple[Batch, Batch]:

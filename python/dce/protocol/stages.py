@@ -58,6 +58,8 @@ def round_trip_plan(scenario: Scenario, burst: Burst) -> Plan:
 
 def spread(pilot: Batch, batch: int) -> Batch:
     """Return one pilot, shape (slots, antennas, 1), for a whole batch. Nothing is copied."""
+    if pilot.shape[2] == batch:
+        return pilot
     return np.broadcast_to(pilot, (*pilot.shape[:2], batch))
 
 

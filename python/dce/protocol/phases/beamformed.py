@@ -129,7 +129,7 @@ class BeamformedPhase(Phase):
     def protect(self, bare: ForwardBurst, data: Batch, aim: Aim, design: AnDesign) -> Batch:
         # The bound on the leak holds for this AN alone, so a user's design has no say here.
         beams = data[:, : _coding_of(bare).beams]
-        return steer(beams, aim.null.estimate, aim.levels.data_an_power, aim.secrets)
+        return steer(beams, aim.null, aim.levels.data_an_power, aim.secrets)
 
     def combiners(self, s: Scenario, node: str, heard: ForwardBurst) -> list[Combiner]:
         """Return the combiner of each of `node`'s receivers; none if the burst has no data."""
