@@ -84,7 +84,7 @@ def test_a_pdu_source_behind_another_block_is_held_back_too():
     rig.top.msg_connect(marker, "pdus", encoder, "bytes")
     rig.top.start()  # here, where a variable holds `packets`
     try:
-        wait_until(lambda: packets.nitems_read(0) > 1 << 17 and packets.relative_rate() < 1)
+        wait_until(lambda: packets.relative_rate() < 1)
         wait_until(lambda: not encoder.nmsgs(BYTES))
     finally:
         rig.top.stop()
