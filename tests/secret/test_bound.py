@@ -144,7 +144,9 @@ def test_the_exact_leak_of_a_short_code_is_under_the_bound():
 @pytest.mark.parametrize("beams", [1, 2])
 def test_an_is_white_in_every_direction_but_the_strongest_modes(beams):
     estimate, slots = Randomness(1).normal((4, 2, 3)), 20_000
-    noise = steer(np.zeros((slots, beams, 3), np.complex64), NullSpace(estimate), 6.0, Randomness(2))
+    noise = steer(
+        np.zeros((slots, beams, 3), np.complex64), NullSpace(estimate), 6.0, Randomness(2)
+    )
     for item in range(3):
         channel, sent = estimate[:, :, item], noise[:, :, item]
         weak = np.linalg.eigh(channel @ channel.conj().T)[1][:, : 4 - beams]
