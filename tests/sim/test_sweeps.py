@@ -11,9 +11,11 @@ from contextlib import contextmanager
 
 import psutil
 import pytest
+from gnuradio import dce
 from gnuradio.dce import InputError, RunError, Scenario
 from gnuradio.dce.formats.journal import Journal
 from gnuradio.dce.formats.point import Point
+from gnuradio.dce.formats.result_table import csv_bytes
 from gnuradio.dce.sim import worker_pool as workers
 from gnuradio.dce.sim.axes import grid, parse_axes
 from gnuradio.dce.sim.montecarlo import simulate, sweep
@@ -191,3 +193,11 @@ def test_only_the_points_of_a_grid_must_be_valid_and_each_profile_has_its_codewo
         (6, 32),
     ]
     assert grid({"codewords": 7}, {})[0].scenario.codewords == 7
+
+
+def test_a_csv_keeps_the_figures_of_a_secret_plan(tmp_path):
+    scenario = dce.Scenario(profile="secret", codewords=512, reverse_length=16)
+    result = dce.simulate(scenario, trials=2, data=False)
+    (tmp_path / "a.csv").write_bytes(csv_bytes([result]))
+    (read,) = dce.read_results(tmp_path / "a.csv")
+    assert read.theory == result.theory and read.theory["secret_bits_per_use"] > 1

@@ -70,7 +70,7 @@ def lr_estimator(scenario: Scenario, forward: Forward) -> LinearEstimator:
 
 
 def ur_estimator(scenario: Scenario, forward: Forward) -> LinearEstimator:
-    """Return UR's forward estimator for one look. AN reaches her through her whole channel."""
+    """Return UR's forward estimator for one look. AN reaches it through its whole channel."""
     return _forward_estimator(scenario, forward, scenario.var_g, scenario.noise_ur, scenario.var_g)
 
 

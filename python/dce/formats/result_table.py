@@ -126,7 +126,8 @@ def _result(row: _Cells) -> SimulationResult:
         | {"errors": row.count(f"{name}_errors")}
         for name in point
     }
-    theory = {name: row.value(f"theory_{name}") for name in (*names, "nmse_bound")}
+    predicted = [name for name in row.cells if name.startswith("theory_") and name not in _TEXTS]
+    theory = {name.removeprefix("theory_"): row.value(name) for name in predicted}
     point |= {
         "trials": row.count("trials"),
         "seconds": row.value("seconds") or 1,

@@ -37,8 +37,8 @@ class Stage:
 def estimators(scenario: Scenario, stages: Sequence[Stage], node: str) -> list[LinearEstimator]:
     """Return `node`'s update at each stage; each takes the error of the one before as its prior.
 
-    UR's NMSE is exact. LR's is exact up to one retraining, and then takes her error to be
-    independent of her estimate, when it is only uncorrelated.
+    UR's NMSE is exact. LR's is exact up to one retraining, and then takes its error to be
+    independent of its estimate, when it is only uncorrelated.
     """
     s, updates = scenario, []
     error, noise = (s.var_hd, s.noise_lr) if node == "lr" else (s.var_g, s.noise_ur)
@@ -60,7 +60,7 @@ def allocate(scenario: Scenario, retrainings: int) -> tuple[Stage, ...]:
 
     Together they may spend the scenario's `forward_budget`. The search is over two sets of
     shares, so every point of it is feasible: of what UR may learn, and of the energy beyond that
-    of a bare pilot that would teach her as much.
+    of a bare pilot that would teach UR as much.
     """
     from scipy.optimize import minimize
 

@@ -29,7 +29,7 @@ FLOOR_MARGIN = 1.2
 ECHO_MARGIN = 3.0
 #: The transmitter's estimation error shakes the null from frame to frame, in a way that shows a
 #: quiet UR which side of it is LR's. Dither in all directions, of this share of that shaking's
-#: scale, hides it as thermal noise would, wherever she stands.
+#: scale, hides it as thermal noise would, wherever UR stands.
 DITHER = 0.15
 #: A UR who hears the null shake both little and much, as it does across a change of power, sees
 #: through that. So beyond this error the share grows in proportion, up to this many times.
@@ -48,7 +48,7 @@ def held_rotation(scenario: Scenario) -> complex:
     """Return the t of the held AN.
 
     Averaged over LR's channels the pilot acts as ``1 - rho + rho t``, whose angle UR cannot undo:
-    its squared sine is her floor. |t| is 1, so that AN costs no energy, wherever that reaches the
+    its squared sine is UR's floor. |t| is 1, so that AN costs no energy, wherever that reaches the
     angle; a narrow null space needs more.
     """
     angle, share = math.asin(math.sqrt(held_floor(scenario))), scenario.null_share
@@ -61,7 +61,7 @@ def held_rotation(scenario: Scenario) -> complex:
 def _data_an_share(code: SpaceTimeCode, nl: int, nu: int, target: float) -> float:
     """Return the AN's share of the data power that holds the best UR to an SER of `target`.
 
-    She has no thermal noise, knows G and whitens the AN. Her SER is averaged over a fixed set
+    That UR has no thermal noise, knows G and whitens the AN. Its SER is averaged over a fixed set
     of channels: a quadrature rule, the same in every run.
     """
     from scipy.optimize import brentq
