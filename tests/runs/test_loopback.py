@@ -169,4 +169,5 @@ def test_the_quickstart_shows_both_links_beside_the_theory(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "flat link: reciprocal, paper" in done.stdout and "0.003673" in done.stdout
     assert "ofdm link: reciprocal, hardened" in done.stdout
-    assert (tmp_path / "results/quickstart.png").stat().st_size > 10_000
+    for name in ("quickstart", "picture"):
+        assert (tmp_path / f"results/{name}.png").stat().st_size > 10_000
