@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 
 import pytest
 from support.command import ROOT, gr_dce, gr_dce_json
@@ -18,7 +19,8 @@ def test_it_names_a_bad_file_a_missing_extra_and_a_rate_that_this_host_cannot_re
     (tmp_path / "s.toml").write_text("gama = 0.1")
     (tmp_path / "sigmf.py").write_text("raise ImportError('hidden by the test')")
     testbed = (ROOT / "examples/testbeds/b210.toml").read_text()
-    testbed = testbed.replace('"1 MS/s"', '"1000 MS/s"\nfft_size = 1024')
+    testbed = re.sub(r"sample_rate = .*", 'sample_rate = "1000 MS/s"\nfft_size = 1024', testbed)
+    testbed = re.sub(r"(frame_period|rx_lo_offset) = .*", "", testbed)
     (tmp_path / "t.toml").write_text(
         testbed.split("[lr]")[0].replace("# frequency", "frequency").replace("# rx", "rx")
     )
@@ -34,6 +36,7 @@ def test_it_names_a_bad_file_a_missing_extra_and_a_rate_that_this_host_cannot_re
     assert checks["reading recordings"]["fix"] == "pip install sigmf"
     assert "set tx_gain" in checks["testbed [tx]"]["detail"]
     assert "lower sample_rate" in checks["speed [tx]"]["fix"]
+    assert "sample_rate = " in checks["recommended"]["detail"]
     assert "radio" not in checks, "it looks for radios only when asked"
 
 

@@ -7,7 +7,6 @@ import socket
 import struct
 import time
 from collections.abc import Generator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from gnuradio import blocks, gr
@@ -19,6 +18,7 @@ from ..core.scenario import Scenario
 from ..ofdm.demodulator import Demodulator
 from ..ofdm.waveform import Waveform, stage_slots
 from .feeding import fed_role, record
+from .schedule import Answer
 
 ANSWER_SECONDS = 30
 PAUSE_SECONDS = 0.004
@@ -27,23 +27,7 @@ _SO_TIMESTAMPNS, _TIMESPEC = 35, struct.Struct("ll")  # Linux's; Python has no n
 _MOST_ITEMS = 1 << 14  # of one datagram
 
 
-class Answer(NamedTuple):
-    """When each piece of one burst reached the sink, in seconds, and its number of samples."""
-
-    times: Array
-    sizes: Array
-
-    def least_slack(self, rate: float) -> float:
-        """Return how long the closest piece came before a radio needed it.
-
-        The radio is taken to begin with the first piece, as soon as that arrives. If there is no
-        other piece, the result is the burst's duration.
-        """
-        needed = self.times[0] + np.cumsum(self.sizes) / rate
-        return float((needed - np.append(self.times[1:], self.times[-1])).min())
-
-
-class _Feeder(Block):
+class Feeder(Block):
     """A source that gives out each piece when it is handed one."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -121,7 +105,7 @@ def answers(scenario: Scenario, waveform: Waveform, frames: int) -> Generator[An
     """
     stream = record(scenario, waveform, frames, ["tx"])["tx"]
     cuts, previous = _cuts(scenario, waveform, stream), 0
-    feeder, sink = _Feeder(scenario), _StampingSink(scenario.nt)
+    feeder, sink = Feeder(scenario), _StampingSink(scenario.nt)
     role = fed_role(scenario, waveform, "tx", feeder, sink)
     role.start()
     try:

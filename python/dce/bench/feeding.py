@@ -14,9 +14,8 @@ from ..blocks.burst_receiver import burst_receiver
 from ..channels.impairments import Impairments
 from ..core.errors import RunError
 from ..core.linalg import Array
-from ..core.randomness import Randomness
 from ..core.scenario import Scenario
-from ..ofdm.waveform import Waveform, antennas
+from ..ofdm.waveform import Waveform
 from ..roles.graphs import Role
 from ..roles.links import Link, sample_link
 from ..roles.setup import RunOptions, Setup
@@ -143,20 +142,3 @@ def role_cost(
     if counters.get("sent" if node == "tx" else "estimates", 0) < 0.8 * frames:
         raise RunError(f"{node} did not finish its {frames} frames: {counters}")
     return cost
-
-
-def host_costs(
-    scenario: Scenario, waveform: Waveform, nodes: Sequence[str]
-) -> dict[str, tuple[float, float]]:
-    """Return each role's CPU seconds for a frame, and for a sample in which nothing happens."""
-    lead, frames = 2 * waveform.quiet / waveform.sample_rate, 5
-    dense = replace(waveform, lead_time=lead, max_lead_time=None, frame_period=None)
-    costs = {}
-    for node, stream in record(scenario, dense, frames, nodes).items():
-        busy = Memory(stream)
-        idle = Memory(Randomness(1).normal((antennas(scenario, node), 1 << 19), 1e-4))
-        a_frame = min(role_cost(scenario, dense, node, busy, frames) for _ in range(2)).steady
-        a_frame *= busy.count / frames
-        sparse = replace(dense, lead_time=max(lead, min(10, idle.count / waveform.sample_rate)))
-        costs[node] = a_frame, role_cost(scenario, sparse, node, idle, 0).steady
-    return costs

@@ -17,7 +17,8 @@ from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
 from ..roles.process import logs_to_stderr
 from . import BenchSettings, Table, spread
-from .answering import ANSWER_SECONDS, PAUSE_SECONDS, Answer, answers
+from .answering import ANSWER_SECONDS, PAUSE_SECONDS, answers
+from .schedule import Answer
 
 _ROUNDS = 5
 _SENDING_RATE = 5e6

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import importlib.metadata
+import os
 import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ..core.errors import InputError
@@ -15,9 +16,11 @@ from ..core.scenario import Scenario
 from ..formats import radio_review
 from ..formats.testbed import Testbed, read_testbed
 from ..ofdm.waveform import Waveform, antennas, frame_samples
+from .check_result import Finding
 from .flags import Given
 from .install_blocks import PACKAGE, grc_config, own_definitions
 from .running import build_setup
+from .speed_check import check_speed
 
 _EXTRAS = (
     ("sigmf", "reading recordings", "pip install sigmf"),
@@ -29,18 +32,6 @@ _EXTRAS = (
     ),
     ("gnuradio.uhd", "USRPs", "install a GNU Radio that has gr-uhd"),
 )
-# Above this share of a core, a role has no room left to catch up after a hiccup.
-_MOST_LOAD = 0.5
-
-
-@dataclass(frozen=True)
-class Finding:
-    """`state` is "ok", "warning", "fault", or "invalid" for a user's file."""
-
-    check: str
-    state: str
-    detail: str
-    fix: str = ""
 
 
 def _attempt(code: str, python: str = sys.executable) -> tuple[bool, str]:
@@ -159,7 +150,7 @@ def check_testbed(path: str, can_run: bool) -> Iterator[Finding]:
             yield Finding(f"testbed [{node}]", "invalid", str(error), f"edit {path}")
     yield from check_devices(testbed, scenario, waveform)
     if can_run:
-        yield from _check_speed(scenario, waveform, list(testbed.radios))
+        yield from _check_speed(testbed, scenario, waveform)
 
 
 def check_devices(testbed: Testbed, scenario: Scenario, waveform: Waveform) -> Iterator[Finding]:
@@ -188,28 +179,17 @@ def check_devices(testbed: Testbed, scenario: Scenario, waveform: Waveform) -> I
         yield Finding("sample rate", "invalid", concern.cause, concern.fix)
 
 
-def _check_speed(scenario: Scenario, waveform: Waveform, nodes: list[str]) -> Iterator[Finding]:
-    from ..bench.feeding import host_costs
+def _check_speed(testbed: Testbed, scenario: Scenario, waveform: Waveform) -> list[Finding]:
+    from ..bench.host import host_costs
     from ..roles.process import logs_to_stderr
 
-    period = frame_samples(scenario, waveform)
+    busy = []
+    if (load := os.getloadavg()[0]) > (os.cpu_count() or 1):
+        detail = f"its load is {load:.1f}, so the turnaround will seem longer than it need be"
+        busy.append(Finding("host", "warning", detail, "stop other programs, and check again"))
+    measure = partial(host_costs, waveform=waveform, nodes=list(testbed.radios))
     with logs_to_stderr():
-        costs = host_costs(scenario, waveform, nodes)
-    for node, (a_frame, a_sample) in costs.items():
-        load = (a_frame + a_sample * period) * waveform.sample_rate / period
-        detail = f"{load:.0%} of a core, {a_frame * 1e3:.1f} ms a frame"
-        if load > _MOST_LOAD:
-            yield Finding(
-                f"speed [{node}]",
-                "warning",
-                f"too slow here: {detail}",
-                "lower sample_rate, or raise frame_period",
-            )
-        elif node == "tx" and 2 * a_frame > waveform.longest_lead:
-            fix = f"raise lead_time to {2e3 * a_frame:.0f} ms or more"
-            yield Finding(f"speed [{node}]", "warning", f"bursts would be late here: {detail}", fix)
-        else:
-            yield Finding(f"speed [{node}]", "ok", detail)
+        return busy + list(check_speed(testbed, scenario, waveform, measure))
 
 
 def check_radios(args: list[str]) -> Iterator[Finding]:

@@ -12,7 +12,7 @@ from ..formats.testbed import read_testbed
 from ..ofdm.waveform import Waveform, frame_samples
 from ..protocol.planner import plan
 from . import checks
-from .checks import Finding
+from .check_result import Finding
 from .flags import Given, json_option, read_scenario_file
 from .output import print_json
 
@@ -34,7 +34,9 @@ def _check_scenario(path: str) -> Finding:
 @click.command("doctor")
 @click.option("--config", metavar="FILE", help="Also check this scenario file.")
 @click.option(
-    "--testbed", metavar="FILE", help="Also check this testbed file, and this host's speed for it."
+    "--testbed",
+    metavar="FILE",
+    help="Also check this testbed file, and recommend its timing for this host.",
 )
 @click.option(
     "--radios", is_flag=True, help="Also look for USRPs, which broadcasts on the network."
