@@ -76,6 +76,8 @@ class Block(PortBlock):
         plan(taken)
         self.plan_ahead(taken)
         self.scenario = taken
+        if self.coming.context.on_subcarriers:
+            self.get_ready(self.coming)
         for remark in remarks:
             runtime.log_once(remark)
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import queue
 import threading
 from collections import deque
 from collections.abc import Sequence
@@ -13,7 +15,8 @@ import pmt
 
 from ..core.linalg import Array
 from ..core.scenario import Scenario
-from ..ofdm.modulator import Emission, Modulator
+from ..ofdm.emission import Emission
+from ..ofdm.modulator import Modulator
 from ..ofdm.waveform import Waveform
 from ..protocol.burst import Burst
 from ..protocol.pieces import InPieces
@@ -41,6 +44,25 @@ _ADVICE = {
     "underflow": ("underflows", "the radio ran out of samples mid-burst; lower sample_rate"),
     "seq_error": ("lost_packets", "packets to the radio were lost; check its network link and MTU"),
 }
+
+
+class _Bell:
+    """Wakes one waiting thread, in a fraction of the time that a `threading.Event` takes."""
+
+    def __init__(self) -> None:
+        self._rings: queue.SimpleQueue[None] = queue.SimpleQueue()
+
+    def clear(self) -> None:
+        while not self._rings.empty():
+            self._rings.get()
+
+    def ring(self) -> None:
+        if self._rings.empty():
+            self._rings.put(None)
+
+    def wait(self) -> None:
+        with contextlib.suppress(queue.Empty):
+            self._rings.get(timeout=_WAIT_SECONDS)
 
 
 class burst_transmitter(StreamBlock):
@@ -76,7 +98,7 @@ class burst_transmitter(StreamBlock):
         self.sink: Any = None
         self._receiver: Any = None
         self._ring = self._flush = 0
-        self._queued, self._emptied = threading.Event(), threading.Event()
+        self._queued, self._emptied = _Bell(), _Bell()
         #: The scheduler's thread for this block, and whether the last burst came on another.
         self._own_thread, self._called_directly = 0, False
         self.listen("in", self._on_burst)
@@ -106,7 +128,7 @@ class burst_transmitter(StreamBlock):
         """Wait, but only a moment, until all bursts are in the streams."""
         self._emptied.clear()
         if self._queue:
-            self._emptied.wait(_WAIT_SECONDS)
+            self._emptied.wait()
 
     def prepare(self) -> None:
         self._modulator.prepare()
@@ -142,7 +164,7 @@ class burst_transmitter(StreamBlock):
             self._called_directly = direct
             self.set_blkd_input_timer_value(0 if direct else 250)
             self.post(SYSTEM, pmt.cons(DONE, pmt.from_long(0)))  # "not done" only wakes it
-        self._queued.set()
+        self._queued.ring()
 
     def _on_event(self, message: Any) -> None:
         if not (pmt.is_pair(message) and pmt.eq(pmt.car(message), ASYNC_KEY)):
@@ -169,7 +191,7 @@ class burst_transmitter(StreamBlock):
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         self._queued.clear()
         if not self._queue and self._called_directly:
-            self._queued.wait(_WAIT_SECONDS)
+            self._queued.wait()
         if not self._queue:
             return 0
         time, emission = self._queue[0]
@@ -192,7 +214,7 @@ class burst_transmitter(StreamBlock):
             self._queue.popleft()
             self._written = 0
             if not self._queue:
-                self._emptied.set()
+                self._emptied.ring()
         return count
 
 

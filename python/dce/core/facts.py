@@ -38,6 +38,15 @@ def _declared(owner: type) -> list[tuple[str, Any, Option | None, Any]]:
     return [(f.name, *f.metadata["fact"], f.default) for f in fields]
 
 
+@cache
+def _keys(owner: type) -> frozenset[str]:
+    """Return the keys under which the facts of `owner` may be stored."""
+    keys: set[str] = set()
+    for name, kind, spec, _ in _declared(owner):
+        keys |= _keys(kind) if spec is None else {name, f"{name}_real", f"{name}_imag"}
+    return frozenset(keys)
+
+
 def write_facts(holder: Any) -> dict[str, Any]:
     """Return the facts of a dataclass as a flat dictionary."""
     flat: dict[str, Any] = {}
@@ -69,7 +78,7 @@ def read_facts(owner: type, flat: dict[str, Any]) -> dict[str, Any]:
     values = {}
     for name, kind, spec, default in _declared(owner):
         if spec is None:
-            if default is not None or any(own in flat for own, *_ in _declared(kind)):
+            if default is dataclasses.MISSING or not _keys(kind).isdisjoint(flat):
                 values[name] = kind(**read_facts(kind, flat))
         elif kind is complex:
             real, imag = (_take(flat, f"{name}_{part}", spec) for part in ("real", "imag"))

@@ -6,18 +6,21 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..core.linalg import Array, scaled
+from ..core.made_ahead import MadeAhead
 from ..core.pilots import public_pilot
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
-from ..protocol.burst import SENDERS, Burst, BurstError
+from ..protocol.burst import FRAME_NUMBERS, SENDERS, Burst, BurstError
 from ..protocol.burst_types import AirBurst, ForwardBurst
 from ..protocol.pieces import InPieces
 from ..protocol.subcarriers import TRACKING_TONES
 from . import header as headers
+from .emission import Emission
 from .transforms import ofdm_for, peak, phasors
 from .waveform import (
     LONG_SYMBOLS,
@@ -42,28 +45,6 @@ def sounding_pilot(scenario: Scenario, data_power: float) -> Array:
     return public_pilot(slots, scenario.nt, data_power * slots)
 
 
-class Emission:
-    """A burst's `samples`, (antennas, time), of which the first `ready` have been made.
-
-    `backoff` is in the header's steps. `limited` counts the symbols that had to be weakened after
-    the header had gone.
-    """
-
-    def __init__(self, samples: Array) -> None:
-        self.samples, self.ready = samples, samples.shape[1]
-        self.backoff = self.limited = 0
-        self.steps: Iterator[int] = iter(())
-
-    def advance(self) -> None:
-        """Make the next piece. If that fails, the burst ends in silence."""
-        made, self.ready = self.ready, self.samples.shape[1]
-        try:
-            self.ready = next(self.steps, self.ready)
-        except BaseException:
-            self.samples[:, made:] = 0
-            raise
-
-
 class Modulator:
     """Builds one node's bursts: guard, preamble, header, the stage's symbols, guard.
 
@@ -82,6 +63,8 @@ class Modulator:
         self._scale = dac_scale(scenario, waveform, node)
         self._sync = self._scale * math.sqrt(top_power(scenario, node))
         self._ready: list[tuple[Array, Array]] = []
+        self._last: tuple[Scenario, ForwardBurst, int] | None = None
+        self._opened: MadeAhead[tuple[Array, Array, float]] = MadeAhead()
         self._one_sample = phasors(-2 * np.pi * self._ofdm.frequencies)
 
     def _preambles(self, secrets: Randomness, count: int) -> list[tuple[Array, Array]]:
@@ -101,9 +84,14 @@ class Modulator:
         return list(zip(beams, fields.reshape(count, self._antennas, -1), strict=True))
 
     def prepare(self) -> None:
-        """Draw the next bursts' beams ahead. Many at once cost little more than one."""
+        """Draw many beams at once, and make the head that the next forward burst may have."""
         count = max(1, _BINS_AHEAD // (self._antennas * self._waveform.fft_size))
         self._ready = self._ready or self._preambles(Randomness(), count)
+        if self._last is not None:
+            (scenario, burst, slots), self._last = self._last, None
+            burst = replace(burst, frame=(burst.frame + 1) % FRAME_NUMBERS)
+            header = headers.pack(headers.Header(burst), scenario)
+            self._opened.put((header, slots), self._open(scenario, burst, header, slots))
 
     def _as_sent(self, scenario: Scenario, burst: Burst, slots: int) -> AirBurst:
         """Return `burst`, the beginning of `slots` slots, checked and with the header's flags."""
@@ -118,13 +106,28 @@ class Modulator:
             return burst.expect(AirBurst)
         return replace(burst, data=slots > bare, sounding=self._waveform.sounding)
 
-    def _head(self, scenario: Scenario, header: headers.Header, beam: Array) -> Array:
-        """Return the long field and the header as symbols, (symbols, antennas, bins)."""
+    def _write_head(self, header: bytes, beam: Array, samples: Array) -> float:
+        """Modulate the long field and the header into `samples`, and return their peak."""
         used, count = self._waveform.used, self._waveform.head_symbols
         points = np.ones((count, 1, used + TRACKING_TONES), np.complex64)
-        coded = headers.to_points(headers.pack(header, scenario), (count - LONG_SYMBOLS) * used)
+        coded = headers.to_points(header, (count - LONG_SYMBOLS) * used)
         points[LONG_SYMBOLS:, 0, :used] = coded.reshape(-1, used)
-        return points * beam
+        return peak(self._ofdm.modulate(points * beam, 0, self._place(0, count, samples)))
+
+    def _open(
+        self, scenario: Scenario, burst: AirBurst, header: bytes, slots: int
+    ) -> tuple[Array, Array, float]:
+        """Return a new beam, a burst's samples with all but its `slots` made, and their peak."""
+        if self._ready and scenario.seed is None:
+            beam, short = self._ready.pop()
+        else:
+            secrets = Randomness(scenario.seed, "beam", burst.stage, burst.frame)
+            ((beam, short),) = self._preambles(secrets, 1)
+        w = self._waveform
+        samples = np.empty((self._antennas, w.burst_samples(slots)), np.complex64)
+        samples[:, : w.guard] = samples[:, -w.guard :] = 0
+        samples[:, w.guard : w.guard + w.short_field] = short
+        return beam, samples, max(peak(short), self._write_head(header, beam, samples))
 
     def _place(self, first: int, count: int, samples: Array) -> Array:
         """Return the part of a burst's `samples` that holds `count` symbols from number `first`."""
@@ -132,21 +135,13 @@ class Modulator:
         start = w.guard + w.short_field + first * w.symbol
         return samples[:, start : start + count * w.symbol]
 
-    def _write(
-        self, symbols: Array, first: int, beam: Array, samples: Array, head: Array | None = None
-    ) -> Array:
-        """Modulate `symbols`, with the tracking tones, into their place in `samples`.
-
-        They begin at symbol number `first`, or after the `head` if there is one. Returns that part.
-        """
-        w, before = self._waveform, 0 if head is None else len(head)
-        rows = np.empty((before + len(symbols), *beam.shape), np.complex64)
-        if head is not None:
-            rows[:before] = head
-        rows[before:, :, : w.used] = scaled(symbols, self._scale)
-        rows[before:, :, w.used :] = beam[:, w.used :]
-        written = self._ofdm.modulate(rows, first, self._place(first, len(rows), samples))
-        return written[:, before * w.symbol :]
+    def _write(self, symbols: Array, first: int, beam: Array, samples: Array) -> Array:
+        """Modulate `symbols`, with the tracking tones, into their place in `samples`."""
+        used = self._waveform.used
+        rows = np.empty((len(symbols), *beam.shape), np.complex64)
+        rows[:, :, :used] = scaled(symbols, self._scale)
+        rows[:, :, used:] = beam[:, used:]
+        return self._ofdm.modulate(rows, first, self._place(first, len(rows), samples))
 
     def _later(self, out: Emission, pieces: Iterator[Array], at: int, beam: Array) -> Iterator[int]:
         """Write each piece from symbol `at` on, and yield how many samples are then ready."""
@@ -176,28 +171,24 @@ class Modulator:
         if isinstance(first, ForwardBurst) and first.sounding:
             clean = np.repeat(sounding_pilot(scenario, first.levels.data_power), w.used, axis=2)
             rest, slots = itertools.chain(rest, [clean]), slots + len(clean)
-        if self._ready and scenario.seed is None:
-            beam, short = self._ready.pop()
-        else:
-            secrets = Randomness(scenario.seed, "beam", first.stage, first.frame)
-            ((beam, short),) = self._preambles(secrets, 1)
-        out = Emission(samples := np.empty((self._antennas, w.burst_samples(slots)), np.complex64))
-        samples[:, : w.guard] = samples[:, -w.guard :] = 0
-        samples[:, w.guard : w.guard + w.short_field] = short
-
-        head = self._head(scenario, headers.Header(first), beam)
-        body = peak(self._write(first.samples, 0, beam, samples, head))
-        at, top = len(head) + len(first.samples), peak(samples[:, : w.burst_samples(0) - w.guard])
+        header = headers.pack(headers.Header(first), scenario)
+        open_now = partial(self._open, scenario, first, header, slots)
+        beam, samples, top = self._opened.take((header, slots), open_now)
+        if isinstance(first, ForwardBurst):
+            self._last = scenario, first, slots
+        out, at = Emission(samples), w.head_symbols + len(first.samples)
+        body = peak(self._write(first.samples, w.head_symbols, beam, samples))
         if in_pieces and max(top, _SPARE * body) <= _FULL_SCALE:
             out.ready = w.burst_samples(len(first.samples)) - w.guard
             out.steps = self._later(out, rest, at, beam)
             return out
         for piece in rest:
-            body = max(peak(self._write(piece, at, beam, samples)), body)
+            body = float(np.maximum(peak(self._write(piece, at, beam, samples)), body))
             at += len(piece)
         if not math.isfinite(body):
             raise BurstError("the forward burst holds NaN or infinite samples")
-        if body > _FULL_SCALE or top > 1:
+        if max(body, top) > _FULL_SCALE:
+            short = samples[:, w.guard : w.guard + w.short_field]
             out.backoff = self._back_off(scenario, first, beam, samples, max(body, peak(short)))
         return out
 
@@ -205,14 +196,14 @@ class Modulator:
         self, scenario: Scenario, burst: AirBurst, beam: Array, samples: Array, rest: float
     ) -> int:
         """Weaken a whole burst whose peak outside the head is `rest`, and return the steps."""
-        backoff, top, head = 0, rest, self._place(0, self._waveform.head_symbols, samples)
+        backoff, top = 0, rest
         while True:  # the header names the back-off and has peaks of its own
             excess = 20 * math.log10(top / _FULL_SCALE) / headers.BACKOFF_STEP_DB
             backoff = max(backoff, math.ceil(excess))
             if backoff > 255:
                 raise BurstError("the burst is too strong to send, even backed off")
             header = headers.Header(burst, backoff)
-            top = max(rest, peak(self._ofdm.modulate(self._head(scenario, header, beam), 0, head)))
+            top = max(rest, self._write_head(headers.pack(header, scenario), beam, samples))
             if top * header.gain <= 1:
                 samples *= header.gain
                 return backoff

@@ -118,6 +118,8 @@ class Protector:
         self, s: Scenario, estimate: EstimateBurst, parts: int, slots: int
     ) -> Batch | None:
         """Return the channel at the pilot and in each of `parts` of the data, if it moves."""
+        if self.predictor.movement is None:
+            return None
         middles = s.forward_slots + (np.arange(parts) + 0.5) * slots / max(parts, 1)
         wanted = np.append(s.forward_slots / 2, middles)
         return self.predictor.predict(estimate, wanted, age=1 if s.reciprocal else 2)

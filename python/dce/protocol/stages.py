@@ -60,7 +60,8 @@ def spread(pilot: Batch, batch: int) -> Batch:
     """Return one pilot, shape (slots, antennas, 1), for a whole batch. Nothing is copied."""
     if pilot.shape[2] == batch:
         return pilot
-    return np.broadcast_to(pilot, (*pilot.shape[:2], batch))
+    one = np.ascontiguousarray(pilot)  # `np.broadcast_to` takes several times as long
+    return read_only(np.ndarray((*one.shape[:2], batch), one.dtype, one, 0, (*one.strides[:2], 0)))
 
 
 def make_reverse_pilot(

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import fft
 
-from ..core.linalg import Array
+from ..core.linalg import Array, total_power
 
 BINS = 256
 _SEGMENTS = 32
 _SEGMENTS_A_SECOND = 397  # a prime, so that they fall on all parts of a periodic frame
 _FULL_SCALE = 0.98
 _WINDOW = np.hanning(BINS).astype(np.float32)
+_LOWEST_FIRST = np.fft.fftshift(np.arange(BINS))
 
 
 class RunningSpectrum:
@@ -36,5 +38,5 @@ class RunningSpectrum:
         clear = np.abs(segments.view(np.float32)).max(axis=1) < _FULL_SCALE
         if clear.mean() > 0.5:  # a node's own bursts leak into its receiver, and clip it
             segments = segments[clear]
-        powers = np.mean(np.abs(np.fft.fft(segments * _WINDOW)) ** 2, axis=0)
-        return np.fft.fftshift(powers) / (BINS * float(_WINDOW @ _WINDOW))
+        powers = total_power(fft.fft(segments * _WINDOW, overwrite_x=True)) / len(segments)
+        return powers[_LOWEST_FIRST] / (BINS * float(_WINDOW @ _WINDOW))
