@@ -174,21 +174,21 @@ def test_the_first_piece_has_all_of_its_an():
 
 
 def emitted(modulator, pieces):
-    emission = modulator.begin(HARDENED, pieces)
-    at_first = emission.ready
-    while emission.ready < LENGTH:
-        emission.advance()
-    return emission, at_first
+    outgoing = modulator.begin(HARDENED, pieces)
+    at_first = outgoing.ready
+    while outgoing.ready < LENGTH:
+        outgoing.advance()
+    return outgoing, at_first
 
 
 @pytest.mark.parametrize("headroom", [0, 4, 6, 8, 10, 14])
 def test_a_burst_near_full_scale_is_made_whole_first_and_backed_off_as_a_whole(headroom):
     modulator = Modulator(HARDENED, replace(WAVEFORM, headroom_db=headroom), "tx")
     for frame in range(8):
-        emission, at_first = emitted(modulator, in_pieces(HARDENED, frame))
+        outgoing, at_first = emitted(modulator, in_pieces(HARDENED, frame))
         whole, backoff = modulator.modulate(HARDENED, in_pieces(HARDENED, frame).whole())
-        assert np.allclose(emission.samples, whole, atol=1e-6) and emission.backoff == backoff
-        assert np.abs(emission.samples.view(np.float32)).max() <= 1
+        assert np.allclose(outgoing.samples, whole, atol=1e-6) and outgoing.backoff == backoff
+        assert np.abs(outgoing.samples.view(np.float32)).max() <= 1
         assert headroom > 0 or (backoff and at_first == LENGTH)
         assert headroom < 14 or at_first == FIRST_PIECE
 
@@ -197,14 +197,14 @@ def test_a_symbol_that_would_clip_after_the_header_has_gone_is_weakened_on_all_a
     modulator, pieces = Modulator(HARDENED, WAVEFORM, "tx"), in_pieces(HARDENED)
     rest = next(pieces.rest).copy()
     rest[10] *= 30
-    emission, _ = emitted(modulator, InPieces(pieces.first, iter([rest]), 132))
+    outgoing, _ = emitted(modulator, InPieces(pieces.first, iter([rest]), 132))
     whole = replace(pieces.first, samples=np.concatenate([pieces.first.samples, rest]))
     backed_off, backoff = modulator.modulate(HARDENED, whole)
     unlimited = backed_off * 10 ** (backoff / 40)
     loud = np.s_[:, FIRST_PIECE + 800 : FIRST_PIECE + 880]
     unlimited[loud] *= 0.99 / np.abs(unlimited[loud].copy().view(np.float32)).max()
-    assert emission.limited == 1 and not emission.backoff
-    assert np.allclose(emission.samples[:, 900:], unlimited[:, 900:], atol=1e-5)
+    assert outgoing.limited == 1 and not outgoing.backoff
+    assert np.allclose(outgoing.samples[:, 900:], unlimited[:, 900:], atol=1e-5)
 
 
 def test_threads_never_get_the_same_secret_from_a_reserve():

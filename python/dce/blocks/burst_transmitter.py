@@ -15,8 +15,8 @@ import pmt
 
 from ..core.linalg import Array
 from ..core.scenario import Scenario
-from ..ofdm.emission import Emission
 from ..ofdm.modulator import Modulator
+from ..ofdm.outgoing import Outgoing
 from ..ofdm.waveform import Waveform
 from ..protocol.burst import Burst
 from ..protocol.pieces import InPieces
@@ -83,9 +83,9 @@ class burst_transmitter(StreamBlock):
     def __init__(self, scenario: Scenario, waveform: Waveform, node: str = "tx") -> None:
         super().__init__(scenario, waveform, node, ("tx", "lr"), source=True)
         self._modulator = Modulator(scenario, waveform, self.node)
-        self._queue: deque[tuple[float, Emission]] = deque()
+        self._queue: deque[tuple[float, Outgoing]] = deque()
         #: Bursts that the Emulated Air Sink, if there is one, has yet to deal with.
-        self.unconfirmed: deque[tuple[float, Emission]] = deque()
+        self.unconfirmed: deque[tuple[float, Outgoing]] = deque()
         self._written = 0
         self._last_late = -1
         self.lead_time = waveform.lead_time
@@ -144,17 +144,17 @@ class burst_transmitter(StreamBlock):
 
     def _on_burst(self, burst: Burst | InPieces) -> None:
         time = (burst.first if isinstance(burst, InPieces) else burst).time + self.lead_time
-        emission = self._modulator.begin(self.scenario, burst)
-        if emission.backoff:
+        outgoing = self._modulator.begin(self.scenario, burst)
+        if outgoing.backoff:
             self.count("backed_off", "a burst was weakened so as not to clip; raise headroom_db")
         now = self._receiver.now if self._receiver else -math.inf
         if time <= now or len(self._queue) >= _MAX_QUEUED:
             self._late()
         else:
             if self.sink is not None:
-                self.unconfirmed.append((time, emission))
-            self._queue.append((time, emission))
-            self.bursts, self.latest = self.bursts + 1, (time, emission.samples.shape[1])
+                self.unconfirmed.append((time, outgoing))
+            self._queue.append((time, outgoing))
+            self.bursts, self.latest = self.bursts + 1, (time, outgoing.samples.shape[1])
             self._wake()
 
     def _wake(self) -> None:
@@ -181,12 +181,12 @@ class burst_transmitter(StreamBlock):
                 self.count(*advice)
                 self.report(self.node)
 
-    def _advance(self, emission: Emission) -> None:
-        limited = emission.limited
-        self.guard(emission.advance)
-        if emission.limited > limited:
+    def _advance(self, outgoing: Outgoing) -> None:
+        limited = outgoing.limited
+        self.guard(outgoing.advance)
+        if outgoing.limited > limited:
             why = "symbols late in a burst were weakened so as not to clip; raise headroom_db"
-            self.count("limited_symbols", why, emission.limited - limited)
+            self.count("limited_symbols", why, outgoing.limited - limited)
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         self._queued.clear()
@@ -194,10 +194,10 @@ class burst_transmitter(StreamBlock):
             self._queued.wait()
         if not self._queue:
             return 0
-        time, emission = self._queue[0]
-        samples = emission.samples
-        while emission.ready < samples.shape[1] and (self._ring or self._written == emission.ready):
-            self._advance(emission)
+        time, outgoing = self._queue[0]
+        samples = outgoing.samples
+        while outgoing.ready < samples.shape[1] and (self._ring or self._written == outgoing.ready):
+            self._advance(outgoing)
         if self._ring:
             samples = np.pad(samples, ((0, 0), (self._ring, self._ring)))
         if not self._written:
@@ -206,7 +206,7 @@ class burst_transmitter(StreamBlock):
             self.add_item_tag(0, offset, TX_TIME, time_to_pmt(time))
         rest = samples.shape[1] + self._flush - self._written
         made = (
-            rest if emission.ready == emission.samples.shape[1] else emission.ready - self._written
+            rest if outgoing.ready == outgoing.samples.shape[1] else outgoing.ready - self._written
         )
         count = _fill(outputs, samples[:, self._written :], min(made, len(outputs[0])))
         self._written += count

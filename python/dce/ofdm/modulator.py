@@ -20,7 +20,7 @@ from ..protocol.burst_types import AirBurst, ForwardBurst
 from ..protocol.pieces import InPieces
 from ..protocol.subcarriers import TRACKING_TONES
 from . import header as headers
-from .emission import Emission
+from .outgoing import Outgoing
 from .transforms import ofdm_for, peak, phasors
 from .waveform import (
     LONG_SYMBOLS,
@@ -143,7 +143,7 @@ class Modulator:
         rows[:, :, used:] = beam[:, used:]
         return self._ofdm.modulate(rows, first, self._place(first, len(rows), samples))
 
-    def _later(self, out: Emission, pieces: Iterator[Array], at: int, beam: Array) -> Iterator[int]:
+    def _later(self, out: Outgoing, pieces: Iterator[Array], at: int, beam: Array) -> Iterator[int]:
         """Write each piece from symbol `at` on, and yield how many samples are then ready."""
         w = self._waveform
         for piece in pieces:
@@ -159,7 +159,7 @@ class Modulator:
             ready = w.burst_samples(at - w.head_symbols)
             yield ready if ready == out.samples.shape[1] else ready - w.guard
 
-    def begin(self, scenario: Scenario, burst: Burst | InPieces) -> Emission:
+    def begin(self, scenario: Scenario, burst: Burst | InPieces) -> Outgoing:
         """Return the burst's samples, with at least the first piece made. None will clip."""
         w = self._waveform
         first, rest = (
@@ -176,7 +176,7 @@ class Modulator:
         beam, samples, top = self._opened.take((header, slots), open_now)
         if isinstance(first, ForwardBurst):
             self._last = scenario, first, slots
-        out, at = Emission(samples), w.head_symbols + len(first.samples)
+        out, at = Outgoing(samples), w.head_symbols + len(first.samples)
         body = peak(self._write(first.samples, w.head_symbols, beam, samples))
         if in_pieces and max(top, _SPARE * body) <= _FULL_SCALE:
             out.ready = w.burst_samples(len(first.samples)) - w.guard

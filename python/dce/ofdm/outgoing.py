@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ..core.linalg import Array
 
 
-class Emission:
+class Outgoing:
     """A burst's `samples`, (antennas, time), of which the first `ready` have been made.
 
     `backoff` is in the header's steps. `limited` counts the symbols that had to be weakened after
