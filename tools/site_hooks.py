@@ -6,6 +6,7 @@ into links to that reference, and typeset equations as MathML, which browsers dr
 
 from __future__ import annotations
 
+import dataclasses
 import html
 import importlib
 import posixpath
@@ -14,6 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from gnuradio import dce
+from gnuradio.dce.channels.channel_model import ChannelRequest
+from gnuradio.dce.core.options import Settings
+from gnuradio.dce.protocol.methods.an_designs import Aim
+from gnuradio.dce.protocol.methods.estimators import Training
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File
 
@@ -33,11 +38,23 @@ _GROUPS = {
 }
 
 
+def _options(kind: type[Settings]) -> str:
+    defaults = {field.name: field.default for field in dataclasses.fields(kind)}
+    rows = [
+        f"| `{name}` | `{defaults[name]!r}` | {spec.help} It takes {spec.valid()}. |\n"
+        for name, spec in kind.options().items()
+    ]
+    return "| Parameter | Default | Meaning |\n|---|---|---|\n" + "".join(rows)
+
+
 def _entry(item: Any) -> str:
     """Return the reference entry of a public object. Few of a block's methods are public."""
     block = isinstance(item, type) and item.__name__.islower()
     members = f", members: {[m for m in ('summary',) if m in vars(item)]}" if block else ""
     path = f"{item.__module__.removeprefix('gnuradio.')}.{item.__name__}"
+    if isinstance(item, type) and issubclass(item, Settings):
+        options = "heading_level: 3, members: false, merge_init_into_class: false"
+        return f"::: {path}\n    options: {{{options}, show_source: false}}\n\n{_options(item)}"
     return f"::: {path}\n    options: {{heading_level: 3, show_source: false{members}}}\n"
 
 
@@ -51,6 +68,7 @@ def _interface_page() -> str:
         parts += [f"## {title}\n\nThese names are in `{name}`.\n"]
         parts += [_entry(item) for item in items if item not in blocks]
         parts += ["## Blocks\n", *map(_entry, blocks)] if blocks else []
+    parts += ["## What your own methods are given\n", *map(_entry, (Training, Aim, ChannelRequest))]
     return "\n".join(parts)
 
 

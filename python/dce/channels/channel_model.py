@@ -14,16 +14,27 @@ from .impairments import Impairments
 
 @dataclass(frozen=True, eq=False)
 class ChannelRequest:
-    """What a `ChannelModel` is asked to draw."""
+    """What a `ChannelModel` is asked to draw.
 
-    link: str  #: "lr" or "ur" (from Tx), "uplink" (from LR to Tx) or "lr_to_ur"
-    senders: int  #: antennas
-    receivers: int  #: antennas; those of several LRs, or URs, stand side by side
-    snapshots: Array  #: the number of each frame or trial, shape (batch,)
-    random: Randomness  #: ``normal(shape)`` is complex with variance 1; ``uniform(shape)`` is real
+    Attributes:
+        link: "lr" or "ur" (from Tx), "uplink" (from LR to Tx) or "lr_to_ur".
+        senders: The number of sending antennas.
+        receivers: The number of receiving antennas. Those of several LRs or URs stand side by side.
+        snapshots: The number of each frame or trial, shape (batch,).
+        random: `normal(shape)` is complex with variance 1, and `uniform(shape)` is real.
+        settings: The run's `Impairments`.
+        sample_rate: Samples a second. On the flat link it is only nominal.
+        frequencies: The subcarriers, in Hz from the carrier.
+    """
+
+    link: str
+    senders: int
+    receivers: int
+    snapshots: Array
+    random: Randomness
     settings: Impairments
-    sample_rate: float  #: samples a second; nominal on the flat link
-    frequencies: tuple[float, ...]  #: of the subcarriers, in Hz from the carrier
+    sample_rate: float
+    frequencies: tuple[float, ...]
 
     @property
     def batch(self) -> int:
