@@ -1,7 +1,9 @@
 """What Tx's short cuts must keep: direct calls, pieces, and work that is done ahead."""
 
+import contextlib
 import threading
 import traceback
+import weakref
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -207,20 +209,31 @@ def test_a_symbol_that_would_clip_after_the_header_has_gone_is_weakened_on_all_a
     assert np.allclose(outgoing.samples[:, 900:], unlimited[:, 900:], atol=1e-5)
 
 
-def test_threads_never_get_the_same_secret_from_a_reserve():
-    reserve, drawn = Reserve(), []
-    reserve.normal((40_000,))
+def test_a_burst_that_has_gone_is_freed_without_the_garbage_collector():
+    samples = weakref.ref(
+        emitted(Modulator(HARDENED, WAVEFORM, "tx"), in_pieces(HARDENED))[0].samples
+    )
+    assert samples() is None
+
+
+def test_two_threads_never_get_the_same_secrets_from_a_reserve():
+    reserve, drawn, meeting = Reserve(), [], threading.Barrier(2)
+
+    class Stock(np.ndarray):
+        def __getitem__(self, index):  # holds one thread in mid-draw, until the other is there too
+            with contextlib.suppress(threading.BrokenBarrierError):
+                meeting.wait(0.2)
+            return np.asarray(self)[index]
+
+    reserve.normal((8,))
     reserve.refill()
-
-    def draw():
-        drawn.extend(reserve.normal((4,)).tobytes() for _ in range(4000))
-
-    threads = [threading.Thread(target=draw) for _ in range(3)]
+    reserve._stock = reserve._stock.view(Stock)
+    threads = [threading.Thread(target=lambda: drawn.extend(reserve.normal((4,)))) for _ in "ab"]
     for thread in threads:
         thread.start()
     for thread in threads:
         thread.join()
-    assert len(set(drawn)) == 12_000
+    assert len(set(drawn)) == 8
 
 
 def test_a_wiretap_word_that_was_made_ahead_is_sent_once():

@@ -143,21 +143,23 @@ class Modulator:
         rows[:, :, used:] = beam[:, used:]
         return self._ofdm.modulate(rows, first, self._place(first, len(rows), samples))
 
-    def _later(self, out: Outgoing, pieces: Iterator[Array], at: int, beam: Array) -> Iterator[int]:
-        """Write each piece from symbol `at` on, and yield how many samples are then ready."""
+    def _later(
+        self, pieces: Iterator[Array], at: int, beam: Array, samples: Array
+    ) -> Iterator[tuple[int, int]]:
+        """Write each piece from symbol `at` on. These are the `steps` of an `Outgoing`."""
         w = self._waveform
         for piece in pieces:
-            part = self._write(piece, at, beam, out.samples)
+            part, limited = self._write(piece, at, beam, samples), 0
             if not (top := peak(part)) <= 1:
                 if not math.isfinite(top):
                     raise BurstError("the forward burst holds NaN or infinite samples")
                 symbols = part.reshape(self._antennas, len(piece), w.symbol)
                 tops = np.maximum(abs(symbols.real), abs(symbols.imag)).max(axis=(0, 2))
                 symbols[:, tops > 1] *= _FULL_SCALE / tops[tops > 1, None]
-                out.limited += int(np.count_nonzero(tops > 1))
+                limited = int(np.count_nonzero(tops > 1))
             at += len(piece)
             ready = w.burst_samples(at - w.head_symbols)
-            yield ready if ready == out.samples.shape[1] else ready - w.guard
+            yield ready if ready == samples.shape[1] else ready - w.guard, limited
 
     def begin(self, scenario: Scenario, burst: Burst | InPieces) -> Outgoing:
         """Return the burst's samples, with at least the first piece made. None will clip."""
@@ -180,7 +182,7 @@ class Modulator:
         body = peak(self._write(first.samples, w.head_symbols, beam, samples))
         if in_pieces and max(top, _SPARE * body) <= _FULL_SCALE:
             out.ready = w.burst_samples(len(first.samples)) - w.guard
-            out.steps = self._later(out, rest, at, beam)
+            out.steps = self._later(rest, at, beam, samples)
             return out
         for piece in rest:
             body = float(np.maximum(peak(self._write(piece, at, beam, samples)), body))

@@ -17,13 +17,15 @@ class Outgoing:
     def __init__(self, samples: Array) -> None:
         self.samples, self.ready = samples, samples.shape[1]
         self.backoff = self.limited = 0
-        self.steps: Iterator[int] = iter(())
+        #: Makes each piece, and yields the samples that are then ready and the symbols weakened.
+        self.steps: Iterator[tuple[int, int]] = iter(())
 
     def advance(self) -> None:
         """Make the next piece. If that fails, the burst ends in silence."""
         made, self.ready = self.ready, self.samples.shape[1]
         try:
-            self.ready = next(self.steps, self.ready)
+            self.ready, limited = next(self.steps, (self.ready, 0))
+            self.limited += limited
         except BaseException:
             self.samples[:, made:] = 0
             raise

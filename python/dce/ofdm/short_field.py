@@ -56,8 +56,10 @@ class ShortFieldDetector:
         return samples.reshape(len(samples), -1, self._block)
 
     def _notched(self, samples: Array) -> Array:
-        blocks = self._blocks(samples)
-        return blocks - (blocks @ self._analysis) @ self._synthesis
+        rows = samples.reshape(-1, self._block)
+        return self._blocks(
+            (rows - (rows @ self._analysis) @ self._synthesis).reshape(samples.shape)
+        )
 
     def rises(self, samples: Array) -> Array:
         """Return the windows, counted from block `BEFORE`, that are louder than those before."""
