@@ -97,13 +97,15 @@ def _cuts(scenario: Scenario, waveform: Waveform, stream: Array) -> list[tuple[i
     return cuts
 
 
-def answers(scenario: Scenario, waveform: Waveform, frames: int) -> Generator[Answer, None, None]:
+def answers(
+    scenario: Scenario, waveform: Waveform, frames: int, moving: bool = False
+) -> Generator[Answer, None, None]:
     """Run Tx's flowgraph, and yield the times of each forward burst.
 
     The clock starts when the last samples of the burst that it answers are offered to the source.
     Samples that detection needs after that burst's end are added at the waveform's rate.
     """
-    stream = record(scenario, waveform, frames, ["tx"])["tx"]
+    stream = record(scenario, waveform, frames, ["tx"], moving)["tx"]
     cuts, previous = _cuts(scenario, waveform, stream), 0
     feeder, sink = Feeder(scenario), _StampingSink(scenario.nt)
     role = fed_role(scenario, waveform, "tx", feeder, sink)

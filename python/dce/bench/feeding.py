@@ -15,23 +15,28 @@ from ..channels.impairments import Impairments
 from ..core.errors import RunError
 from ..core.linalg import Array
 from ..core.scenario import Scenario
-from ..ofdm.waveform import Waveform
+from ..ofdm.waveform import Waveform, frame_samples
 from ..roles.graphs import Role
 from ..roles.links import Link, sample_link
 from ..roles.setup import RunOptions, Setup
 from ..sim.ofdm_link import OfdmLink
 
 _LARGE_BUFFER = 1 << 17
+_DOPPLER_PERIOD = 0.05
 
 
 def record(
-    scenario: Scenario, waveform: Waveform, frames: int, nodes: Sequence[str]
+    scenario: Scenario, waveform: Waveform, frames: int, nodes: Sequence[str], moving: bool = False
 ) -> dict[str, Array]:
-    """Return what each node hears, (antennas, time), in a run with no calibration frames."""
+    """Return what each node hears, (antennas, time), in a run with no calibration frames.
+
+    If the room is `moving`, Tx has to predict the channel and the receivers have to track it.
+    """
+    doppler = moving * _DOPPLER_PERIOD * waveform.sample_rate / frame_samples(scenario, waveform)
     link = OfdmLink(
         replace(scenario, seed=1),
         replace(waveform, calibration=False),
-        Impairments(cfo_hz=waveform.sample_rate / waveform.fft_size / 16),
+        Impairments(cfo_hz=waveform.sample_rate / waveform.fft_size / 16, doppler_hz=doppler),
     )
     link.streams = {node: [] for node in nodes}
     for _ in link.frames(frames + 1):

@@ -17,18 +17,18 @@ _IDLE_SAMPLES = 1 << 19
 
 
 def host_costs(scenario: Scenario, waveform: Waveform, nodes: Sequence[str]) -> HostCosts:
-    """Run the flowgraphs of `nodes` on frames with the grid of `waveform`, and time them."""
+    """Run the flowgraphs of `nodes` with the grid of `waveform` in a moving room, and time them."""
     lead = 2 * waveform.quiet / waveform.sample_rate
     dense = replace(waveform, lead_time=lead, max_lead_time=None, frame_period=None)
     sparse = replace(dense, lead_time=max(lead, min(10, _IDLE_SAMPLES / waveform.sample_rate)))
     period = frame_samples(scenario, dense)
     frames = min(max(_SAMPLES // period, _FEWEST_FRAMES), _MOST_FRAMES)
     a_frame, a_sample = {}, {}
-    for node, stream in record(scenario, dense, frames, nodes).items():
+    for node, stream in record(scenario, dense, frames, nodes, moving=True).items():
         busy = Memory(stream)
         idle = Memory(Randomness(1).normal((antennas(scenario, node), _IDLE_SAMPLES), 1e-4))
         runs = [role_cost(scenario, dense, node, busy, frames).steady for _ in range(2)]
         a_frame[node] = min(runs) * period
         a_sample[node] = role_cost(scenario, sparse, node, idle, 0).steady
-    timed = list(answers(scenario, dense, frames + 1))[1:] if "tx" in nodes else []
+    timed = list(answers(scenario, dense, frames + 1, moving=True))[1:] if "tx" in nodes else []
     return HostCosts(a_frame, a_sample, timed)

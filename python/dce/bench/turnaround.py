@@ -22,6 +22,8 @@ from .schedule import Answer
 
 _ROUNDS = 5
 _SENDING_RATE = 5e6
+#: Each case's profile and whether its room moves, by the ending of its rows' names.
+_CASES = {"": ("hardened", False), ", moving": ("hardened", True), ", secret": ("secret", False)}
 
 
 def _stock_round_trips(scenario: Scenario, message: Any, count: int) -> list[float]:
@@ -71,21 +73,24 @@ def _rows(suffix: str, rounds: list[list[Answer]], stock: Any) -> list[dict[str,
 def run(settings: BenchSettings) -> Table:
     waveform, count = Waveform(), max(1, round(500 * settings.size / _ROUNDS))
     message = pmt.cons(pmt.make_dict(), pmt.make_c32vector(8 * waveform.used, 0))
-    rounds: dict[str, list[list[Answer]]] = {"hardened": [], "secret": []}
+    rounds: dict[str, list[list[Answer]]] = {name: [] for name in _CASES}
     stock = []
     with logs_to_stderr(), contextlib.ExitStack() as stack:
-        runs = {p: answers(Scenario(profile=p), waveform, _ROUNDS * count + 1) for p in rounds}
+        runs = {
+            name: answers(Scenario(profile=profile), waveform, _ROUNDS * count + 1, moving)
+            for name, (profile, moving) in _CASES.items()
+        }
         for each in runs.values():
             next(stack.enter_context(contextlib.closing(each)))  # the first frame builds tables
         for _ in range(_ROUNDS):
-            for profile, each in runs.items():
-                rounds[profile].append(list(itertools.islice(each, count)))
+            for name, each in runs.items():
+                rounds[name].append(list(itertools.islice(each, count)))
             stock.append(_stock_round_trips(Scenario(), message, count))
-    rows = _rows("", rounds["hardened"], stock)
+    rows = [row for name, each in rounds.items() for row in _rows(name, each, stock)]
     rows.insert(1, _row("stock ZMQ round trip", stock, stock))
     return Table(
         f"From the end of the reverse pilot to the forward burst, {_ROUNDS * count} frames",
-        rows + _rows(", secret", rounds["secret"], stock),
+        rows,
         (
             "The turnaround ends when the burst's first samples reach a stock sink.",
             "A burst's slack is the least time by which a later piece is early at 5 MS/s.",

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import cmath
+
 import numpy as np
+from scipy import fft
 
 from .linalg import Array, Batch
 from .smoothing import delay_phases
@@ -16,13 +19,13 @@ def alignment(
     frequencies = bins / fft_size
     spectrum = np.zeros(4 * fft_size, complex)
     spectrum[bins] = overlap
-    delay = float(np.abs(np.fft.ifft(spectrum)).argmax()) / 4
-    slope = 2 * np.pi * (frequencies - frequencies.mean())
+    delay = float(np.abs(fft.ifft(spectrum)).argmax()) / 4
+    slope = 2 * np.pi * (frequencies - frequencies.sum() / len(bins))
+    moments = np.array([np.ones(len(bins)), slope, slope**2]) * overlap
     for _ in range(rounds):  # Newton's method from the nearest quarter sample
-        turned = overlap * delay_phases(frequencies, -delay)
-        turned *= np.exp(-1j * np.angle(turned.sum()))
-        curvature = float(slope**2 @ turned.real)
-        if curvature > 0:
-            delay -= float(np.clip(slope @ turned.imag / curvature, -0.25, 0.25))
+        total, first, second = (moments @ delay_phases(frequencies, -delay)).tolist()
+        turn = cmath.exp(-1j * cmath.phase(total))
+        if (curvature := (second * turn).real) > 0:
+            delay -= min(max((first * turn).imag / curvature, -0.25), 0.25)
     ramp = delay_phases(frequencies, delay)
-    return (ramp * np.exp(1j * np.angle(np.vdot(ramp, overlap)))).astype(np.complex64)
+    return (ramp * cmath.exp(1j * cmath.phase(np.vdot(ramp, overlap)))).astype(np.complex64)

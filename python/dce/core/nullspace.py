@@ -65,6 +65,13 @@ class NullSpace:
         """Each estimate's rank, shape (batch,)."""
         return self._range[1]
 
+    def part(self, items: slice) -> NullSpace:
+        """Return the null spaces of some `items` of the batch. The work is shared between parts."""
+        part = NullSpace(self.estimate[:, :, items])
+        if self.batch <= _SMALL_BATCH and self._null_rows is not None:
+            part._null_rows = np.ascontiguousarray(self._null_rows[:, :, items])
+        return part
+
     def project(self, signal: Batch) -> Batch:
         """Keep the part of each row of `signal` that the estimated channel cannot hear (Z P).
 

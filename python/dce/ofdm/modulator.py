@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ..core.linalg import Array, scaled
+from ..core.linalg import Array
 from ..core.made_ahead import MadeAhead
 from ..core.pilots import public_pilot
 from ..core.randomness import Randomness
@@ -43,6 +43,15 @@ def sounding_pilot(scenario: Scenario, data_power: float) -> Array:
     """Return the clean pilot that ends a frame when sounding is on, shape (slots, nt, 1)."""
     slots = sounding_slots(scenario)
     return public_pilot(slots, scenario.nt, data_power * slots)
+
+
+def _growing(pieces: Iterator[Array], made: int) -> Iterator[Array]:
+    """Cut `pieces` so that none is longer than all before it, which are on the air meanwhile."""
+    for rest in pieces:
+        while len(rest):
+            piece, rest = rest[:made], rest[made:]
+            made += len(piece)
+            yield piece
 
 
 class Modulator:
@@ -137,18 +146,15 @@ class Modulator:
 
     def _write(self, symbols: Array, first: int, beam: Array, samples: Array) -> Array:
         """Modulate `symbols`, with the tracking tones, into their place in `samples`."""
-        used = self._waveform.used
-        rows = np.empty((len(symbols), *beam.shape), np.complex64)
-        rows[:, :, :used] = scaled(symbols, self._scale)
-        rows[:, :, used:] = beam[:, used:]
-        return self._ofdm.modulate(rows, first, self._place(first, len(rows), samples))
+        out, tones = self._place(first, len(symbols), samples), beam[:, self._waveform.used :]
+        return self._ofdm.modulate(symbols, first, out, self._scale, tones)
 
     def _later(
         self, pieces: Iterator[Array], at: int, beam: Array, samples: Array
     ) -> Iterator[tuple[int, int]]:
         """Write each piece from symbol `at` on. These are the `steps` of an `Outgoing`."""
         w = self._waveform
-        for piece in pieces:
+        for piece in _growing(pieces, at):
             part, limited = self._write(piece, at, beam, samples), 0
             if not (top := peak(part)) <= 1:
                 if not math.isfinite(top):

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..core.linalg import Array
+from ..core.linalg import Array, scaled
 from ..core.randomness import public_bytes
 from ..protocol.subcarriers import split_bins
 from .waveform import LONG_SYMBOLS, SHORT_HALVES, Waveform
@@ -75,12 +75,26 @@ class Ofdm:
         """`rows` ends in an extra column of zeros."""
         return fft.ifft(rows.take(self._order, axis=-1), norm="ortho", overwrite_x=True)
 
-    def modulate(self, rows: Array, first: int = 0, out: Array | None = None) -> Array:
-        """Return samples (antennas, time) for symbols (count, antennas, bins), with prefixes."""
-        w, (count, antennas, width) = self.waveform, rows.shape
+    def modulate(
+        self,
+        rows: Array,
+        first: int = 0,
+        out: Array | None = None,
+        scale: float = 1.0,
+        tones: Array | None = None,
+    ) -> Array:
+        """Return samples (antennas, time) for symbols (count, antennas, bins), with prefixes.
+
+        `rows` are multiplied by `scale`. They may lack the tracking tones if `tones`, of shape
+        (antennas, tones), gives those of every symbol.
+        """
+        w, (count, antennas, given) = self.waveform, rows.shape
+        width, phases = len(self.bins), self.scrambling(first, count)
         padded = np.empty((antennas, count, width + 1), np.complex64)
         padded[:, :, width] = 0
-        np.multiply(rows.swapaxes(0, 1), self.scrambling(first, count), out=padded[:, :, :width])
+        np.multiply(rows.swapaxes(0, 1), scaled(phases, scale)[:, :given], out=padded[:, :, :given])
+        if tones is not None:
+            np.multiply(tones[:, None], phases[:, given:], out=padded[:, :, given:width])
         bodies = self._inverse(padded)
         samples = np.empty((antennas, count * w.symbol), np.complex64) if out is None else out
         symbols = samples.reshape(antennas, count, w.symbol)  # splits an axis, so never copies

@@ -56,21 +56,28 @@ def _at_levels(s: Scenario, bare: ForwardBurst, levels: Forward) -> tuple[Batch,
 
 
 def _data_pieces(
-    bare: ForwardBurst, data: Batch, aim: Aim, design: AnDesign, ahead: Batch | None
+    bare: ForwardBurst, data: Batch, aim: Aim, design: AnDesign, moving: NullSpace | None
 ) -> Iterator[Batch]:
-    """Yield `data` with its AN. `ahead`, if given, is the channel in each equal part of it."""
+    """Yield `data` with its AN.
+
+    `moving`, if given, has a frame's batch for the pilot, and one for each equal part of the data.
+    """
     phase, slots = profile_of(aim.scenario).data_phase, len(data)
     divisible = bare.context.on_subcarriers and slots >= _LEAST_FOR_PIECES and not slots % _QUARTERS
     edges = (0, slots // _QUARTERS, slots) if divisible else (0, slots)
     for start, end in itertools.pairwise(edges):
-        if ahead is None:
+        if moving is None:
             yield phase.protect(bare, data[start:end], aim, design)
             continue
         # The parts go side by side in the batch, each with its own null space.
-        parts = ahead[start * len(ahead) // slots : -(-end * len(ahead) // slots)]
-        own = replace(aim, null=NullSpace(np.concatenate(parts, axis=2)))
-        beside = np.concatenate(np.split(data[start:end], len(parts)), axis=2)
-        yield np.concatenate(np.split(phase.protect(bare, beside, own, design), len(parts), axis=2))
+        parts = moving.batch // bare.batch - 1
+        first, last = start * parts // slots, -(-end * parts // slots)
+        null = moving.part(slice((1 + first) * bare.batch, (1 + last) * bare.batch))
+        words = data[start:end].reshape(last - first, -1, *data.shape[1:])
+        beside = words.transpose(1, 2, 0, 3).reshape(*words.shape[1:3], -1)
+        sent = phase.protect(bare, beside, replace(aim, null=null), design)
+        apart = sent.reshape(*sent.shape[:2], -1, bare.batch).transpose(2, 0, 1, 3)
+        yield apart.reshape(-1, *data.shape[1:])
 
 
 class Protector:
@@ -148,7 +155,9 @@ class Protector:
         secrets = self.reserve if s.seed is None else Randomness(s.seed, "an", bare.frame)
         parts = math.gcd(len(data), phase.aimed_parts) if len(data) else 0
         ahead = self._predicted(s, estimate, parts, len(data)) if levels.protected else None
-        aim = Aim(s, levels, NullSpace(channel if ahead is None else ahead[0]), secrets)
+        moving = None if ahead is None else NullSpace(np.concatenate(ahead, axis=2))
+        null = NullSpace(channel) if moving is None else moving.part(slice(bare.batch))
+        aim = Aim(s, levels, null, secrets)
         if not levels.protected:
             self._held_for = 0  # a clean pilot shows UR its channel, and so the secret
             if plan(s).forward.protected:
@@ -170,7 +179,7 @@ class Protector:
             self.aimed = replace(estimate, samples=np.concatenate(rows))
         rest: Iterator[Batch] = iter(())
         if len(data):
-            rest = _data_pieces(bare, data, aim, design, None if ahead is None else ahead[1:])
+            rest = _data_pieces(bare, data, aim, design, moving)
             samples = np.concatenate([samples, next(rest)])
         first = ForwardBurst(
             bare.frame,
