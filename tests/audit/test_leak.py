@@ -81,6 +81,7 @@ def test_in_a_flat_room_the_mean_leak_is_that_of_a_beta_distribution():
 @pytest.mark.parametrize("nu, taps", [(2, 4), (3, 4), (2, 1)])
 def test_over_2000_channels_the_genie_passes_the_allowance_within_the_outage(nu, taps):
     found = secrecy(nu, taps)
+    print(f"NU {nu}, {taps} taps: {found}")
     assert found.places == PLACES and found.secret_bits_per_use > 1
     assert found.outages <= 0.01 * PLACES and found.status == "holds"
 
@@ -113,9 +114,12 @@ def test_the_theorems_bound_of_1e_9_bits_fails_within_the_outage(nu, taps):
 
 
 @pytest.mark.slow
-def test_the_prefix_breaks_the_bound_only_if_no_direction_of_an_is_to_spare():
-    assert secrecy(2, 4, noise_ur=1e-6, paths=4).status == "holds"
-    assert secrecy(3, 4, noise_ur=0.1, paths=4).status == "fails"
+@pytest.mark.parametrize("snr_db", [25, 65])
+@pytest.mark.parametrize("nu", [2, 3])
+def test_the_prefix_breaks_the_bound_only_if_no_direction_of_an_is_to_spare(nu, snr_db):
+    found = secrecy(nu, 4, noise_ur=10 ** ((25 - snr_db) / 10), paths=4)
+    print(f"NU {nu}, {snr_db} dB: {found.prefix_bits_per_use:.2f} bits, {found.outages} places")
+    assert found.status == ("holds" if nu == 2 else "fails")
 
 
 @pytest.mark.slow

@@ -2,7 +2,13 @@
 
 import numpy as np
 import pytest
+from gnuradio.dce.cli.payload import account_in_words
+from gnuradio.dce.core.scenario import Scenario
+from gnuradio.dce.protocol.sequence import FrameSequence
+from gnuradio.dce.roles.byte_listener import byte_listener
+from gnuradio.dce.roles.setup import RunOptions, Setup
 from support.command import ROOT, gr_dce, gr_dce_json, refusal
+from support.overhearing import responses, round_and_round, run_frame
 
 TEXT = (ROOT / "LICENSE").read_bytes()[:3000]
 ROOM = ("--link", "ofdm", "--calibration-frames", 4, "--seed", 1)
@@ -19,7 +25,7 @@ def sent_and_replayed(folder, *options):
     said = gr_dce("replay", folder / "run", "--ur-guess", folder / "again").stderr
     again = (folder / "again").read_bytes()
     assert f"has {sum(a == b for a, b in zip(again, TEXT, strict=True))} of 3000 bytes" in said
-    assert "blind guessing gets about 12 bytes" in said
+    assert "blind guessing gets about 12 right" in said
     return run
 
 
@@ -49,3 +55,17 @@ def test_a_guess_that_cannot_be_saved_is_refused_before_the_run(tmp_path, comman
     (tmp_path / "mine").write_text("kept")
     assert words in refusal(*command, "--ur-guess", tmp_path / name)
     assert (tmp_path / "mine").read_text() == "kept"
+
+
+def test_a_listener_that_falls_behind_skips_frames_and_says_so(monkeypatch):
+    monkeypatch.setattr("gnuradio.dce.roles.byte_listener._MOST_WAITING_BYTES", 150_000)
+    scenario, random = Scenario(profile="hardened", seed=1), np.random.default_rng(1)
+    block, sequence = byte_listener(Setup(scenario, RunOptions())), FrameSequence(scenario)
+    sequence.fill = round_and_round(TEXT)
+    for number in range(5):  # of 100 kB each, while its thread does not run
+        frame = run_frame(sequence, number, responses(random, 4, 2), responses(random, 4, 2))
+        block._on_burst(frame.heard["ur", "forward"])
+    assert block.status() == {"frames_unread": 2}
+    block.end()
+    said = account_in_words(block.status()["listener"])
+    assert "estimates that it has" in said and "no time for 3 frames" in said

@@ -49,7 +49,7 @@ def account_in_words(account: Mapping[str, Any]) -> str:
     right, guessed = account["bytes_ur"], account["bytes_ur_guessed"]
     verb = "has" if account["bytes_ur_scored"] else "estimates that it has"
     text = f"UR's best listener {verb} {right} of {guessed} bytes right ({right / guessed:.1%})"
-    chance = f"; blind guessing gets about {account['bytes_ur_by_chance']:.0f} bytes right"
+    chance = f"; blind guessing gets about {account['bytes_ur_by_chance']:.0f} right"
     if account["ber_ur"] is not None:
         text += f", with {account['ber_ur']:.1%} of the bits wrong"
         chance += ", with 50% wrong"
