@@ -24,7 +24,7 @@ def _groups(reports: Sequence[Report]) -> dict[str, list[str]]:
     """Return the listeners behind each curve: the best of a kind, and each of the user's own."""
     uses = {row.name: row.uses for report in reports for row in report.rows}
     ours = {listener.name for listener in built_in()}
-    groups = {"UR, one LMMSE look": [name for name in uses if name == "lmmse"]}
+    groups = {"Naive UR, one look": [name for name in uses if name == "lmmse"]}
     for kind, label in (("training", "training alone"), ("data", "with data"), ("genie", "genie")):
         label = "UR, genie" if kind == "genie" else f"Best UR, {label}"
         groups[label] = [name for name in uses if name in ours and uses[name] == kind]
