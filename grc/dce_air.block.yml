@@ -4,7 +4,7 @@ label: DCE Air
 
 category: '[DCE]'
 
-flags: [python]
+flags: [python, throttle]
 
 parameters:
 - id: scenario
@@ -21,7 +21,6 @@ parameters:
   label: Impairments
   dtype: raw
   default: None
-  hide: ${ 'part' if impairments is None else 'none' }
 
 inputs:
 - label: from_tx

@@ -24,11 +24,11 @@ parameters:
   options: ['''lr''', '''ur''', '''tx''']
   option_labels: [LR, UR, Tx]
 - id: address
-  label: Address
+  label: Socket address
   dtype: string
   default: tcp://127.0.0.1:5550
 - id: keys
-  label: Keys
+  label: Key file
   dtype: string
   default: ''
   hide: part
@@ -62,8 +62,8 @@ documentation: |
       Scenario: The ID of the DCE Scenario block.
       Waveform: The ID of the DCE Waveform block.
       Node: The role that this block belongs to.
-      Address: tcp://HOST:PORT or ipc://PATH.
-      Keys: A file from `gr_dce keys`, which every peer holds. Binding beyond loopback needs
+      Socket address: tcp://HOST:PORT or ipc://PATH.
+      Key file: A file from `gr_dce keys`, which every peer holds. Binding beyond loopback needs
           one, or the word insecure.
 
 file_format: 1

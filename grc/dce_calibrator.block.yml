@@ -18,7 +18,7 @@ parameters:
   default: waveform
   hide: part
 - id: path
-  label: File
+  label: Calibration file
   dtype: string
   default: ''
   hide: part
@@ -66,6 +66,6 @@ documentation: |
   Parameters:
       Scenario: The ID of the DCE Scenario block.
       Waveform: The ID of the DCE Waveform block.
-      File: Where the calibration is kept; empty keeps none.
+      Calibration file: Where the calibration is kept; empty keeps none.
 
 file_format: 1

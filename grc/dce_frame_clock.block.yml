@@ -19,21 +19,21 @@ parameters:
   options: ['''flat''', '''ofdm''']
   option_labels: [Flat, OFDM]
 - id: frames
-  label: Frames
+  label: Frames (0 for no end)
   dtype: int
   default: '0'
 - id: interval
-  label: Interval (s)
+  label: Frame interval (s)
   dtype: real
   default: '0'
   hide: ${ 'part' if 'flat' in link else 'all' }
 - id: timeout
-  label: Timeout (s)
+  label: Frame timeout (s)
   dtype: real
   default: '3'
   hide: ${ 'part' if 'flat' in link else 'all' }
 - id: first_frame
-  label: First frame
+  label: First frame number
   dtype: int
   default: '0'
   hide: part
@@ -82,9 +82,9 @@ documentation: |
   Parameters:
       Scenario: The ID of the DCE Scenario block.
       Link: What paces the frames.
-      Frames: Stop after this many; 0 never stops.
-      Interval (s): Flat link: the least time between frames.
-      Timeout (s): Flat link: after this long a frame is lost.
-      First frame: The first frame number.
+      Frames (0 for no end): Stop after this many; 0 never stops.
+      Frame interval (s): Flat link: the least time between frames.
+      Frame timeout (s): Flat link: after this long a frame is lost.
+      First frame number: The first frame number.
 
 file_format: 1

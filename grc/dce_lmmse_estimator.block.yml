@@ -13,7 +13,7 @@ parameters:
   default: scenario
   hide: part
 - id: mode
-  label: Mode
+  label: Estimates
   dtype: enum
   default: '''lr'''
   options: ['''lr''', '''ur''', '''uplink''', '''downlink''']
@@ -57,7 +57,7 @@ documentation: |
 
   Parameters:
       Scenario: The ID of the DCE Scenario block.
-      Mode: Uplink uses the reverse pilot, and is the downlink estimate too if the scheme is
-          reciprocal. Downlink uses the echo.
+      Estimates: Uplink uses the reverse pilot, and is the downlink estimate too if
+          the scheme is reciprocal. Downlink uses the echo.
 
 file_format: 1

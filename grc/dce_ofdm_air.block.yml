@@ -23,20 +23,20 @@ parameters:
   default: None
   hide: part
 - id: address
-  label: Address
+  label: Socket address
   dtype: string
   default: tcp://127.0.0.1:5550
 - id: keys
-  label: Keys
+  label: Key file
   dtype: string
   default: ''
   hide: part
 - id: speed
-  label: Speed
+  label: Speed (share of real time)
   dtype: real
   default: '0'
 - id: one_run
-  label: One run
+  label: Roles start as one run
   dtype: bool
   default: 'False'
   hide: part
@@ -69,11 +69,11 @@ documentation: |
       Scenario: The ID of the DCE Scenario block.
       Waveform: The ID of the DCE Waveform block.
       Impairments: The ID of a DCE Impairments block, or None.
-      Address: The address to bind.
-      Keys: A file from `gr_dce keys`, which every peer holds. Binding beyond loopback needs
+      Socket address: The address to bind.
+      Key file: A file from `gr_dce keys`, which every peer holds. Binding beyond loopback needs
           one, or the word insecure.
-      Speed: 0 keeps virtual time. Otherwise the air runs at this share of real time, and
-          bursts can be late.
-      One run: Wait for UR before starting, and stand still once all are silent.
+      Speed (share of real time): 0 keeps virtual time. Otherwise the air runs at this share of
+          real time, and bursts can be late.
+      Roles start as one run: Wait for UR before starting, and stand still once all are silent.
 
 file_format: 1

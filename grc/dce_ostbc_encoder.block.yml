@@ -13,7 +13,7 @@ parameters:
   default: scenario
   hide: part
 - id: message
-  label: Message
+  label: Message (bytes)
   dtype: raw
   default: b''
   hide: part
@@ -57,6 +57,6 @@ documentation: |
 
   Parameters:
       Scenario: The ID of the DCE Scenario block.
-      Message: Bytes to send over and over while nothing waits on the bytes input.
+      Message (bytes): Bytes to send over and over while nothing waits on the bytes input.
 
 file_format: 1

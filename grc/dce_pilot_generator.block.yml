@@ -13,7 +13,7 @@ parameters:
   default: scenario
   hide: part
 - id: stage
-  label: Stage
+  label: Pilot
   dtype: enum
   default: '''forward'''
   options: ['''forward''', '''reverse''', '''round_trip''']
@@ -25,6 +25,7 @@ inputs:
 - domain: message
   id: feedback
   optional: true
+  hide: ${ 'reverse' not in stage }
 
 outputs:
 - domain: message
@@ -55,6 +56,6 @@ documentation: |
 
   Parameters:
       Scenario: The ID of the DCE Scenario block.
-      Stage: Which pilot to make.
+      Pilot: Which pilot to make.
 
 file_format: 1

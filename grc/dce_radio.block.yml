@@ -33,12 +33,12 @@ parameters:
   default: ''
   hide: part
 - id: channels
-  label: Channels
+  label: Channel numbers
   dtype: string
   default: ''
   hide: part
 - id: antenna
-  label: Antenna
+  label: Receiving port
   dtype: string
   default: TX/RX
   hide: part
@@ -61,29 +61,32 @@ parameters:
   - gpsdo
   hide: part
 - id: frequency
-  label: Frequency (Hz)
+  label: Centre frequency (Hz)
   dtype: raw
   default: None
 - id: tx_gain
-  label: Tx gain (dB)
+  label: Transmit gain (dB)
   dtype: raw
   default: None
 - id: rx_gain
-  label: Rx gain (dB)
+  label: Receive gain (dB)
   dtype: raw
   default: None
 - id: rx_lo_offset
-  label: Rx LO offset (Hz)
+  label: Receive LO offset (Hz)
+  category: Tuning
   dtype: real
   default: '0'
   hide: part
 - id: tx_lo_offset
-  label: Tx LO offset (Hz)
+  label: Transmit LO offset (Hz)
+  category: Tuning
   dtype: real
   default: '0'
   hide: part
 - id: rx_bandwidth
-  label: Rx bandwidth (Hz)
+  label: Receive filter width (Hz)
+  category: Tuning
   dtype: raw
   default: None
   hide: part
@@ -113,17 +116,18 @@ documentation: |
       Device arguments: UHD device arguments, such as type=x300,addr=192.168.10.2. Its name is
           args.
       Subdevices: Subdevices of each motherboard, such as A:0 B:0. Its name is subdev.
-      Channels: Channel numbers, one an antenna (default 0, 1, ...). Its name is channels.
-      Antenna: Port that receives. With RX2 it sends on TX/RX, which is not reciprocal. Its name
-          is antenna.
+      Channel numbers: Channel numbers, one an antenna (default 0, 1, ...). Its name is
+          channels.
+      Receiving port: Port that receives. With RX2 it sends on TX/RX, which is not reciprocal.
+          Its name is antenna.
       Clock source: Frequency reference, unless args names it. Its name is clock_source.
       Time source: Source of the PPS, unless args names it. Its name is time_source.
-      Frequency (Hz): Centre frequency. Its name is frequency.
-      Tx gain (dB): Transmit gain. Its name is tx_gain.
-      Rx gain (dB): Receive gain. Its name is rx_gain.
-      Rx LO offset (Hz): Tune the receiver's LO this far off, to move its DC out of the band.
-          Its name is rx_lo_offset.
-      Tx LO offset (Hz): Tune the transmitter's LO this far off, to move its leakage out of the
-          band. Its name is tx_lo_offset.
-      Rx bandwidth (Hz): Width of the receiver's analogue filter (default the device's). Its
-          name is rx_bandwidth.
+      Centre frequency (Hz): Centre frequency. Its name is frequency.
+      Transmit gain (dB): Transmit gain. Its name is tx_gain.
+      Receive gain (dB): Receive gain. Its name is rx_gain.
+      Receive LO offset (Hz): Tune the receiver's LO this far off, to move its DC out of the
+          band. Its name is rx_lo_offset.
+      Transmit LO offset (Hz): Tune the transmitter's LO this far off, to move its leakage out
+          of the band. Its name is tx_lo_offset.
+      Receive filter width (Hz): Width of the receiver's analogue filter (default the device's).
+          Its name is rx_bandwidth.

@@ -17,7 +17,7 @@ parameters:
   dtype: string
   default: recording
 - id: name
-  label: Name
+  label: Name of the table
   dtype: string
   default: results
   hide: part
@@ -46,6 +46,6 @@ documentation: |
   Parameters:
       Scenario: The ID of the DCE Scenario block.
       Folder: Made if need be. No file in it is ever overwritten.
-      Name: Of the CSV file, without its ending.
+      Name of the table: Of the CSV file, without its ending.
 
 file_format: 1

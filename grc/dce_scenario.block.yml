@@ -88,7 +88,7 @@ parameters:
   default: '1'
   hide: part
 - id: pilot_rank
-  label: Pilot rank
+  label: Rank of the forward pilot
   category: Pilots
   dtype: raw
   default: None
@@ -97,19 +97,19 @@ parameters:
   - '''auto'''
   hide: part
 - id: reverse_length
-  label: Reverse length
+  label: Reverse pilot (slots)
   category: Pilots
   dtype: raw
   default: None
   hide: part
 - id: round_trip_length
-  label: Round trip length
+  label: Round-trip pilot (slots)
   category: Pilots
   dtype: raw
   default: None
   hide: part
 - id: forward_length
-  label: Forward length
+  label: Forward pilot (slots)
   category: Pilots
   dtype: raw
   default: None
@@ -136,30 +136,31 @@ parameters:
   - ostbc4
   hide: part
 - id: codewords
-  label: Codewords
+  label: Codewords a frame
   category: Data
   dtype: int
   default: '32'
   hide: part
 - id: target_ser_ur
   label: Target SER at UR
-  category: Data
+  category: Secrecy
   dtype: real
   default: '0.3'
   hide: part
 - id: hold_frames
   label: Frames a secret is held
-  category: Pilots
+  category: Secrecy
   dtype: int
   default: '0'
   hide: part
 - id: artificial_noise
   label: Artificial noise
+  category: Secrecy
   dtype: bool
   default: 'True'
   hide: part
 - id: seed
-  label: Seed
+  label: Seed (simulation only)
   dtype: raw
   default: None
   hide: part
@@ -179,20 +180,20 @@ parameters:
   default: None
   hide: part
 - id: allocator
-  label: Allocator
+  label: Power allocator
   category: Methods
   dtype: raw
   default: None
   hide: part
 - id: ur_taps
-  label: UR taps
-  category: Data
+  label: Paths assumed at UR
+  category: Secrecy
   dtype: int
   default: '1'
   hide: part
 - id: outage
-  label: Outage
-  category: Data
+  label: Secrecy outage (share)
+  category: Secrecy
   dtype: real
   default: '0.01'
   hide: part
@@ -287,23 +288,27 @@ documentation: |
       Noise at Tx: Noise variance at the transmitter. Its name is noise_tx.
       Noise at LR: Noise variance at LR. Its name is noise_lr.
       Noise at UR: Noise variance at UR. Its name is noise_ur.
-      Pilot rank: Rank of the forward pilot (default nt). Its name is pilot_rank.
-      Reverse length: Slots of the reverse pilot (default nl). Its name is reverse_length.
-      Round trip length: Slots of the round-trip pilot (default nt). Its name is
+      Rank of the forward pilot: Rank of the forward pilot (default nt). Its name is pilot_rank.
+      Reverse pilot (slots): Slots of the reverse pilot (default nl). Its name is
+          reverse_length.
+      Round-trip pilot (slots): Slots of the round-trip pilot (default nt). Its name is
           round_trip_length.
-      Forward length: Slots of the forward pilot (default nt). Its name is forward_length.
+      Forward pilot (slots): Slots of the forward pilot (default nt). Its name is
+          forward_length.
       Modulation: Constellation of the data. Its name is modulation.
       Space-time code: Space-time code; auto is the largest that fits. Its name is code.
-      Codewords: Data codewords a frame (and subcarrier). Its name is codewords.
+      Codewords a frame: Data codewords a frame (and subcarrier). Its name is codewords.
       Target SER at UR: Hardened: SER to force on a UR who knows its channel. Its name is
           target_ser_ur.
       Frames a secret is held: Hardened: frames between renewals of the held AN; 0 never renews.
           Its name is hold_frames.
       Artificial noise: Send AN. Without it, nothing is protected. Its name is artificial_noise.
-      Seed: Makes a simulated run repeatable, and its secrets guessable. Its name is seed.
+      Seed (simulation only): Makes a simulated run repeatable, and its secrets guessable. Its
+          name is seed.
       Estimator: The channel estimator of Tx, LR and UR. Its name is estimator.
       AN design: Your own AN, in place of the profile's. Its name is an_design.
-      Allocator: Your own allocation, in place of the optimum. Its name is allocator.
-      UR taps: Secret: independent paths that UR's channel is assumed to have. Its name is
-          ur_taps.
-      Outage: Secret: share of UR's places at which the bound may fail. Its name is outage.
+      Power allocator: Your own allocation, in place of the optimum. Its name is allocator.
+      Paths assumed at UR: Secret: independent paths that UR's channel is assumed to have. Its
+          name is ur_taps.
+      Secrecy outage (share): Secret: share of UR's places at which the bound may fail. Its name
+          is outage.

@@ -13,13 +13,13 @@ parameters:
   default: scenario
   hide: part
 - id: reference
-  label: Reference
+  label: True channels from
   dtype: enum
   default: '''air'''
   options: ['''air''', '''sounding''']
   option_labels: [Emulated air, Sounding (radios)]
 - id: frames
-  label: Frames
+  label: Frames (0 for no end)
   dtype: int
   default: '0'
 - id: verbose
@@ -59,10 +59,10 @@ documentation: |
 
   Parameters:
       Scenario: The ID of the DCE Scenario block.
-      Reference: Where the true channels come from. On radios with sounding off, only SER and
-          AN leakage are measured.
-      Frames: End this flowgraph after this many; 0 never ends it. With several scorers, it
-          ends once all have their frames.
+      True channels from: Where the true channels come from. On radios with sounding off, only
+          SER and AN leakage are measured.
+      Frames (0 for no end): End this flowgraph after this many; 0 never ends it. With several
+          scorers, it ends once all have their frames.
       Print at the end: Print the means as one line of JSON.
 
 file_format: 1

@@ -13,7 +13,7 @@ parameters:
   default: scenario
   hide: part
 - id: message
-  label: Message
+  label: Message (bytes)
   dtype: raw
   default: b''
   hide: part
@@ -58,6 +58,7 @@ documentation: |
 
   Parameters:
       Scenario: The ID of the DCE Scenario block. Its profile must be secret.
-      Message: Bytes or text to send once, as the whole stream. Leave it empty to send PDUs.
+      Message (bytes): Bytes or text to send once, as the whole stream. Leave it empty to send
+          PDUs.
 
 file_format: 1

@@ -15,7 +15,7 @@ parameters:
   dtype: int
   default: '64'
 - id: prefix
-  label: Cyclic prefix
+  label: Cyclic prefix (samples)
   dtype: raw
   default: None
   hide: part
@@ -29,7 +29,7 @@ parameters:
   dtype: real
   default: '0.005'
 - id: max_lead_time
-  label: Max lead time (s)
+  label: Longest lead time (s)
   dtype: raw
   default: None
   hide: part
@@ -44,26 +44,29 @@ parameters:
   default: None
   hide: part
 - id: headroom_db
-  label: Headroom (dB)
+  label: Transmit headroom (dB)
   dtype: real
   default: '14'
   hide: part
 - id: sounding
-  label: Sounding
+  label: Sound the channel
   dtype: bool
   default: 'False'
 - id: calibration
-  label: Calibration
+  label: Calibrate reciprocity
+  category: Calibration
   dtype: bool
   default: 'True'
   hide: part
 - id: calibration_frames
-  label: Calibration frames
+  label: Calibration length (frames)
+  category: Calibration
   dtype: int
   default: '16'
   hide: part
 - id: calibration_interval
-  label: Calibration interval
+  label: Calibration check every (frames)
+  category: Calibration
   dtype: int
   default: '1000'
   hide: part
@@ -97,17 +100,21 @@ documentation: |
   Parameters:
       Sample rate (S/s): Samples a second. Its name is sample_rate.
       FFT size: OFDM size. Its name is fft_size.
-      Cyclic prefix: Cyclic prefix (default a quarter). Its name is prefix.
+      Cyclic prefix (samples): Cyclic prefix (default a quarter). Its name is prefix.
       Subcarriers: Subcarriers that carry DCE (default 3/4 of the size). Its name is
           subcarriers.
       Lead time (s): From the end of a burst to the start of its answer. Its name is lead_time.
-      Max lead time (s): After late bursts, lead time may grow to this. Its name is
+      Longest lead time (s): After late bursts, lead time may grow to this. Its name is
           max_lead_time.
       Guard time (s): Zeros before and after a burst, for the RF switch. Its name is guard_time.
       Frame period (s): Time between frames (default the shortest). Its name is frame_period.
-      Headroom (dB): Full scale over an antenna's highest mean power. Its name is headroom_db.
-      Sounding: End each frame with a clean pilot. Gives the channel away. Its name is sounding.
-      Calibration: Calibrate reciprocity at the start and when stale. Its name is calibration.
-      Calibration frames: Frames that a calibration takes. Its name is calibration_frames.
-      Calibration interval: Frames between checks of the calibration; 0 never checks. Its name
-          is calibration_interval.
+      Transmit headroom (dB): Full scale over an antenna's highest mean power. Its name is
+          headroom_db.
+      Sound the channel: End each frame with a clean pilot. Gives the channel away. Its name is
+          sounding.
+      Calibrate reciprocity: Calibrate reciprocity at the start and when stale. Its name is
+          calibration.
+      Calibration length (frames): Frames that a calibration takes. Its name is
+          calibration_frames.
+      Calibration check every (frames): Frames between checks of the calibration; 0 never
+          checks. Its name is calibration_interval.

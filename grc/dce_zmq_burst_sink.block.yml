@@ -13,21 +13,21 @@ parameters:
   default: scenario
   hide: part
 - id: address
-  label: Address
+  label: Socket address
   dtype: string
   default: tcp://127.0.0.1:5550
 - id: bind
-  label: Bind
+  label: Bind (else connect)
   dtype: bool
   default: 'False'
   hide: part
 - id: keys
-  label: Keys
+  label: Key file
   dtype: string
   default: ''
   hide: part
 - id: patience
-  label: Patience (s)
+  label: Wait for the peer (s)
   dtype: real
   default: '2'
   hide: part
@@ -57,11 +57,11 @@ documentation: |
 
   Parameters:
       Scenario: The ID of the DCE Scenario block.
-      Address: tcp://HOST:PORT or ipc://PATH.
-      Bind: Bind the address; otherwise connect to it. The air binds.
-      Keys: A file from `gr_dce keys`, which every peer holds. Binding beyond loopback needs
+      Socket address: tcp://HOST:PORT or ipc://PATH.
+      Bind (else connect): Bind the address; otherwise connect to it. The air binds.
+      Key file: A file from `gr_dce keys`, which every peer holds. Binding beyond loopback needs
           one, or the word insecure.
-      Patience (s): How long a slow or absent peer is waited for. After that, bursts are
-          dropped and counted.
+      Wait for the peer (s): How long a slow or absent peer is waited for. After that, bursts
+          are dropped and counted.
 
 file_format: 1

@@ -14,6 +14,7 @@ from typing import Any
 
 import yaml
 from gnuradio import dce
+from gnuradio.dce.channels.hardware import PRESETS, RadioEffects
 from gnuradio.dce.cli.flags import flag
 from gnuradio.dce.core.options import Option, Settings
 from gnuradio.dce.core.plugins import PluginOption
@@ -30,6 +31,8 @@ CLASSES: dict[str, type[Settings]] = {
     "radio": dce.Radio,
 }
 _DTYPES = {int: "int", float: "real", bool: "bool", str: "string"}
+#: Options that `hardware` sets only if they are not stated, though their default is a value.
+_PRESET = set().union(*PRESETS.values()) - RadioEffects.options().keys()
 
 
 def _settings(kind: type[Settings]) -> list[tuple[str, Option, Any]]:
@@ -54,7 +57,22 @@ def _parameter(name: str, spec: Option, default: Any, block: dict[str, Any]) -> 
     found |= {"dtype": "raw" if raw else _DTYPES[spec.kind], "default": shown(default)}
     if spec.words:
         found["options"] = [shown(word) for word in [None] * spec.optional + [*spec.words]]
-    return found if name in block["shown"] else found | {"hide": "part"}
+    if name not in block["shown"]:
+        found["hide"] = "part"
+    elif name in _PRESET:  # the block must not show a value that the preset replaces
+        found["hide"] = f"${{ 'none' if hardware == 'ideal' or {name} != {default} else 'part' }}"
+    return found
+
+
+def _argument(parameter: dict[str, Any]) -> str:
+    """Return the template of one item of the settings' dictionary.
+
+    A keyword that is also a variable's name would be rewritten by GRC, so the keys are text.
+    """
+    name = parameter["id"]
+    if name not in _PRESET:
+        return f"'{name}': ${{{name}}}, "
+    return f"""${{'' if {name} == '{parameter["default"]}' else "'{name}': " + {name} + ', '}}"""
 
 
 def _limit(name: str, spec: Option) -> list[str]:
@@ -70,8 +88,8 @@ def grc_definition(name: str) -> str:
     kind, block = CLASSES[name], LAYOUT[name]
     settings = [item for item in _settings(kind) if item[0] not in block.get("left_out", ())]
     call = f"dce.{kind.__name__}"
-    # A keyword that is also a variable's name would be rewritten by GRC, so the keys are text.
-    values = "{" + ", ".join(f"'{n}': ${{{n}}}" for n, *_ in settings) + "}"
+    parameters = [_parameter(*item, block) for item in settings]
+    values = "{" + "".join(map(_argument, parameters)).removesuffix(", ") + "}"
     make = f"{call}(**{values})"
     templates: dict[str, Any] = {"imports": "from gnuradio import dce"}
     if "imports" in block:
@@ -88,7 +106,7 @@ def grc_definition(name: str) -> str:
         "label": f"DCE {kind.__name__}",
         "category": block["category"],
         "flags": ["show_id", "python"],
-        "parameters": block.get("first", []) + [_parameter(*item, block) for item in settings],
+        "parameters": block.get("first", []) + parameters,
         "value": f"${{ {call}(" + ", ".join(f"{n}={n}" for n, *_ in settings) + ") }",
         "asserts": [f"${{ {check} }}" for check in checks],
         "templates": templates,

@@ -17,12 +17,63 @@ labels:
   code: Space-time code
   target_ser_ur: Target SER at UR
   hold_frames: Frames a secret is held
-  prefix: Cyclic prefix
+  prefix: Cyclic prefix (samples)
   cfo_hz: Carrier offset
   clock_ppm: Clock offset
   k_factor_db: Rician K factor
   args: Device arguments
   subdev: Subdevices
+  pilot_rank: Rank of the forward pilot
+  reverse_length: Reverse pilot (slots)
+  round_trip_length: Round-trip pilot (slots)
+  forward_length: Forward pilot (slots)
+  codewords: Codewords a frame
+  seed: Seed (simulation only)
+  allocator: Power allocator
+  ur_taps: Paths assumed at UR
+  outage: Secrecy outage (share)
+  max_lead_time: Longest lead time
+  headroom_db: Transmit headroom
+  sounding: Sound the channel
+  calibration: Calibrate reciprocity
+  calibration_frames: Calibration length (frames)
+  calibration_interval: Calibration check every (frames)
+  channel: Channel model
+  taps: Paths (rayleigh)
+  doppler_hz: Doppler shift
+  path_loss_db: Extra path loss
+  delay_spread: Delay spread (TDL), RMS
+  correlation: Antenna correlation
+  ur_similarity: UR's correlation with LR
+  hardware: Hardware preset
+  rf_mismatch: RF chain mismatch
+  phase_noise_hz: Oscillator linewidth
+  adc_bits: Converter resolution (bits)
+  rx_headroom_db: Receive headroom
+  tx_image_db: Transmit IQ image
+  rx_image_db: Receive IQ image
+  amplifier_backoff_db: Amplifier back-off
+  chain_delay: Delay between chains (samples)
+  chain_ripple_db: Gain ripple of a chain
+  droop_db: Droop at the band's edge
+  chains_per_oscillator: Chains that share an oscillator
+  phase_jitter_deg: Phase jitter, RMS (degrees)
+  phase_drift_deg: Phase drift in 1 s (degrees)
+  settling_time: Transmit settling time
+  tone_db: Level of each tone
+  tone_hz: First tone's frequency
+  tones: Number of tones
+  traffic_db: Level of other traffic
+  traffic_share: Other traffic (share of time)
+  traffic_time: Length of a traffic burst
+  channels: Channel numbers
+  antenna: Receiving port
+  frequency: Centre frequency
+  tx_gain: Transmit gain
+  rx_gain: Receive gain
+  rx_lo_offset: Receive LO offset
+  tx_lo_offset: Transmit LO offset
+  rx_bandwidth: Receive filter width
 
 page: |
   # Options
@@ -44,8 +95,9 @@ scenario:
   shown: [scheme, profile, nt, nl, nu, gamma, p_ave_db]
   tabs:
     Channel: [var_hd, var_hu, var_g, noise_tx, noise_lr, noise_ur]
-    Pilots: [pilot_rank, reverse_length, round_trip_length, forward_length, hold_frames]
-    Data: [modulation, code, codewords, target_ser_ur, ur_taps, outage]
+    Pilots: [pilot_rank, reverse_length, round_trip_length, forward_length]
+    Data: [modulation, code, codewords]
+    Secrecy: [artificial_noise, target_ser_ur, hold_frames, ur_taps, outage]
     Methods: [estimator, an_design, allocator]
   asserts:
   - nt > nl
@@ -82,6 +134,8 @@ waveform:
     same values.
   category: '[DCE]/OFDM'
   shown: [sample_rate, fft_size, lead_time, sounding]
+  tabs:
+    Calibration: [calibration, calibration_frames, calibration_interval]
   asserts:
   - fft_size % 4 == 0
   - lead_time * sample_rate >= 8 * fft_size
@@ -98,9 +152,18 @@ impairments:
     told of them.
   category: '[DCE]'
   shown: [channel, taps, fading, cfo_hz, clock_ppm, rf_mismatch, hardware]
+  tabs:
+    Paths: [delay_spread, k_factor_db, correlation, ur_similarity, path_loss_db]
+    Oscillators: [phase_noise_hz, chains_per_oscillator, phase_jitter_deg, phase_drift_deg]
+    Front ends: [adc_bits, rx_headroom_db, dc_offset_db, lo_leakage_db, tx_image_db, rx_image_db,
+      amplifier_backoff_db, chain_delay, chain_ripple_db, droop_db, settling_time]
+    Interference: [tone_db, tone_hz, tones, tone_spacing_hz, traffic_db, traffic_share, traffic_time]
   help: |
     The emulated world: the channels between the nodes and, on the OFDM link, what the radios do
     to the samples. Give this block's ID to the air. No role is told of these settings.
+
+    A hardware preset gives its value to each of the radios' settings that is left at its default.
+    To keep a default under a preset, write it in another way: 0.0 for 0, or bool(0) for False.
 
 radio:
   section: |
@@ -110,6 +173,8 @@ radio:
     [testbed file](testbed.md#the-testbed-file).
   category: '[DCE]/USRP'
   shown: [args, frequency, tx_gain, rx_gain]
+  tabs:
+    Tuning: [rx_lo_offset, tx_lo_offset, rx_bandwidth]
   first:
   - {id: scenario, label: Scenario, dtype: raw, default: scenario, hide: part}
   - id: node
