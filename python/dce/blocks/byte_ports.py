@@ -75,14 +75,15 @@ class byte_outlet(Block, _OptionalStreams):
             return
         keys = pmt.to_python(pmt.car(pdu))
         if self._connected:
-            self._keep(keys["offset"], bytes(pmt.u8vector_elements(pmt.cdr(pdu))))
+            data = bytes(pmt.u8vector_elements(pmt.cdr(pdu)))
+            self._keep(keys["offset"], data, keys.get("resumed", False))
         if "intact" in keys:
             self._on_end(keys["intact"])
 
-    def _keep(self, offset: int, data: bytes) -> None:
+    def _keep(self, offset: int, data: bytes, resumed: bool) -> None:
         gap = offset - self._next if offset >= self._next else offset  # the sender began again
         self._next = offset + len(data)
-        if gap > _LONGEST_GAP:
+        if gap > _LONGEST_GAP or (gap and resumed):
             self.count("bytes_lost", f"the stream goes on at byte {offset}", gap)
         elif gap:
             why = "zeros stand for lost bytes. Only the secret profile sends lost packets again"
