@@ -2,16 +2,16 @@
 
 import inspect
 import json
-import subprocess
+import random
+import re
 import sys
 
 import pytest
 import yaml
 from gnuradio import dce
-from support.command import GR_DCE, ROOT, gr_dce_json
-from support.grc import compile_flowgraphs, example_scripts
+from support.command import GR_DCE, ROOT
+from support.grc import changed_example, compile_flowgraphs, drive
 from support.processes import Processes, free_ports
-from support.screen import screen
 
 GRC_ONLY = ("gui_hint", "more_ports")
 SETTINGS = {
@@ -20,6 +20,41 @@ SETTINGS = {
     "impairments": dce.Impairments,
     "radio": dce.Radio,
 }
+#: The examples that have a window, each with the frames to run.
+WINDOWS = {
+    "first_look": 20, "paper_reciprocal": 20, "paper_non_reciprocal": 20, "own_estimator": 20,
+    "ofdm_link": 4, "stock_sinks": 4, "live_text": 0,
+}  # fmt: skip
+# Runs them one after another, with a seed, and types a line into the one that asks for text.
+USER = """
+import importlib, json, time, pmt
+from PyQt5 import Qt
+from PyQt5.QtTest import QTest
+from gnuradio import blocks, dce
+application, found, kept, Scenario = Qt.QApplication([]), {}, [], dce.Scenario
+dce.Scenario = lambda **settings: Scenario(**settings | {"seed": 5})
+for name, frames in %r.items():
+    top = getattr(importlib.import_module(f"dce_{name}"), f"dce_{name}")()
+    store, facts = blocks.message_debug(), {}
+    top.msg_connect(top.monitor, "metrics", store, "store")
+    top.start()
+    if name == "live_text":
+        box = top._typed_win.findChild(Qt.QLineEdit)
+        box.setText("Grüße, LR"); QTest.keyClick(box, Qt.Qt.Key_Return)
+        shown = lambda: top.monitor.widget._history.received_bytes()[0]
+        while min(len(shown()), top.console.nitems_read(0)) < 23: time.sleep(0.02)
+        facts["shown"] = shown().decode()
+    while top.monitor.summary()["frames_ur"] < frames: time.sleep(0.02)
+    if name == "stock_sinks":
+        facts["spectrum_items"] = top.spectrum.nitems_read(0)
+        facts["symbol_wires"] = top.msg_edge_list().count("symbols->const_sink")
+    top.stop(); top.wait()
+    rows = [pmt.to_python(pmt.car(store.get_message(n))) for n in range(store.num_messages())]
+    rows = sorted((r["frame"], r["nmse"]) for r in rows if r.get("node") == "lr" and "nmse" in r)
+    found[name] = top.monitor.summary() | facts | {"rows": [nmse for _, nmse in rows[:10]]}
+    kept.append(top)
+print(json.dumps(found))
+"""
 
 
 def test_every_block_has_a_definition_with_its_parameters_help_and_checks():
@@ -49,88 +84,81 @@ def test_every_block_has_a_definition_with_its_parameters_help_and_checks():
             assert f"    {word}" in definition["documentation"], (name, word)
 
 
+def test_no_parameter_is_labelled_with_its_name_in_code():
+    for path in (ROOT / "grc").glob("*.yml"):
+        for parameter in yaml.safe_load(path.read_text())["parameters"]:
+            assert not re.search(r"_|^[a-z]| (db|hz|deg)$", parameter["label"]), parameter
+
+
+def test_every_example_is_run_by_a_test():
+    others = {"send_file", "tx_process", "tap_reader", "tx", "lr", "ur"}
+    assert {path.stem for path in (ROOT / "examples").rglob("*.grc")} == others | WINDOWS.keys()
+
+
 @pytest.mark.slow
 def test_grc_refuses_an_impossible_scenario(tmp_path):
-    text = (ROOT / "examples/flat/ur_reciprocal.grc").read_text()
-    (tmp_path / "bad.grc").write_text(text.replace("profile: paper", "profile: paper, nt: '2'"))
+    bad = changed_example("first_look", tmp_path, {"scenario": {"nt": "2"}})
     with pytest.raises(AssertionError, match="nt > nl"):
-        compile_flowgraphs(tmp_path, tmp_path / "bad.grc")
+        compile_flowgraphs(tmp_path, bad)
 
 
-@pytest.mark.parametrize("scheme", ["reciprocal", "non-reciprocal"])
-@pytest.mark.parametrize(("link", "frames"), [("flat", 60), ("ofdm", 8)])
 @pytest.mark.slow
-def test_the_role_flowgraphs_give_the_commands_nmse(tmp_path, examples, link, frames, scheme):
-    scripts, port = example_scripts(examples, link, scheme), ("--port", free_ports(5))
-    room = ("--cfo-hz", 2000, "--clock-ppm", 2, "--rf-mismatch") if link == "ofdm" else ()
-    expected = gr_dce_json(
-        "loopback", "--link", link, "--scheme", scheme, "--frames", frames, "--seed", 5, *room
+def test_each_example_with_a_window_shuts_ur_out_and_says_nothing_is_wrong(examples):
+    found, done = drive(examples, USER % WINDOWS)
+    for name in WINDOWS.keys() - {"live_text"}:
+        scores = found[name]
+        assert scores["gap_db"] > 10 and scores["ser_lr"] < 0.05 < 0.2 < scores["ser_ur"], name
+    assert "stalled" not in done.stderr and "dropped" not in done.stderr
+
+    # The same seed gives the same channels, noise and AN, so the paper's blocks match the roles.
+    roles, blocks, own = (
+        found[n]["rows"] for n in ("first_look", "paper_reciprocal", "own_estimator")
     )
+    assert len(roles) == 10 and roles == pytest.approx(blocks, rel=1e-6)
+    assert own != roles and own == pytest.approx(roles, rel=0.3)
+    assert found["paper_non_reciprocal"]["rows"] != blocks
+
+    lines = "Hello, LR.\nGrüße, LR\n"  # the box sends its first text by itself
+    assert found["live_text"]["shown"] == lines and all(x in done.stdout for x in lines.split())
+    assert min(found["stock_sinks"]["spectrum_items"], found["stock_sinks"]["symbol_wires"]) >= 2
+
+
+@pytest.mark.slow
+def test_a_file_source_gives_a_file_sink_the_file_and_the_flowgraph_ends(tmp_path, examples):
+    data = random.Random(1).randbytes(9001)
+    (tmp_path / "sent").write_bytes(data)
+    files = ("--send", tmp_path / "sent", "--receive", tmp_path / "received")
     with Processes(tmp_path) as group:
-        group.start(
-            "air", [*scripts["air"], *port, "--scheme", scheme, "--seed", 5, "--frames", frames]
-        )
-        group.start("tx", [*scripts["tx"], *port, "--seed", 5])
-        group.start("ur", [*scripts["ur"], *port])
-        if link == "flat":  # this air waits for nobody, so LR comes once the others are there
-            group.wait(
-                lambda: subprocess.getoutput(
-                    f"ss -Htn state established '( sport = :{port[1] + 4} )'"
-                ).count("\n")
-                >= 1
-            )
-        group.start("lr", [*scripts["lr"], *port, "--frames", frames])
-        found = group.result("air")
-        assert all(group.stop(role) == {} for role in ("tx", "lr", "ur"))
-    assert found["frames_lr"] == found["frames_ur"] == frames
-    # On the OFDM link LR's own secret beams differ, and with them the transmitter's estimates.
-    tolerance = 1e-9 if link == "flat" else 0.1
-    for key in ("nmse_lr", "nmse_ur"):
-        assert found[key] == pytest.approx(expected[key], rel=tolerance)
+        group.start("link", [sys.executable, examples / "dce_send_file.py", *files])
+        assert group.exit_code("link") == 0
+    assert (tmp_path / "received").read_bytes() == data
 
 
 @pytest.mark.slow
-def test_a_flowgraph_mixes_with_our_processes_and_follows_a_variable_while_it_runs(tmp_path):
-    graph = yaml.safe_load((ROOT / "examples/flat/tx_reciprocal.grc").read_text())
-    next(b for b in graph["blocks"] if b["name"] == "scenario")["parameters"]["gamma"] = "gamma"
-    graph["blocks"].append(
-        {
-            "name": "gamma",
-            "id": "variable",
-            "parameters": {"value": "0.1"},
-            "states": {"coordinate": [0, 0]},
-        }
-    )
-    (tmp_path / "tx.grc").write_text(yaml.dump(graph))
-    compile_flowgraphs(tmp_path, tmp_path / "tx.grc")
+def test_a_flowgraph_is_tx_among_the_commands_other_roles(tmp_path, examples):
     port = free_ports(5)
-    driver = (
-        "from dce_flat_tx_reciprocal import *\n"
-        f"top = dce_flat_tx_reciprocal(port={port}); top.start(); top.set_gamma(0.4); top.wait()"
-    )
     with Processes(tmp_path) as group:
         group.address = f"tcp://127.0.0.1:{port}"
-        group.start("tx", [sys.executable, "-c", driver], cwd=tmp_path)
-        group.role("air", "--frames", 150)
-        for role in ("ur", "lr"):
-            group.role(role)
-        assert group.result("air")["nmse_ur"] == pytest.approx(0.4, rel=0.25)
+        group.start("tx", [sys.executable, examples / "dce_tx_process.py", "--port", port])
+        group.role("air", "--link", "ofdm", "--frames", 6)
+        group.role("lr", "--link", "ofdm")
+        found = group.result("air")
+    assert found["frames_lr"] >= 6 and found["ser_lr"] < 0.01 and found["null_depth_db"] > 20
 
 
 @pytest.mark.slow
-def test_the_first_look_runs_in_a_window(tmp_path, examples):
-    script = examples / "dce_first_look.py"
-    with screen() as environment, Processes(tmp_path) as group:
-        group.start(
-            "look",
-            [sys.executable, script, "--frames", 40],
-            env=environment | {"HOME": str(tmp_path)},
-        )
-        group.wait(
-            lambda: "nmse_lr" in group.output("look") or group.children["look"].poll() is not None
-        )
-        found = group.stop("look")
-    assert found["frames_lr"] >= 40 and found["gap_db"] > 12
+def test_a_hardware_preset_gives_the_world_that_it_gives_the_command(tmp_path):
+    stated = {"hardware": "b210", "cfo_hz": "0.0", "rf_mismatch": "bool(0)", "adc_bits": "10"}
+    further = {"name": "stated", "id": "dce_impairments", "parameters": stated}
+    changes = {"impairments": {"hardware": "b210"}}
+    (script,) = compile_flowgraphs(
+        tmp_path, changed_example("ofdm_link", tmp_path, changes, further)
+    )
+    made = dict(re.findall(r"self\.(\w+) = \1 = (dce\.Impairments.*)", script.read_text()))
+    assert eval(made["impairments"]) == dce.Impairments(hardware="b210")
+    assert eval(made["impairments"]).cfo_hz == 4900
+    world = eval(made["stated"])
+    assert (world.cfo_hz, world.rf_mismatch, world.adc_bits, world.clock_ppm) == (0, False, 10, 2)
 
 
 @pytest.mark.slow

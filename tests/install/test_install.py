@@ -66,11 +66,11 @@ def assert_grc_compiles_and_runs(examples, user):
     scripts = compile_flowgraphs(
         user["cwd"], *graphs, python=SYSTEM_PYTHON, environment=user["env"]
     )
-    assert len(scripts) == len(graphs) == 22
+    assert len(scripts) == len(graphs) == len(list((ROOT / "examples").rglob("*.grc")))
     run(
         SYSTEM_PYTHON,
         "-c",
-        "from dce_flat_ur_reciprocal import *; dce_flat_ur_reciprocal()",
+        "from dce_tx_process import *; dce_tx_process()",
         **user,
     )
 

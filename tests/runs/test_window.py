@@ -19,8 +19,8 @@ from PyQt5.QtTest import QTest
 from dce_first_look import dce_first_look
 application = QtWidgets.QApplication([])
 top = dce_first_look(); top.start(); top.show()
-window = top.live_view.widget
-frames = lambda: top.scorer.summary()["frames_ur"]
+window = top.monitor.widget
+frames = lambda: top.monitor.summary()["frames_ur"]
 def run(count):
     goal = frames() + count
     while frames() < goal: QTest.qWait(20)
@@ -36,7 +36,7 @@ QTest.mouseClick(switch, QtCore.Qt.LeftButton, pos=QtCore.QPoint(6, switch.heigh
 seen |= {"without_an": run(25), "warning": window.status.text()}
 switch.setChecked(True); window.controls["gamma"].setValue(0.5)
 seen |= {"high_gamma": run(40), "points": len(window.constellations["lr"].cloud.data)}
-top.stop(); top.wait(); print(json.dumps(seen | {"table": top.scorer.summary()}))
+top.stop(); top.wait(); print(json.dumps(seen | {"table": top.monitor.summary()}))
 """
 
 

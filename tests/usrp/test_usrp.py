@@ -5,12 +5,12 @@ import json
 import math
 import re
 import subprocess
+import sys
 
 import pytest
 from gnuradio import dce
 from gnuradio.dce.sim.ofdm_link import OfdmLink
 from support.command import GR_DCE, ROOT, refusal
-from support.grc import example_scripts
 from virtual_usrp.lab import Lab, isolated
 
 pytestmark = pytest.mark.slow
@@ -81,7 +81,11 @@ def test_three_radios_come_within_1_db_of_the_loopbacks_gap(tmp_path, scheme):
 
 @pytest.mark.parametrize("scheme", ["reciprocal", "non-reciprocal"])
 def test_the_shipped_flowgraphs_run_with_only_their_parameters_set(tmp_path, examples, scheme):
-    scripts = example_scripts(examples, "usrp", scheme)
+    scripts = {
+        node: [sys.executable, examples / f"dce_usrp_{node}.py", "--scheme", scheme]
+        for node in ("tx", "lr", "ur")
+    }
+    log = tmp_path / "steps"
     common = ("--frequency", "2.45G", "--rx-gain", 20, "--lead-time", "8m", "--sounding", 1)
     with Lab(tmp_path, {"scheme": scheme, "lead_time": 0.008}, 0.25, ROOM) as lab:
         lab.on_radio(
@@ -96,7 +100,9 @@ def test_the_shipped_flowgraphs_run_with_only_their_parameters_set(tmp_path, exa
                 "--tx-gain",
                 10,
                 "--device",
-                lab.device("tx", 2),
+                lab.device("tx", 2, log=log),
+                "--tx-lo-offset",
+                "2M",
                 "--reference",
                 "external",
             ],
@@ -105,6 +111,7 @@ def test_the_shipped_flowgraphs_run_with_only_their_parameters_set(tmp_path, exa
         lab.on_radio("ur", [*scripts["ur"], *common, "--device", lab.device("ur"), "--frames", 10])
         ur, lr, _ = lab.result("ur"), lab.stop("lr"), lab.stop("tx")
     assert lr["frames_lr"] >= 5 and ur["nmse_ur"] > 0.1 and ur["nmse_ur"] / lr["nmse_lr"] > 100
+    assert log.read_text().count("tune tx 2452000000 at") == 4
 
 
 def test_faults_are_reported_and_recovered_from_and_no_pilot_goes_bare(tmp_path):
