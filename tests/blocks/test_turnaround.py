@@ -18,6 +18,7 @@ from gnuradio.dce.core.secrecy import rates
 from gnuradio.dce.ofdm.modulator import Modulator
 from gnuradio.dce.ofdm.waveform import blank_frame
 from gnuradio.dce.protocol import planner
+from gnuradio.dce.protocol.burst import BurstError
 from gnuradio.dce.protocol.burst_types import EstimateBurst, Feedback
 from gnuradio.dce.protocol.data_phase import append_data
 from gnuradio.dce.protocol.pieces import InPieces
@@ -163,7 +164,7 @@ def test_a_burst_whose_later_an_fails_ends_in_silence_and_keeps_its_length():
     with tx.rig.running():
         tx.source.pieces.put(off_gnu_radio(HARDENED, 1)[0])
         samples = sent(tx, 1)
-    assert samples.shape == (4, LENGTH) and tx.transmitter.counters["malformed"] == 1
+    assert samples.shape == (4, LENGTH) and tx.transmitter.counters["cut_short"] == 1
     assert samples[:, FIRST_PIECE - 80 : FIRST_PIECE].all() and not samples[:, FIRST_PIECE:].any()
 
 
@@ -195,18 +196,18 @@ def test_a_burst_near_full_scale_is_made_whole_first_and_backed_off_as_a_whole(h
         assert headroom < 14 or at_first == FIRST_PIECE
 
 
-def test_a_symbol_that_would_clip_after_the_header_has_gone_is_weakened_on_all_antennas_alike():
+def test_a_piece_that_would_clip_after_the_header_has_gone_ends_the_burst_in_silence():
     modulator, pieces = Modulator(HARDENED, WAVEFORM, "tx"), in_pieces(HARDENED)
     rest = next(pieces.rest).copy()
-    rest[10] *= 30
-    outgoing, _ = emitted(modulator, InPieces(pieces.first, iter([rest]), 132))
-    whole = replace(pieces.first, samples=np.concatenate([pieces.first.samples, rest]))
-    backed_off, backoff = modulator.modulate(HARDENED, whole)
-    unlimited = backed_off * 10 ** (backoff / 40)
-    loud = np.s_[:, FIRST_PIECE + 800 : FIRST_PIECE + 880]
-    unlimited[loud] *= 0.99 / np.abs(unlimited[loud].copy().view(np.float32)).max()
-    assert outgoing.limited == 1 and not outgoing.backoff
-    assert np.allclose(outgoing.samples[:, 900:], unlimited[:, 900:], atol=1e-5)
+    rest[-1] *= 30
+    outgoing = modulator.begin(HARDENED, InPieces(pieces.first, iter([rest]), 132))
+    outgoing.advance()
+    made = outgoing.ready
+    with pytest.raises(BurstError, match="clipped"):
+        outgoing.advance()
+    whole = modulator.modulate(HARDENED, in_pieces(HARDENED).whole())[0]
+    assert FIRST_PIECE < made < LENGTH == outgoing.ready and not outgoing.samples[:, made:].any()
+    assert np.allclose(outgoing.samples[:, :made], whole[:, :made], atol=1e-6)
 
 
 def test_a_burst_that_has_gone_is_freed_without_the_garbage_collector():

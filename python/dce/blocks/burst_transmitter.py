@@ -18,7 +18,7 @@ from ..core.scenario import Scenario
 from ..ofdm.modulator import Modulator
 from ..ofdm.outgoing import Outgoing
 from ..ofdm.waveform import Waveform
-from ..protocol.burst import Burst
+from ..protocol.burst import Burst, BurstError
 from ..protocol.pieces import InPieces
 from . import runtime
 from .ports import DONE, SYSTEM
@@ -182,11 +182,13 @@ class burst_transmitter(StreamBlock):
                 self.report(self.node)
 
     def _advance(self, outgoing: Outgoing) -> None:
-        limited = outgoing.limited
-        self.guard(outgoing.advance)
-        if outgoing.limited > limited:
-            why = "symbols late in a burst were weakened so as not to clip; raise headroom_db"
-            self.count("limited_symbols", why, outgoing.limited - limited)
+        try:
+            outgoing.advance()
+        except BurstError as error:
+            self.count(
+                "cut_short", f"a burst ended early in silence, so its frame is void: {error}"
+            )
+            self.report(self.node)
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         self._queued.clear()

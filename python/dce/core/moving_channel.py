@@ -58,7 +58,7 @@ def equalise_drifting(
     heard = _real(words.transpose(3, 0, 2, 1)).reshape(batch, count, -1)
     # In these units the symbols are on the unit constellation.
     pilot = _real(code.effective(estimate).transpose(2, 1, 0)) * amplitude
-    trust /= amplitude**2
+    trust = float(trust / amplitude**2)
 
     def matched(channel: Array) -> Array:
         weights = channel.reshape(batch * antennas, -1) @ to_symbols

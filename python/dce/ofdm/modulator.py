@@ -34,8 +34,8 @@ from .waveform import (
 
 _FULL_SCALE = 0.99
 # A burst goes out in pieces only if its first piece would fit at this many times its peak. That
-# peak is near four standard deviations, so the rest would have to reach nearly six.
-_SPARE = 1.4
+# peak is near four standard deviations, so the rest would have to reach six.
+_SPARE = 1.5
 _BINS_AHEAD = 4096
 
 
@@ -62,8 +62,8 @@ class Modulator:
     starting scenario fixes; a burst that would clip is backed off whole, and says by how much.
 
     The header leaves before the last piece of a long burst is made. So a burst whose first piece
-    comes near full scale is made whole first. Should a later symbol be too strong all the same,
-    it alone is weakened, on all antennas alike, which keeps its null and its share of AN.
+    comes near full scale is made whole first. Should a later piece be too strong all the same,
+    the burst ends there in silence. Weakening that piece would show UR where its peaks lie.
     """
 
     def __init__(self, scenario: Scenario, waveform: Waveform, node: str) -> None:
@@ -151,21 +151,15 @@ class Modulator:
 
     def _later(
         self, pieces: Iterator[Array], at: int, beam: Array, samples: Array
-    ) -> Iterator[tuple[int, int]]:
+    ) -> Iterator[int]:
         """Write each piece from symbol `at` on. These are the `steps` of an `Outgoing`."""
         w = self._waveform
         for piece in _growing(pieces, at):
-            part, limited = self._write(piece, at, beam, samples), 0
-            if not (top := peak(part)) <= 1:
-                if not math.isfinite(top):
-                    raise BurstError("the forward burst holds NaN or infinite samples")
-                symbols = part.reshape(self._antennas, len(piece), w.symbol)
-                tops = np.maximum(abs(symbols.real), abs(symbols.imag)).max(axis=(0, 2))
-                symbols[:, tops > 1] *= _FULL_SCALE / tops[tops > 1, None]
-                limited = int(np.count_nonzero(tops > 1))
+            if not peak(self._write(piece, at, beam, samples)) <= 1:
+                raise BurstError("the rest of it would have clipped; raise headroom_db")
             at += len(piece)
             ready = w.burst_samples(at - w.head_symbols)
-            yield ready if ready == samples.shape[1] else ready - w.guard, limited
+            yield ready if ready == samples.shape[1] else ready - w.guard
 
     def begin(self, scenario: Scenario, burst: Burst | InPieces) -> Outgoing:
         """Return the burst's samples, with at least the first piece made. None will clip."""
