@@ -53,8 +53,9 @@ class _Bell:
         self._rings: queue.SimpleQueue[None] = queue.SimpleQueue()
 
     def clear(self) -> None:
-        while not self._rings.empty():
-            self._rings.get()
+        if not self._rings.empty():
+            with contextlib.suppress(queue.Empty):
+                self._rings.get_nowait()
 
     def ring(self) -> None:
         if self._rings.empty():
