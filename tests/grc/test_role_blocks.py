@@ -29,7 +29,7 @@ def whole_link(scenario, waveform=None, frames=0, nodes=("lr", "ur"), **at_lr):
             top.connect(*ends)
         for ends in zip(role.sample_outputs, air.sample_inputs.get(node, ()), strict=True):
             top.connect(*ends)
-    for block in (air, *roles.values()):
+    for block in (air, *roles.values()) if frames else ():
         top.msg_connect(block, "results", monitor, "in")
     return SimpleNamespace(top=top, air=air, monitor=monitor, **roles)
 
@@ -70,7 +70,7 @@ def test_the_flat_link_keeps_ur_at_gamma_and_lr_at_its_theory(scheme):
     ids=["flat", "ofdm"],
 )
 @pytest.mark.slow
-def test_a_stream_arrives_whole_and_ends_a_link_without_ur(waveform, settings, size):
+def test_a_stream_arrives_whole_and_ends_a_link_without_ur_or_monitor(waveform, settings, size):
     scenario = dce.Scenario(profile="secret", seed=1, **settings)
     link = whole_link(scenario, waveform, nodes=["lr"], stop_at_end=True)
     data, sink = random.Random(1).randbytes(size), blocks.vector_sink_b()

@@ -11,11 +11,20 @@ from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform, antennas
 from .air_sink import air_sink
 from .air_source import air_source
+from .base import Block
 from .composite import Composite, stream_count
 from .mimo_channel import mimo_channel
 from .ofdm_air import ofdm_air
 
 _SENDERS, _LISTENERS = ("tx", "lr"), ("tx", "lr", "ur")
+
+
+class _dead_end(Block):
+    """Takes the true channels, and does nothing with them."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.listen("in", lambda burst: None, "truth")
 
 
 class air(Composite):
@@ -57,7 +66,9 @@ class air(Composite):
 
     def _carry_samples(self, s: Scenario, w: Waveform, impairments: Impairments | None) -> None:
         address = f"ipc://@gr-dce-{secrets.token_hex(16)}"  # takes no port, and leaves no file
-        self.give("results", (self.add(ofdm_air(s, w, impairments, address)), "truth"))
+        truth = self.add(ofdm_air(s, w, impairments, address)), "truth"
+        self.give("results", truth)
+        self.chain(truth, _dead_end(s))  # GNU Radio does not start a block that has no wire
         first = 0
         for node in _LISTENERS:
             ports = self.sample_outputs[node] = [
