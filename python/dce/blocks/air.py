@@ -38,8 +38,14 @@ class air(Composite):
     With None, this is the paper's flat air. Bursts come in on `from_tx` and `from_lr`, and leave on
     `to_tx`, `to_lr` and `to_ur`. On either link, UR may be left out.
 
-    >>> [number for _, number in air(Scenario(), Waveform()).sample_outputs["lr"]]
-    [4, 5]
+    Args:
+        scenario: The settings on which all roles agree.
+        waveform: The OFDM grid, or None for the flat link.
+        impairments: The channels and the radios' flaws, or None for the defaults.
+
+    Examples:
+        >>> [number for _, number in air(Scenario(), Waveform()).sample_outputs["lr"]]
+        [4, 5]
     """
 
     def __init__(

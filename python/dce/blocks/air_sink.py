@@ -35,6 +35,21 @@ class air_sink(StreamBlock):
     """Stands in for a USRP Sink: sends timed, tagged bursts into the emulated air.
 
     A late burst is not sent, and is reported on `async_msgs` as UHD reports it.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        waveform: The OFDM grid and the timing of frames.
+        node: "tx" or "lr". The block has one complex input for each of its antennas.
+        address: The ZMQ address of the emulated air.
+        keys: A key file from `gr_dce keys`, or "insecure". An address beyond loopback needs one.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, w, top = dce.Scenario(), dce.Waveform(), gr.top_block()
+        >>> sender, sink = dce.burst_transmitter(s, w, "tx"), dce.air_sink(s, w, "tx")
+        >>> for antenna in range(s.nt):
+        ...     top.connect((sender, antenna), (sink, antenna))
+        >>> top.msg_connect(sink, "async_msgs", sender, "async_msgs")
     """
 
     job = "sink"

@@ -30,6 +30,20 @@ class air_source(StreamBlock):
     Blocks between this one and the burst receiver may keep some samples back, and nobody can tell
     how many. So the receiver may then be behind by a fixed slack, and the air takes steps that
     are shorter by as much. Every answer is still booked before its time.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        waveform: The OFDM grid and the timing of frames.
+        node: "tx", "lr" or "ur". The block has one complex output for each of its antennas.
+        address: The ZMQ address of the emulated air.
+        keys: A key file from `gr_dce keys`, or "insecure". An address beyond loopback needs one.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, w, top = dce.Scenario(), dce.Waveform(), gr.top_block()
+        >>> source, receiver = dce.air_source(s, w, "lr"), dce.burst_receiver(s, w, "lr")
+        >>> for antenna in range(s.nl):
+        ...     top.connect((source, antenna), (receiver, antenna))
     """
 
     job = "source"

@@ -18,6 +18,19 @@ class live_view(Block):
 
     `widget` is the Qt window. This block only stores the latest data, and the window redraws on
     its own timer. With `controls`, it changes gamma, the powers and AN in this flowgraph.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        controls: Whether the window has controls for gamma, the powers and the AN.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> from PyQt5.QtWidgets import QApplication
+        >>> qt = QApplication.instance() or QApplication(["dce", "-platform", "offscreen"])
+        >>> s, top = dce.Scenario(), gr.top_block()
+        >>> view = dce.live_view(s)
+        >>> top.msg_connect(dce.scorer(s), "metrics", view, "in")
+        >>> view.widget.show()
     """
 
     def __init__(self, scenario: Scenario, controls: bool = True) -> None:

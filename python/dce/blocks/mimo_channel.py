@@ -21,6 +21,19 @@ class mimo_channel(Block):
     Bursts on `in` come out on `tx`, `lr` and `ur` as those nodes hear them. `truth` gives each
     frame's channels to the scorer, and must go to no role. `impairments` chooses the
     channels and their fading; its settings of the radios have no effect here.
+
+    A burst X of shape (slots, the sender's antennas, 1) arrives as Y = X H + W.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        impairments: The channel model, or None for independent Rayleigh channels.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(), gr.top_block()
+        >>> air = dce.mimo_channel(s, dce.Impairments(k_factor_db=6))
+        >>> top.msg_connect(dce.pilot_generator(s, "reverse"), "out", air, "in")
+        >>> top.msg_connect(air, "truth", dce.scorer(s), "in")
     """
 
     def __init__(self, scenario: Scenario, impairments: Impairments | None = None) -> None:

@@ -17,8 +17,16 @@ class monitor(Composite):
     With `window`, `widget` is the window of a `live_view` with its controls. The window also shows
     the text or the picture in a receiver's `pdus`, if they are wired to the input `pdus`.
 
-    >>> monitor(Scenario()).summary()["frames_lr"]
-    0
+    Args:
+        scenario: The settings on which all roles agree.
+        reference: "air" or "sounding".
+        frames: How many frames to score before the flowgraph ends, or 0 for no end.
+        window: Whether to make the live window.
+        verbose: Whether to print the means when the flowgraph stops.
+
+    Examples:
+        >>> monitor(Scenario()).summary()["frames_lr"]
+        0
     """
 
     def __init__(

@@ -47,6 +47,21 @@ class ofdm_air(Block):
     or LR is away. With `one_run` it first waits for UR too, and stands still once all are silent.
     Otherwise it is paced at `speed` times real time and waits for nobody, so bursts can be late
     and samples can be lost.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        waveform: The OFDM grid and the timing of frames.
+        impairments: The channels and the radios' flaws, or None for the defaults.
+        address: The ZMQ address at which the air sources and sinks find this block.
+        keys: A key file from `gr_dce keys`, or "insecure". An address beyond loopback needs one.
+        speed: The air's pace as a share of real time, or 0 for virtual time.
+        one_run: Whether the air serves one run with all three nodes.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, w, top = dce.Scenario(), dce.Waveform(), gr.top_block()
+        >>> air = dce.ofdm_air(s, w, dce.Impairments(hardware="b210"))
+        >>> top.msg_connect(air, "truth", dce.scorer(s), "in")
     """
 
     def __init__(

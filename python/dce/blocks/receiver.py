@@ -30,9 +30,20 @@ class receiver(NodeBlock):
     LR begins the frames. `frames`, `interval`, `timeout` and `first_frame` are those of its
     `frame_clock`. With `stop_at_end`, the flowgraph ends once the sender's whole stream has come.
 
-    >>> lr, ur = (receiver(Scenario(), Waveform(), node) for node in ("lr", "ur"))
-    >>> [number for _, number in lr.sample_outputs], ur.sample_outputs
-    ([1, 2], [])
+    Args:
+        scenario: The settings on which all roles agree.
+        waveform: The OFDM grid, or None for the flat link.
+        node: "lr" or "ur".
+        frames: How many frames LR begins, or 0 for no end.
+        interval: The least time between two frames on the flat link, in seconds.
+        stop_at_end: Whether the flowgraph ends with the sender's stream.
+        timeout: The time after which a frame of the flat link counts as lost, in seconds.
+        first_frame: The number of the first frame.
+
+    Examples:
+        >>> lr, ur = (receiver(Scenario(), Waveform(), node) for node in ("lr", "ur"))
+        >>> [number for _, number in lr.sample_outputs], ur.sample_outputs
+        ([1, 2], [])
     """
 
     def __init__(

@@ -30,6 +30,21 @@ class scorer(Block):
     "sounding", either) have `frames` frames, if that is not 0, its flowgraph ends; with several
     such scorers, once all have theirs. With `verbose` the means are printed as one line of JSON
     whenever the flowgraph stops.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        reference: "air" or "sounding".
+        frames: How many frames to score before the flowgraph ends, or 0 for no end.
+        verbose: Whether to print the means when the flowgraph stops.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(), gr.top_block()
+        >>> scorer = dce.scorer(s, frames=100)
+        >>> top.msg_connect(dce.mimo_channel(s), "truth", scorer, "in")
+        >>> top.msg_connect(dce.lmmse_estimator(s, "lr"), "out", scorer, "in")
+        >>> scorer.summary()["frames_lr"]
+        0
     """
 
     def __init__(

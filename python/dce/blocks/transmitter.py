@@ -29,9 +29,18 @@ class transmitter(NodeBlock):
 
     `encoder` replaces the profile's own. With `calibrate_only`, no forward burst is sent.
 
-    >>> tx = transmitter(Scenario(nt=3), Waveform())
-    >>> [number for _, number in tx.sample_inputs], [number for _, number in tx.sample_outputs]
-    ([1, 2, 3], [0, 1, 2])
+    Args:
+        scenario: The settings on which all roles agree.
+        waveform: The OFDM grid, or None for the flat link.
+        message: Bytes to send, in place of an input.
+        calibration_file: A JSON file that keeps the calibration between runs, or nothing.
+        encoder: A block to use in place of the profile's encoder.
+        calibrate_only: Whether to calibrate and send nothing else.
+
+    Examples:
+        >>> tx = transmitter(Scenario(nt=3), Waveform())
+        >>> [number for _, number in tx.sample_inputs], [number for _, number in tx.sample_outputs]
+        ([1, 2, 3], [0, 1, 2])
     """
 
     def __init__(

@@ -21,6 +21,22 @@ class usrp_control(Block):
     The order is reference lock, subdevices and rate, time at a PPS edge, timed tuning, LO lock.
     The source then makes its own timed start. Leave both stock blocks on "No Sync", since each
     would reset the clock again. A source that falls silent is counted and started anew.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        waveform: The OFDM grid and the timing of frames.
+        radio: The frequency, the gains and the clock sources.
+        node: "tx", "lr" or "ur".
+        source: The node's `uhd.usrp_source`.
+        sink: The node's `uhd.usrp_sink`, or None at UR.
+
+    Examples:
+        It touches no radio until it has a frequency. `examples/usrp/` shows it at work.
+
+        >>> from gnuradio import dce
+        >>> dce.usrp_control(dce.Scenario(), dce.Waveform(), dce.Radio(), "ur", source=None)
+        Traceback (most recent call last):
+        gnuradio.dce.core.errors.InputError: ...frequency...
     """
 
     def __init__(

@@ -56,6 +56,17 @@ class zmq_tap(Block):
     Source. A slow reader loses messages and holds nothing up. The transmitter's estimate, and
     the true channels, never pass. LR's bytes are published only if they are wired to `bytes`; a
     reader that comes late is then given their start too.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        address: The ZMQ address at which readers subscribe.
+        encoding: "json" or "pmt".
+        keys: A key file from `gr_dce keys`, or "insecure". An address beyond loopback needs one.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(), gr.top_block()
+        >>> top.msg_connect(dce.scorer(s), "metrics", dce.zmq_tap(s), "in")
     """
 
     def __init__(

@@ -82,8 +82,9 @@ def as_picture(start: bytes) -> Any:
 def as_text(start: bytes, newest: bytes) -> str:
     """Return `newest` as text or, if it is none, in hexadecimal. `start` may have a byte order.
 
-    >>> as_text(b"", "café".encode("cp1252") + b"!"), as_text(b"", bytes([0, 1, 255]))
-    ('café!', '00 01 ff')
+    Examples:
+        >>> as_text(b"", "café".encode("cp1252") + b"!"), as_text(b"", bytes([0, 1, 255]))
+        ('café!', '00 01 ff')
     """
     for mark, encoding in ((codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be")):
         if start.startswith(mark):
