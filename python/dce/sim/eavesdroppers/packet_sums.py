@@ -83,9 +83,10 @@ class PacketSums:
         # Offsets that start no frame of a whole file must be backed by more than one packet.
         priors = {o: _ELSEWHERE for o in stated if o % capacity == 0 or stated.count(o) > 1}
         number, offset = self._last or (frame - 1, -capacity)
-        for step in range(min(max(frame - number, 1), _MOST_MISSED)):
+        steps = range(min(max(frame - number, 1), _MOST_MISSED))
+        for step in steps if self._last else range(_MOST_MISSED):  # it may have come late
             priors[step * capacity] = _RESTART
-        for step in range(min(max(frame - number, 1), _MOST_MISSED)):
+        for step in steps:
             priors[offset + (step + 1) * capacity] = 0.0
 
         def odds(offset: int) -> float:
