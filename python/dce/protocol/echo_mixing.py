@@ -39,16 +39,20 @@ def _neighbours(width: int, subcarriers: int) -> Array:
 
 
 def fit_across_subcarriers(
-    estimate: Batch, round_trip: Batch, uplink: Batch, smooth: Callable[[Batch], Batch]
+    estimate: Batch,
+    round_trip: Batch,
+    uplink: Batch,
+    uplink_error: float,
+    smooth: Callable[[Batch], Batch],
 ) -> Batch:
     """Return the smooth downlink H, near `estimate`, that best explains ``round_trip = H uplink``.
 
     Shapes: estimate and result (nt, nl, subcarriers), round_trip (nt, nt, subcarriers), and the
-    mixed uplink (nl, nt, subcarriers).
+    mixed uplink (nl, nt, subcarriers). Modes as weak as `uplink_error`, its NMSE, count for less.
     """
     nl, _, subcarriers = uplink.shape
     gram = multiply(uplink, adjoint(uplink))[:, :, _neighbours(nl * nl, subcarriers)].mean(axis=2)
-    gram = add_identity(gram, 1e-3 * np.trace(gram).real.mean() + 1e-30)
+    gram = add_identity(gram, 1e-3 * np.trace(gram).real.mean() + uplink_error + 1e-30)
     inverse = adjoint(solve_positive(gram, uplink))
     for _ in range(_ROUNDS):
         estimate = smooth(estimate + multiply(round_trip - multiply(estimate, uplink), inverse))

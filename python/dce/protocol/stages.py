@@ -164,7 +164,8 @@ def estimate_downlink(
         found = _refined(s, found, echo)
     if echo.mixed and sent * echo.gain > 0:
         round_trip = multiply(adjoint(secret), echoed) * (s.nt / (sent * echo.gain))
-        found = fit_across_subcarriers(found, round_trip, through, partial(smoothed, burst=echo))
+        smooth = partial(smoothed, burst=echo)
+        found = fit_across_subcarriers(found, round_trip, through, uplink.nmse or 0.0, smooth)
     error = downlink_error(s, sent, (echo.gain / echo_gain(s, sent, 1.0)) ** 2, reverse)
     return EstimateBurst(
         echo.frame, "downlink", found, echo.context, node="tx", nmse=error, feedback=uplink.feedback
