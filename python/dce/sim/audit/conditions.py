@@ -17,7 +17,12 @@ FFT_SIZE, SUBCARRIERS, PREFIX = 64, 48, 16
 
 @dataclass(frozen=True)
 class AuditSettings(Settings):
-    """How hard the audit looks."""
+    """How hard the audit looks.
+
+    Examples:
+        >>> AuditSettings(looks=64, trials=20).looks
+        64
+    """
 
     taps: int = option(
         4, "Taps, of equal power, of the frequency-selective condition.", low=1, high=PREFIX
@@ -67,7 +72,21 @@ def _changes(text: str) -> list[tuple[str, Any]]:
 
 @dataclass(frozen=True)
 class Condition:
-    """A node that moves has an independent channel in each frame; the others keep theirs."""
+    """A node that moves has an independent channel in each frame; the others keep theirs.
+
+    Attributes:
+        name: What the report calls it.
+        frames: How many frames UR hears in one trial.
+        lr_moves: Whether LR has a new channel in each frame.
+        ur_moves: The same for UR.
+        subcarriers: How many subcarriers a frame has.
+        taps: The Rayleigh paths of each channel, one sample apart.
+        retune: Settings that change half-way through, as pairs of name and value.
+
+    Examples:
+        >>> Condition("LR walks", frames=32, lr_moves=True).ur_moves
+        False
+    """
 
     name: str
     frames: int

@@ -35,8 +35,9 @@ def _qam_table(bits: int) -> Array:
 def mutual_information(snr: Array, bits: int) -> Array:
     """Return Shannon's information, in bits, of uniform QAM in Gaussian noise at each `snr`.
 
-    >>> mutual_information(np.array([1.0, 1e6]), 2).round(3).tolist()
-    [0.972, 2.0]
+    Examples:
+        >>> mutual_information(np.array([1.0, 1e6]), 2).round(3).tolist()
+        [0.972, 2.0]
     """
     return np.interp(10 * np.log10(np.maximum(snr, 1e-30)), _SNRS_DB, _qam_table(bits), left=0)
 

@@ -62,7 +62,22 @@ class Row:
 
 @dataclass(frozen=True)
 class Report:
-    """LR's and each eavesdropper's figures, and what they say of the protection."""
+    """LR's and each eavesdropper's figures, and what they say of the protection.
+
+    Attributes:
+        scenario: The settings that were audited.
+        lr_conditions: LR's NMSE and SER under each condition.
+        rows: One for each listener. `row.best("nmse")` and `row.best("ser")` give its lowest mean.
+        trials: How many trials each condition had.
+
+    Examples:
+        >>> from gnuradio import dce
+        >>> from gnuradio.dce.sim.audit import AuditSettings, Condition, audit
+        >>> one = [Condition("one", frames=1)]
+        >>> report = audit(dce.Scenario(), settings=AuditSettings(trials=2), under=one)
+        >>> report.rows[0].name, dict(report.trials)
+        ('lmmse', {'one': 2})
+    """
 
     scenario: Scenario
     lr_conditions: Mapping[str, Figures]

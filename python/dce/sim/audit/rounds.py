@@ -57,6 +57,23 @@ def audit(
     `progress` is called after each trial with the count so far and the condition's name.
     `impairments` chooses the channels; who moves is up to each condition. `sample_rate`, in samples
     a second, sets the band of a condition that has subcarriers.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        listeners: The eavesdroppers to run.
+        settings: How hard to look.
+        under: The conditions.
+        progress: A function of the trials so far and the condition's name.
+        impairments: The channel model.
+        sample_rate: The band of a condition with subcarriers, in samples a second.
+
+    Examples:
+        >>> from gnuradio import dce
+        >>> from gnuradio.dce.sim.audit import AuditSettings, Condition, audit
+        >>> still = [Condition("still", frames=32)]
+        >>> report = audit(dce.Scenario(seed=1), settings=AuditSettings(trials=3), under=still)
+        >>> min(r.best("nmse").value for r in report.rows if r.uses == "training") < 0.02
+        True
     """
     settings = settings or AuditSettings()
     chosen = conditions(settings, impairments) if under is None else under

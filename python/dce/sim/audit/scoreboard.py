@@ -27,7 +27,21 @@ Align = Callable[[Grid, Grid], Grid]
 
 @dataclass(frozen=True)
 class Truth:
-    """What the scorer knows of an observation. A figure whose truth is missing is not measured."""
+    """What the scorer knows of an observation. A figure whose truth is missing is not measured.
+
+    Attributes:
+        labels: The sent symbols' labels, of shape (codewords, symbols, data frames, subcarriers).
+        channel: UR's channel, of shape (nt, nu, frames, subcarriers).
+        interference: The covariance of the data's AN and noise at UR, of shape (nu, nu, data
+            frames, subcarriers).
+        lr_nmse: LR's NMSE in the same frames.
+        lr_ser: LR's SER in the same frames.
+
+    Examples:
+        >>> import numpy as np
+        >>> Truth(channel=np.ones((4, 2, 1, 48), np.complex64)).labels is None
+        True
+    """
 
     labels: Array | None = None  #: (codewords, symbols, data frames, subcarriers)
     channel: Grid | None = None  #: G, (nt, nu, frames, subcarriers)
@@ -118,7 +132,25 @@ def _ser(heard: Observation, guess: Guess, sent: Array | None, known: int) -> fl
 
 
 class Scoreboard:
-    """Running scores of each listener under each condition. One observation is one trial."""
+    """Running scores of each listener under each condition. One observation is one trial.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        listeners: The eavesdroppers to run, or None for the built-in ones.
+        align: A function that turns an estimate to the truth's phase and delay before it is scored.
+
+    Examples:
+        >>> from gnuradio import dce
+        >>> from gnuradio.dce.sim.eavesdroppers import Observation
+        >>> s = dce.Scenario()
+        >>> arrays = dce.simulate_arrays(s, trials=1, data=False)
+        >>> pilot = arrays["received_forward_ur"][0][:, :, None, None]
+        >>> heard = Observation(s, dce.plan(s).forward, pilot)
+        >>> board = Scoreboard(s)
+        >>> board.add("mine", heard, Truth(channel=arrays["channel_ur"][0][:, :, None, None]))
+        >>> dict(board.report().trials)
+        {'mine': 1}
+    """
 
     def __init__(
         self,
@@ -199,6 +231,24 @@ def audit_observations(
     """Audit any source of samples. Only one observation is held at a time.
 
     The standard errors take the observations as independent.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        trials: Pairs of what UR heard and what was true.
+        listeners: The eavesdroppers to run, or None for the built-in ones.
+        condition: What the report calls these trials.
+        align: As for `Scoreboard`.
+
+    Examples:
+        >>> from gnuradio import dce
+        >>> from gnuradio.dce.sim.eavesdroppers import Observation
+        >>> s = dce.Scenario()
+        >>> arrays = dce.simulate_arrays(s, trials=1, data=False)
+        >>> pilot = arrays["received_forward_ur"][0][:, :, None, None]
+        >>> heard = Observation(s, dce.plan(s).forward, pilot)
+        >>> truth = Truth(channel=arrays["channel_ur"][0][:, :, None, None])
+        >>> dict(audit_observations(s, [(heard, truth)] * 2).trials)
+        {'observed': 2}
     """
     board = Scoreboard(scenario, listeners, align)
     board.add_all(condition, trials)

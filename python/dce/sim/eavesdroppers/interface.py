@@ -22,7 +22,18 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class SideInformation:
-    """What a listener is told beyond its samples. The audit fills in only what it declares."""
+    """What a listener is told beyond its samples. The audit fills in only what it declares.
+
+    Attributes:
+        plaintext: The labels of the first half of each frame's codewords.
+        channel: UR's true channel, of shape (nt, nu, frames, subcarriers).
+        interference: The covariance of the data's AN and noise, of shape (nu, nu, data frames,
+            subcarriers).
+
+    Examples:
+        >>> SideInformation().channel is None
+        True
+    """
 
     #: The first codewords' labels, (known codewords, symbols, data frames, subcarriers).
     plaintext: Array | None = None
@@ -35,7 +46,16 @@ class SideInformation:
 
 @dataclass(frozen=True)
 class Guess:
-    """A listener's result. Without `labels`, the audit detects the data with `channel` for it."""
+    """A listener's result. Without `labels`, the audit detects the data with `channel` for it.
+
+    Attributes:
+        channel: Its estimate of UR's channel, of shape (nt, nu, frames, subcarriers).
+        labels: Its decisions, of shape (codewords, symbols, data frames, subcarriers).
+
+    Examples:
+        >>> Guess(np.zeros((4, 2, 1, 1), np.complex64)).labels is None
+        True
+    """
 
     channel: Grid  #: (nt, nu, frames, subcarriers), for all frames or for those with data
     labels: Array | None = None  #: (codewords, symbols, data frames, subcarriers)
@@ -46,6 +66,23 @@ class Eavesdropper(ABC):
 
     With ``uses = "training"`` its observation has no data. Only ``uses = "genie"`` is given the
     channel, and only ``knows_plaintext = True`` the first half of each frame's codewords.
+
+    Attributes:
+        name: What the report calls it.
+        uses: "training", "data" or "genie".
+        knows_plaintext: Whether it is told the first half of each frame's codewords.
+
+    Examples:
+        >>> from gnuradio import dce
+        >>> from gnuradio.dce.sim.audit import AuditSettings, Condition, audit
+        >>> class Deaf(Eavesdropper):
+        ...     name = "deaf"
+        ...     def listen(self, heard, told):
+        ...         shape = (heard.scenario.nt, *heard.pilot.shape[1:])
+        ...         return Guess(np.zeros(shape, np.complex64))
+        >>> report = audit(dce.Scenario(seed=1), [Deaf()], AuditSettings(looks=4, trials=9))
+        >>> round(report.rows[0].best("nmse").value)
+        1
     """
 
     name: str

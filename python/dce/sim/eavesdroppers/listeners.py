@@ -194,7 +194,12 @@ class Genie(Eavesdropper):
 
 
 def built_in() -> list[Eavesdropper]:
-    """Return one of each built-in eavesdropper."""
+    """Return one of each built-in eavesdropper.
+
+    Examples:
+        >>> built_in()[0].name
+        'lmmse'
+    """
     return [
         Lmmse(),
         Averaging(),

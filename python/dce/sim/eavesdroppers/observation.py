@@ -42,6 +42,25 @@ class Observation:
     Samples have shape (slots, nu, frames, subcarriers), in the scenario's units: UR's channel has
     variance `var_g` and its noise `noise_ur`. A look is one subcarrier of one frame. `data` may
     cover only the first frames. The scenario's seed is removed.
+
+    Attributes:
+        scenario: The public settings.
+        forward: The levels that Tx announced.
+        pilot: What UR heard of the forward pilots.
+        data: What it heard of the data that followed them.
+        reverse: What it heard of LR's reverse pilots.
+        round_trip: What it heard of Tx's round-trip pilots.
+        echo: What it heard of LR's echoes.
+        bins: The subcarriers' places in the FFT.
+
+    Examples:
+        >>> from gnuradio import dce
+        >>> s = dce.Scenario()
+        >>> arrays = dce.simulate_arrays(s, trials=1, data=False)
+        >>> pilot = arrays["received_forward_ur"][0][:, :, None, None]
+        >>> heard = Observation(s, dce.plan(s).forward, pilot)
+        >>> heard.pilot.shape
+        (4, 2, 1, 1)
     """
 
     scenario: Scenario

@@ -28,7 +28,24 @@ def look_noise(heard: Observation) -> float:
 
 @shared
 def looks(heard: Observation) -> Grid:
-    """Return each look's least-squares estimate: G, plus AN, plus noise."""
+    """Return each look's least-squares estimate: G, plus AN, plus noise.
+
+    For the pilot C and the samples Y, that is (C^H C)^-1 C^H Y, of shape (nt, nu, frames,
+    subcarriers).
+
+    Args:
+        heard: What UR heard.
+
+    Examples:
+        >>> from gnuradio import dce
+        >>> from gnuradio.dce.sim.eavesdroppers import Observation
+        >>> s = dce.Scenario()
+        >>> arrays = dce.simulate_arrays(s, trials=1, data=False)
+        >>> pilot = arrays["received_forward_ur"][0][:, :, None, None]
+        >>> heard = Observation(s, dce.plan(s).forward, pilot)
+        >>> looks(heard).shape
+        (4, 2, 1, 1)
+    """
     matched = adjoint(forward_pilot(heard.scenario, heard.forward)).astype(complex)
     estimates = multiply(matched / strength(heard), flatten(heard.pilot))
     return estimates.reshape(-1, *heard.pilot.shape[1:])

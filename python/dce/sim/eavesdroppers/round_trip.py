@@ -214,7 +214,23 @@ def against_held(heard: Observation, leak: Leak, slack: float = 1.5) -> Grid:
 
 @shared
 def training_estimate(heard: Observation) -> Grid:
-    """Return the best estimate from all the training that it hears."""
+    """Return the best estimate from all the training that it hears.
+
+    Its shape is (nt, nu, frames, subcarriers).
+
+    Args:
+        heard: What UR heard.
+
+    Examples:
+        >>> from gnuradio import dce
+        >>> from gnuradio.dce.sim.eavesdroppers import Observation
+        >>> s = dce.Scenario()
+        >>> arrays = dce.simulate_arrays(s, trials=1, data=False)
+        >>> pilot = arrays["received_forward_ur"][0][:, :, None, None]
+        >>> heard = Observation(s, dce.plan(s).forward, pilot)
+        >>> training_estimate(heard).shape
+        (4, 2, 1, 1)
+    """
     leak = _leak(heard) if heard.forward.an_variance or heard.forward.held else None
     if leak is None:
         return geometric_estimate(heard)
