@@ -20,6 +20,7 @@ def keys(value):
     return set().union(*map(keys, value)) if isinstance(value, list) else set()
 
 
+@pytest.mark.slow
 def test_the_json_keeps_every_key_of_its_first_version():
     sample = json.loads((ROOT / "tests/data/audit/report-v1.json").read_text())
     result = gr_dce_json("audit", "--trials", 6, "--seed", 1)
@@ -34,6 +35,7 @@ def test_the_json_keeps_every_key_of_its_first_version():
     assert result["verdict"]["protected"] is False
 
 
+@pytest.mark.slow
 def test_the_manuals_eavesdropper_joins_the_table_and_the_plots(tmp_path):
     example = re.search(r"```python\n(.*?)```", (ROOT / "docs/audit.md").read_text(), re.S)[1]
     name = r"[b]$\x$"  # markup to Rich, and broken mathematics to Matplotlib
@@ -46,6 +48,7 @@ def test_the_manuals_eavesdropper_joins_the_table_and_the_plots(tmp_path):
         assert (tmp_path / "a/b" / plot).read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_renewal_measurement_is_one_command(tmp_path):
     result = gr_dce_json("audit", "--renewal", "--trials", 3, "--looks", 8, "--out", tmp_path)
     assert result["periods"] == [1, 4, 8]
@@ -65,6 +68,7 @@ def test_the_renewal_measurement_is_one_command(tmp_path):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.slow
 def test_bad_input_is_refused_in_one_line(arguments, words):
     assert words in refusal("audit", *arguments)
 

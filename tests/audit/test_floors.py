@@ -59,6 +59,7 @@ def test_the_paper_profile_falls_to_one_frame_of_data(scheme):
 
 
 @pytest.mark.parametrize("scheme, floor", [("reciprocal", 0.12), ("non-reciprocal", 0.36)])
+@pytest.mark.slow
 def test_hardened_forward_pilots_keep_every_listener_over_gamma(scheme, floor):
     trials = None if scheme == "reciprocal" else 20
     report = hardened(FORWARD_ONLY, CONDITIONS, trials, scheme=scheme, codewords=0)
@@ -105,6 +106,7 @@ def test_the_sphere_gives_g_away_unless_nt_is_twice_nl(nl):
 
 
 @pytest.mark.parametrize("scheme, lr_ser", [("reciprocal", 1e-3), ("non-reciprocal", 5e-3)])
+@pytest.mark.slow
 def test_hardened_data_keep_the_genie_over_a_quarter_while_lr_decodes(scheme, lr_ser):
     # The genie needs no training, so frames without data add nothing.
     short = [

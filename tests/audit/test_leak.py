@@ -145,7 +145,7 @@ def test_the_distortion_is_that_of_the_emulated_amplifier():
     sent = Randomness(0).normal((1, 400_000), 1.0)
     Amplifiers(1, 10.0, 0.0, Randomness(0)).apply(amplified := sent.copy())
     left = abs(amplified - sent * np.vdot(sent, amplified) / np.vdot(sent, sent))[0] ** 2
-    assert distortion_share(10.0) == pytest.approx(left.mean(), abs=4 * stats.sem(left))
+    assert distortion_share(10.0) == pytest.approx(left.mean(), abs=4 * float(stats.sem(left)))
 
 
 def some_beams(random, bins, nu, taps):
@@ -202,6 +202,7 @@ def test_the_prefixs_share_is_that_of_the_convolution_written_out(nu):
     assert found == pytest.approx(expected, rel=0.05)  # the two sample the spectrum differently
 
 
+@pytest.mark.slow
 def test_the_audit_finds_the_outage_of_a_ur_beside_lr_and_says_so():
     small = ("--trials", 2, "--looks", 2, "--places", 400, "--seed", 1, "--profile", "secret")
     report = gr_dce_json("audit", *small, "--outage", 0.05)

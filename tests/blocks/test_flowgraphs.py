@@ -72,6 +72,7 @@ def test_ofdm_links_give_the_same_results_alone_afterwards_and_side_by_side(tmp_
 
 
 @pytest.mark.parametrize("pause", [relock, restart])
+@pytest.mark.slow
 def test_a_flat_link_and_its_recorders_lose_nothing_to_a_pause(tmp_path, pause):
     rig, frames = Rig(), 120
     link, whole = with_scorer(rig, frames), with_scorer(other := Rig(), frames)

@@ -1,6 +1,8 @@
 """Users' blocks among ours, and the helpers that they are written with."""
 
 import re
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -13,7 +15,8 @@ from support.ofdm_graph import ofdm_link
 from support.processes import wait_until
 
 MANUAL = {}
-exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/blocks.md").read_text(), re.S)[1], MANUAL)
+PROGRAMS = re.findall(r"```python\n(.*?)```", (ROOT / "docs/blocks.md").read_text(), re.S)
+exec(next(code for code in PROGRAMS if "class least_squares" in code), MANUAL)
 
 
 class bare_estimator(MANUAL["least_squares"]):
@@ -89,3 +92,11 @@ def test_packing_keeps_the_samples_and_keys_and_names_what_is_wrong():
     ):
         with pytest.raises(dce.InputError, match=words):
             call()
+
+
+@pytest.mark.slow
+def test_the_manuals_program_sends_a_file(tmp_path):
+    (tmp_path / "sent").write_bytes(bytes(range(256)) * 5)
+    program = next(code for code in PROGRAMS if "file_source" in code)
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True, timeout=200)
+    assert (tmp_path / "received").read_bytes() == (tmp_path / "sent").read_bytes()

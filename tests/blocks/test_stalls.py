@@ -92,6 +92,7 @@ def test_a_scorer_that_cannot_get_its_frames_says_so(stalls):
     assert "5 frames and has 4" in complaint(rig, stalls, link.score)
 
 
+@pytest.mark.slow
 def test_a_slow_link_and_a_finished_one_raise_no_alarm(stalls):
     rig = Rig()
     own = {"encoder": relay(seconds=1.0), "clock": dce.frame_clock(FLAT, frames=8, timeout=60)}
@@ -109,6 +110,7 @@ def test_a_slow_link_and_a_finished_one_raise_no_alarm(stalls):
         ({"after": lambda: filter.fir_filter_ccf(3, [1])}, "must keep the sample rate"),
     ],
 )
+@pytest.mark.slow
 def test_blocks_that_stop_the_samples_are_named(tmp_path, stalls, between, words):
     rig = Rig()
     link = ofdm_link(rig, f"ipc://{tmp_path}/air", 2, **between)
@@ -116,6 +118,7 @@ def test_blocks_that_stop_the_samples_are_named(tmp_path, stalls, between, words
 
 
 @pytest.mark.parametrize("kind", ["air", "air source", "burst source", "burst sink"])
+@pytest.mark.slow
 def test_a_socket_with_no_peer_names_its_address(tmp_path, stalls, kind):
     rig, address = Rig(), f"ipc://{tmp_path}/nobody"
     if kind == "air":

@@ -56,6 +56,7 @@ def test_a_peer_that_is_too_late_gets_a_counted_gap(address):
             assert [burst.frame for burst in gather(received, 1)] == [50]
 
 
+@pytest.mark.slow
 def test_twenty_restarts_on_one_port_and_a_stop_with_a_dead_peer(address):
     (out, sink), (into, _, received) = sender(address, patience=1e6), listener(address)
     for frame in range(20):

@@ -48,6 +48,7 @@ def test_the_decoders_raw_pointers_never_get_an_array_of_another_size():
             code.decode(np.zeros(shape))
 
 
+@pytest.mark.slow
 def test_planning_and_encoding_need_no_gr_fec():
     program = (
         "import sys; sys.modules['gnuradio.fec'] = None; from gnuradio import dce;"

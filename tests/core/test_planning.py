@@ -111,6 +111,7 @@ def direct_search(s, rank):
     return min(np.exp(found), bare)
 
 
+@pytest.mark.slow
 def test_condensation_is_as_good_as_a_direct_search():
     for seed in range(40):
         s = random_scenario(seed, "non-reciprocal")

@@ -19,6 +19,7 @@ def link(scenario=(), waveform=(), **impairments):
 @pytest.mark.parametrize(
     ("scheme", "gap", "ser"), [("reciprocal", 20, 3e-3), ("non-reciprocal", 17, 1e-2)]
 )
+@pytest.mark.slow
 def test_the_hardened_link_discriminates_in_a_room(scheme, gap, ser):
     found = link({"scheme": scheme}, **ROOM).measure(100)
     assert min(found["frames_lr"], found["frames_ur"]) >= 99
@@ -73,6 +74,7 @@ def test_the_roles_measure_their_noise_and_the_plan_follows():
     ],
     ids=["b210", "large", "fft-1024", "long-and-drifting", "unsteady", "tiny"],
 )
+@pytest.mark.slow
 def test_other_links_work(scenario, waveform, impairments):
     run = link(scenario, {"calibration_frames": 4} | waveform, **impairments)
     found = run.measure(8)

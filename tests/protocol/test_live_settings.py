@@ -40,6 +40,7 @@ def test_a_new_power_keeps_the_floor(change, lr_moves):
     assert best_nmse(30, lr_moves, **change) > 0.1
 
 
+@pytest.mark.slow
 def test_the_audit_shows_that_switching_the_an_off_gives_g_away():
     options = ("--profile", "hardened", "--trials", 5, "--looks", 8, "--codewords", 0, "--seed", 1)
     verdict = gr_dce_json("audit", *options, "--retune", "artificial-noise=off")["verdict"]

@@ -158,6 +158,7 @@ def test_a_recording_cannot_make_replay_run_a_file(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["estimator", "an_design", "allocator"])
+@pytest.mark.slow
 def test_the_examples_run_and_their_command_too(name, capsys):
     found = runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
     theirs, ours = (line.partition(":")[2] for line in capsys.readouterr().out.splitlines())

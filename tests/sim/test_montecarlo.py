@@ -1,11 +1,12 @@
 """The simulator's numbers, against the reference table, closed forms and float64."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from gnuradio.dce import Allocation, Allocator, InputError, RunError, Scenario, plan
-from gnuradio.dce.channels.flat_air import FlatAir
+from gnuradio.dce.channels.flat_air import Channels, FlatAir
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.core.tally import Tally
 from gnuradio.dce.formats.point import Point
@@ -125,16 +126,18 @@ def test_complex64_gives_the_results_of_float64_on_the_same_draws(
     gamma = 0.1 * (levels.get("var_g", 1) if profile == "paper" else 1)
     s = Scenario(scheme=scheme, profile=profile, gamma=gamma, codewords=2, seed=2, **levels)
 
-    def scores():
+    def scores(kind):
         air = FlatAir.drawn(s, start := Burst(0, "start", no_samples(2000)), 1)
+        links = (air.channels.downlink, air.channels.uplink, air.channels.to_ur)
+        air = replace(air, channels=Channels(*(link.astype(kind) for link in links)))
         return score_trials(air, *run_trials(air, start, True))
 
     def in_double(self, shape, variance=1.0, draw=Randomness.normal):
         return draw(self, shape).astype(complex) * math.sqrt(variance)
 
-    single = scores()
+    single = scores(np.complex64)
     monkeypatch.setattr(Randomness, "normal", in_double)
-    double = scores()
+    double = scores(complex)
     assert (single["nmse_lr"].dtype, double["nmse_lr"].dtype) == (np.float32, np.float64)
     for name, exact in double.items():
         standard_error = exact.std() / math.sqrt(2000)

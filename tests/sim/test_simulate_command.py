@@ -38,6 +38,7 @@ def rows_of(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_the_json_contract():
     found = gr_dce_json("simulate", "--trials", 5000, "--no-data", "--seed", 1)
     assert (found["trials"], found["ser_lr"], found["ser_ur"]) == (5000, None, None)
@@ -188,6 +189,7 @@ def test_the_figures_hold_the_reference_values(run, tmp_path):
         run(line)
 
 
+@pytest.mark.slow
 def test_the_benchmarks_contenders_do_the_same_trial(run):
     rows = json.loads(run("bench training --seconds 0.01 --json"))["suites"]["training"]["rows"]
     scored = [row for row in rows if row["nmse_lr"] is not None]
@@ -197,6 +199,7 @@ def test_the_benchmarks_contenders_do_the_same_trial(run):
         assert row["nmse_ur"] == pytest.approx(0.1, rel=4.5 / 3000**0.5)
 
 
+@pytest.mark.slow
 def test_the_other_suites_report_each_case(run, monkeypatch):
     from gnuradio.dce.bench import memory, workers
 

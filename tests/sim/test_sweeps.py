@@ -36,6 +36,7 @@ def alone():
     return figures(results)
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_result_on_three_workers(alone):
     arguments = ["--sweep", "p-ave-db=15,25,30", "--codewords", 8, "--seed", 5, "--workers", 3]
     found = gr_dce_json("simulate", *arguments, "--trials", 18_000, "--target-errors", 200)
@@ -108,6 +109,7 @@ def endless_sweep(folder, *options):
 
 
 @pytest.mark.parametrize(("blow", "code"), [("ctrl-c", 130), ("kill", -9), ("kill a worker", 1)])
+@pytest.mark.slow
 def test_an_unseeded_sweep_survives_any_end_and_leaves_no_process(tmp_path, blow, code):
     journal = tmp_path / "a.csv.resume"
     with endless_sweep(tmp_path, "--out", "a.csv") as run:

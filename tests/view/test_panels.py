@@ -184,6 +184,7 @@ def test_received_bytes_count_once_stay_bounded_and_begin_anew_with_another_stre
     assert (received.count, received.start(), received.intact) == (10, b"another", None)
 
 
+@pytest.mark.slow
 def test_messages_that_cannot_be_read_are_counted_and_the_window_goes_on():
     viewer = Viewer()
     for message in (b"\xff", b"[]", b'{"version": 1}', b'{"version": 1, "stage": "bytes"}'):

@@ -71,6 +71,7 @@ def test_other_tools_formats(ofdm, tmp_path, datatype, split):
     assert found["ser_ur"] == pytest.approx(stored(ofdm, "ur", "ser"), abs=0.02)
 
 
+@pytest.mark.slow
 def test_archives(ofdm, tmp_path):
     for name, mode in (("all.sigmf", "w"), ("all.sigmf.gz", "w:gz")):
         with tarfile.open(tmp_path / name, mode) as archive:
@@ -88,6 +89,7 @@ def test_archives(ofdm, tmp_path):
         score(tmp_path / "all.sigmf.gz")
 
 
+@pytest.mark.slow
 def test_raw_file_sink_files_need_their_format(ofdm, tmp_path):
     samples = np.fromfile(ofdm / "lr.sigmf-data", np.complex64).reshape(-1, 2)
     for channel in range(2):
