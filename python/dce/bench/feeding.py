@@ -88,11 +88,11 @@ class Cost(NamedTuple):
     with_start_up: float  #: from the flowgraph's start to its end
 
 
-def _cost(top: gr.top_block, memory: Memory, reader: Any, work: str) -> Cost:
+def _cost(top: gr.top_block, memory: Memory, reader: Any, work: str, frames: int = 0) -> Cost:
     """Run `top`, and read the clock before each call of the method `work` of `reader`.
 
     Starting costs as much as copying a million samples, and varies most. So the steady figure
-    leaves out the first quarter of the stream.
+    leaves out the first quarter of the stream, in whole `frames` if it has any.
     """
     marks, inner = [], getattr(reader, work)
 
@@ -106,7 +106,8 @@ def _cost(top: gr.top_block, memory: Memory, reader: Any, work: str) -> Cost:
     top.run()
     whole = (time.process_time() - start) / memory.count
     top.disconnect_all()
-    later = [mark for mark in marks if mark[0] >= memory.count // 4]
+    skipped = memory.count // frames * -(-frames // 4) if frames else memory.count // 4
+    later = marks[sum(mark[0] <= skipped for mark in marks) - 1 :]
     if not later or later[-1][0] == later[0][0]:
         return Cost(whole, whole)
     return Cost((later[-1][1] - later[0][1]) / (later[-1][0] - later[0][0]), whole)
@@ -142,7 +143,7 @@ def role_cost(
     """Return the cost of running a role over the stream, which holds `frames` frames."""
     role = fed_role(scenario, waveform, node, memory, blocks.null_sink(8))
     (receiver,) = (block for block in role.blocks if isinstance(block, burst_receiver))
-    cost = _cost(role, memory, receiver, "process")
+    cost = _cost(role, memory, receiver, "process", frames)
     counters = role.status()["counters"]
     if counters.get("sent" if node == "tx" else "estimates", 0) < 0.8 * frames:
         raise RunError(f"{node} did not finish its {frames} frames: {counters}")
