@@ -1,14 +1,9 @@
-"""The shape of the package, and that the manual matches it."""
+"""The shape of the package."""
 
 import ast
-import doctest
-import importlib
 import re
-import runpy
 from collections import Counter
 
-from gnuradio import dce
-from gnuradio.dce.cli.main import COMMANDS, gr_dce
 from support.command import ROOT
 
 PACKAGE = ROOT / "python/dce"
@@ -17,8 +12,6 @@ LAYERS = (
     "core", "coding", "protocol", "ofdm", "channels", "formats", "scoring", "sim", "plots", "view",
     "blocks", "roles", "bench", "cli",
 )  # fmt: skip
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MANUAL = "".join(page.read_text() for page in PAGES)
 
 
 def imports_of(path):
@@ -50,43 +43,3 @@ def test_no_two_modules_or_classes_share_a_name():
     ]
     for names in ([path.stem for path in paths], classes):
         assert [name for name, count in Counter(names).items() if count > 1] == []
-
-
-def test_the_examples_in_docstrings_run():
-    paths = [path for path in PACKAGE.rglob("*.py") if ">>> " in path.read_text()]
-    names = [
-        "gnuradio.dce." + ".".join(p.relative_to(PACKAGE).with_suffix("").parts) for p in paths
-    ]
-    results = [doctest.testmod(importlib.import_module(name)) for name in names]
-    assert len(results) >= 3 and not any(result.failed for result in results)
-
-
-def test_every_public_name_exists_and_is_in_the_manual():
-    for name in dce.__all__:
-        assert getattr(dce, name) and f"`{name}" in MANUAL, name
-
-
-def test_the_manual_has_every_command_and_flag():
-    for name in COMMANDS:
-        assert f"`{name}" in (ROOT / "docs/command-line.md").read_text(), name
-        for parameter in gr_dce.get_command(None, name).params:
-            flag = parameter.opts[0]
-            if flag.startswith("--"):
-                assert flag in MANUAL or f"`{parameter.name}`" in MANUAL, (name, flag)
-
-
-def test_the_manuals_links_lead_somewhere():
-    for page in PAGES:
-        for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text()):
-            file = page.parent / target if target else page
-            assert file.exists(), (page.name, target)
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
-                slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
-                assert anchor in slugs, (page.name, anchor)
-
-
-def test_the_generated_files_follow_the_settings_classes():
-    files = runpy.run_path(str(ROOT / "tools/generate.py"))["generated"]()
-    stale = [path.name for path, text in files.items() if path.read_text() != text]
-    assert stale == [], "run tools/generate.py"

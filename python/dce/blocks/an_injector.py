@@ -20,6 +20,19 @@ class an_injector(Block):
     The two are matched by frame. With no valid estimate of that very frame, nothing is sent.
     This block's own scenario decides how much AN there is, whatever the pilot was made for.
     On the OFDM link it predicts a moving channel, and `aim` gives the scorer what it aimed at.
+
+    The paper's AN makes the burst X = C + A K^H, of shape (slots, nt, batch). C is the pilot, A is
+    secret noise, and the columns of K span the null space.
+
+    Args:
+        scenario: The settings on which all roles agree.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(), gr.top_block()
+        >>> uplink, injector = dce.lmmse_estimator(s, "uplink"), dce.an_injector(s)
+        >>> top.msg_connect(uplink, "out", injector, "estimate")
+        >>> top.msg_connect(dce.pilot_generator(s, "forward"), "out", injector, "in")
     """
 
     direct = True

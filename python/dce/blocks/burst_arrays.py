@@ -21,9 +21,13 @@ def unpack_burst(pdu: Any) -> tuple[Batch, dict[str, Any]]:
 
     Raises `InputError` if `pdu` is not a burst.
 
-    >>> samples, keys = unpack_burst(pack_burst(np.eye(4, 2), frame=7, stage="estimate"))
-    >>> samples.shape, keys["frame"]
-    ((4, 2, 1), 7)
+    Args:
+        pdu: A message from one of our blocks.
+
+    Examples:
+        >>> samples, keys = unpack_burst(pack_burst(np.eye(4, 2), frame=7, stage="estimate"))
+        >>> samples.shape, keys["frame"]
+        ((4, 2, 1), 7)
     """
     burst = from_pdu(pdu)
     return burst.samples, burst.meta()
@@ -36,9 +40,15 @@ def pack_burst(samples: Any, keys: Mapping[str, Any] | None = None, **changes: A
     `changes` replace some of them or add more, and None removes one. `shape` follows the samples.
     Raises `InputError` if a key that the stage needs is missing or wrong.
 
-    >>> heard = {"frame": 7, "run": 1, "stage": "forward"}
-    >>> unpack_burst(pack_burst(np.eye(4, 2), heard, stage="estimate", node="lr"))[1]["run"]
-    1
+    Args:
+        samples: The burst's complex values.
+        keys: The keys of the burst that this one answers.
+        changes: Keys to replace, add or remove.
+
+    Examples:
+        >>> heard = {"frame": 7, "run": 1, "stage": "forward"}
+        >>> unpack_burst(pack_burst(np.eye(4, 2), heard, stage="estimate", node="lr"))[1]["run"]
+        1
     """
     values = np.asarray(samples, np.complex64)
     values = values[:, :, None] if values.ndim == 2 else values
@@ -52,9 +62,14 @@ def pilot_of(scenario: Scenario, keys: Mapping[str, Any]) -> Batch:
     Its shape is (slots, sender's antennas), and it is the same for the whole batch. The burst's
     first `slots` rows are Y = X H + noise, and at UR they hold the AN too.
 
-    >>> pilot = pilot_of(Scenario(), {"stage": "reverse", "energy": 8.0})
-    >>> pilot.shape, round(float(np.sum(abs(pilot) ** 2)), 4)
-    ((2, 2), 8.0)
+    Args:
+        scenario: The settings on which all roles agree.
+        keys: The burst's keys, from `unpack_burst`.
+
+    Examples:
+        >>> pilot = pilot_of(Scenario(), {"stage": "reverse", "energy": 8.0})
+        >>> pilot.shape, round(float(np.sum(abs(pilot) ** 2)), 4)
+        ((2, 2), 8.0)
     """
     facts = _plain(keys)
     stage = facts.pop("stage", None)

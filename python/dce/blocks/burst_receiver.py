@@ -31,6 +31,18 @@ class burst_receiver(StreamBlock):
     It follows `rx_time` and `rx_rate` tags, as a USRP Source gives them. At LR, `tick` beats the
     frame period for the Frame Clock. `reference` gives the sounded channel, if sounding is on,
     and `report` the counters and, at LR and UR, the first antenna's spectrum.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        waveform: The OFDM grid and the timing of frames.
+        node: "tx", "lr" or "ur". The block has one complex input for each of its antennas.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, w, top = dce.Scenario(), dce.Waveform(), gr.top_block()
+        >>> receiver = dce.burst_receiver(s, w, "lr")
+        >>> top.msg_connect(receiver, "tick", dce.frame_clock(s, "ofdm"), "tick")
+        >>> top.msg_connect(receiver, "out", dce.lmmse_estimator(s, "lr"), "in")
     """
 
     job = "receiver"

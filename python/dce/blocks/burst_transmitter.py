@@ -76,6 +76,16 @@ class burst_transmitter(StreamBlock):
 
     If other blocks stand between it and an Emulated Air Sink, each burst gets zeros at both ends,
     into which a filter may move it, and untagged zeros follow it.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        waveform: The OFDM grid and the timing of frames.
+        node: "tx" or "lr". The block has one complex output for each of its antennas.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, w, top = dce.Scenario(), dce.Waveform(), gr.top_block()
+        >>> top.msg_connect(dce.an_injector(s), "out", dce.burst_transmitter(s, w, "tx"), "in")
     """
 
     job = "transmitter"

@@ -23,6 +23,18 @@ class calibrator(Block):
     While it has no calibration that it trusts, it answers with a secret `probe` instead, and
     learns from LR's `echo` of it. The calibration is read from `path`, if that is given and
     exists, and written there whenever it is made or confirmed.
+
+    Args:
+        scenario: The settings on which all roles agree. Its scheme must be the reciprocal one.
+        waveform: The OFDM grid and the timing of frames.
+        path: A JSON file that keeps the calibration between runs, or nothing.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, w, top = dce.Scenario(), dce.Waveform(), gr.top_block()
+        >>> calibrator = dce.calibrator(s, w)
+        >>> top.msg_connect(dce.lmmse_estimator(s, "uplink"), "out", calibrator, "uplink")
+        >>> top.msg_connect(calibrator, "out", dce.an_injector(s), "estimate")
     """
 
     direct = True

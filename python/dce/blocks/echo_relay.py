@@ -10,7 +10,21 @@ from .base import Block
 
 
 class echo_relay(Block):
-    """LR's amplify-and-forward: echoes each round-trip burst on `in`, at the planned energy."""
+    """LR's amplify-and-forward: echoes each round-trip burst on `in`, at the planned energy.
+
+    The echo is alpha Y, of shape (slots, nl, batch), where Y is what LR heard. The gain alpha gives
+    it the planned energy on average.
+
+    Args:
+        scenario: The settings on which all roles agree.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(scheme="non-reciprocal"), gr.top_block()
+        >>> air, relay = dce.mimo_channel(s), dce.echo_relay(s)
+        >>> top.msg_connect(air, "lr", relay, "in")
+        >>> top.msg_connect(relay, "out", air, "in")
+    """
 
     direct = True
 

@@ -25,6 +25,21 @@ class frame_clock(Block):
     earlier one is done or has waited `timeout` seconds, and at least `interval` seconds after the
     last. On the "ofdm" link one begins at each `tick` of the burst receiver. After `frames` frames
     (0: never) it stops. Calibration frames, which LR's echo on `done` marks, are counted apart.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        link: "flat" or "ofdm".
+        frames: How many frames to run, or 0 for no end.
+        interval: The least time between two frames on the flat link, in seconds.
+        timeout: The time after which a frame of the flat link counts as lost, in seconds.
+        first_frame: The number of the first frame.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(), gr.top_block()
+        >>> clock = dce.frame_clock(s, frames=100)
+        >>> top.msg_connect(clock, "start", dce.pilot_generator(s, "reverse"), "in")
+        >>> top.msg_connect(dce.lmmse_estimator(s, "lr"), "out", clock, "done")
     """
 
     direct = True

@@ -25,6 +25,20 @@ class lmmse_estimator(Block):
     `mode` is "uplink" (Tx, from the reverse pilot), "downlink" (Tx, from the echo, with the sent
     `pilot` and the `uplink` estimate), "lr" or "ur" (from the forward pilot). Estimates have the
     transmitter's antennas as rows.
+
+    For a pilot C that gives each antenna the energy E, the estimate is v C^H Y / (v E + n), where v
+    is the channel's variance and n that of the noise and the AN. Its shape is (nt, the other node's
+    antennas, batch).
+
+    Args:
+        scenario: The settings on which all roles agree. Its `estimator` may replace the LMMSE
+            formula.
+        mode: "uplink", "downlink", "lr" or "ur".
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(), gr.top_block()
+        >>> top.msg_connect(dce.mimo_channel(s), "lr", dce.lmmse_estimator(s, "lr"), "in")
     """
 
     direct = True

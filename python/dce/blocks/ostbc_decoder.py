@@ -22,6 +22,17 @@ class ostbc_decoder(Block):
 
     `symbols` gives the soft symbols. `bytes` gives each packet whose CRC holds, with its `offset`
     in the sender's byte stream. `node` is "lr" or "ur".
+
+    Args:
+        scenario: The settings on which all roles agree.
+        node: "lr" or "ur".
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(), gr.top_block()
+        >>> decoder = dce.ostbc_decoder(s, "lr")
+        >>> top.msg_connect(dce.mimo_channel(s), "lr", decoder, "in")
+        >>> top.msg_connect(dce.lmmse_estimator(s, "lr"), "out", decoder, "estimate")
     """
 
     direct = True

@@ -22,6 +22,18 @@ class ostbc_encoder(Block):
 
     They carry the byte PDUs that arrive on `bytes`, in packets with a CRC, or else `message` over
     and over, or else the public test sequence. `sent` gives the scorer a payload's symbols.
+
+    Args:
+        scenario: The settings on which all roles agree. It gives the code, the modulation and the
+            codewords of a frame.
+        message: Bytes to send over and over. They are not kept secret.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(), gr.top_block()
+        >>> encoder = dce.ostbc_encoder(s, b"hello")
+        >>> top.msg_connect(dce.pilot_generator(s, "forward"), "out", encoder, "in")
+        >>> top.msg_connect(encoder, "out", dce.an_injector(s), "in")
     """
 
     direct = True

@@ -20,6 +20,18 @@ class pilot_generator(Block):
     `stage` is "reverse" (LR), "round_trip" (Tx; secret, drawn anew each time) or "forward" (Tx;
     still bare, for `an_injector`). A reverse pilot tells Tx the latest of what came on `feedback`:
     the leak in LR's symbols, and the secret decoder's acknowledgement.
+
+    A pilot C has the shape (slots, the sender's antennas, batch). With the planned energy E on N
+    antennas, C^H C = (E / N) I.
+
+    Args:
+        scenario: The settings on which all roles agree.
+        stage: "reverse", "round_trip" or "forward".
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(), gr.top_block()
+        >>> top.msg_connect(dce.frame_clock(s), "start", dce.pilot_generator(s, "reverse"), "in")
     """
 
     direct = True

@@ -87,6 +87,14 @@ def on_failure(handler: Callable[[str, BaseException], None] | None) -> None:
 
     By default, and again after None, the error is printed and the process ends non-zero, because
     GNU Radio would end only that thread and leave the flowgraph hanging.
+
+    Args:
+        handler: A function of the block's name and the exception, or None for the default.
+
+    Examples:
+        >>> failures = []
+        >>> on_failure(lambda name, error: failures.append((name, error)))
+        >>> on_failure(None)
     """
     global _handler
     _handler = handler or _end_process
@@ -98,7 +106,15 @@ def fail(block: str, error: BaseException) -> None:
 
 
 def retune(**changes: Any) -> None:
-    """Change gamma, the powers or `artificial_noise` in every running block of this process."""
+    """Change gamma, the powers or `artificial_noise` in every running block of this process.
+
+    Args:
+        changes: New values of `gamma`, `p_ave_db`, `p_tx_db`, `p_lr_db` (in dB) or
+            `artificial_noise`.
+
+    Examples:
+        >>> retune(gamma=0.2, artificial_noise=True)
+    """
     for block in BLOCKS:
         if block.running:
             block.set_scenario(replace(block.scenario, **changes))

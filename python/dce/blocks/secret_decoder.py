@@ -21,6 +21,17 @@ class secret_decoder(Block):
     place in the stream, and returns to 0 if Tx is restarted. The last PDU of a stream that ends
     has `intact`, which says whether all of it matches the sender's digest. `feedback` goes to
     LR's reverse Pilot Generator, and `symbols` gives the soft symbols.
+
+    Args:
+        scenario: The settings on which all roles agree. Its profile must be `secret`.
+        node: "lr" or "ur".
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(profile="secret", codewords=512), gr.top_block()
+        >>> decoder = dce.secret_decoder(s)
+        >>> top.msg_connect(dce.mimo_channel(s), "lr", decoder, "in")
+        >>> top.msg_connect(decoder, "feedback", dce.pilot_generator(s, "reverse"), "feedback")
     """
 
     direct = True

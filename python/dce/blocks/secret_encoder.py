@@ -19,6 +19,17 @@ class secret_encoder(Block):
     The words carry the byte PDUs that arrive on `bytes` as one stream, and what LR does not
     acknowledge is sent again. If `message` is given, it is the whole stream instead. A frame with
     no bytes to send has the public test sequence. `sent` gives the scorer a payload's symbols.
+
+    Args:
+        scenario: The settings on which all roles agree. Its profile must be `secret`.
+        message: The bytes to send once, or nothing to take them from `bytes`.
+
+    Examples:
+        >>> from gnuradio import dce, gr
+        >>> s, top = dce.Scenario(profile="secret", codewords=512), gr.top_block()
+        >>> encoder = dce.secret_encoder(s, b"Meet at noon.")
+        >>> top.msg_connect(dce.pilot_generator(s, "forward"), "out", encoder, "in")
+        >>> top.msg_connect(encoder, "out", dce.an_injector(s), "in")
     """
 
     direct = True

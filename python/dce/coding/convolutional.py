@@ -50,10 +50,11 @@ class ConvolutionalCode:
 
     The coded bits are interleaved over all the places, and the few places left over are zero.
 
-    >>> code = ConvolutionalCode(1200, "3/4")
-    >>> word = (np.arange(code.word_bits) % 3 == 0).astype(np.uint8)
-    >>> bool((code.decode(2.0 * code.encode(word) - 1) == word).all())
-    True
+    Examples:
+        >>> code = ConvolutionalCode(1200, "3/4")
+        >>> word = (np.arange(code.word_bits) % 3 == 0).astype(np.uint8)
+        >>> bool((code.decode(2.0 * code.encode(word) - 1) == word).all())
+        True
     """
 
     def __init__(self, coded_bits: int, rate: str) -> None:

@@ -17,14 +17,15 @@ KEPT_BYTES = 64 << 20
 class Outbox:
     """Cuts a stream into segments, and sends a segment again only when LR says that it is lost.
 
-    >>> outbox, ack = Outbox(), Acknowledgement(session=1)
-    >>> outbox.write(b"abcdef")
-    >>> outbox.acknowledge(ack)
-    >>> outbox.next_segment(0, room=4).data, outbox.next_segment(1, room=4).data
-    (b'abcd', b'ef')
-    >>> outbox.acknowledge(ack.after(1, whole=True))
-    >>> outbox.next_segment(2, room=4).data
-    b'abcd'
+    Examples:
+        >>> outbox, ack = Outbox(), Acknowledgement(session=1)
+        >>> outbox.write(b"abcdef")
+        >>> outbox.acknowledge(ack)
+        >>> outbox.next_segment(0, room=4).data, outbox.next_segment(1, room=4).data
+        (b'abcd', b'ef')
+        >>> outbox.acknowledge(ack.after(1, whole=True))
+        >>> outbox.next_segment(2, room=4).data
+        b'abcd'
     """
 
     def __init__(self, kept_bytes: int = KEPT_BYTES) -> None:

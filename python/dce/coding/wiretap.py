@@ -20,10 +20,11 @@ class ToeplitzHash:
     `seed` holds T's diagonals, ``message_bits + random_bits - 1`` bits. Over uniform seeds, two
     different words collide with a probability of at most ``2^-message_bits``.
 
-    >>> code = public_hash(16, 40)
-    >>> message = np.ones(16, np.uint8)
-    >>> bool((code.message_of(code.word_for(message, Randomness())) == message).all())
-    True
+    Examples:
+        >>> code = public_hash(16, 40)
+        >>> message = np.ones(16, np.uint8)
+        >>> bool((code.message_of(code.word_for(message, Randomness())) == message).all())
+        True
     """
 
     def __init__(self, message_bits: int, random_bits: int, seed: Array) -> None:

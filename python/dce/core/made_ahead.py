@@ -11,10 +11,11 @@ T = TypeVar("T")
 class MadeAhead(Generic[T]):
     """Keeps one result with the `key` of all that it depends on. It is given out once at most.
 
-    >>> ahead = MadeAhead()
-    >>> ahead.put(7, "early")
-    >>> ahead.take(7, lambda: "now"), ahead.take(7, lambda: "now")
-    ('early', 'now')
+    Examples:
+        >>> ahead = MadeAhead()
+        >>> ahead.put(7, "early")
+        >>> ahead.take(7, lambda: "now"), ahead.take(7, lambda: "now")
+        ('early', 'now')
     """
 
     def __init__(self) -> None:

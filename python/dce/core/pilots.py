@@ -26,8 +26,9 @@ def public_pilot(slots: int, antennas: int, energy: float, rank: int | None = No
 
     Shape (slots, antennas, 1), complex64, read-only. A pilot of lower rank uses every antenna too.
 
-    >>> round(float(np.sum(abs(public_pilot(6, 4, energy=10.0, rank=2)) ** 2)), 4)
-    10.0
+    Examples:
+        >>> round(float(np.sum(abs(public_pilot(6, 4, energy=10.0, rank=2)) ** 2)), 4)
+        10.0
     """
     rank = rank or antennas
     pilot = fourier_columns(slots, rank)

@@ -24,7 +24,13 @@ _STAGE_EXCESS_DB = 4.0
 
 @dataclass(frozen=True)
 class Waveform(Settings):
-    """The OFDM grid and the timing of frames."""
+    """The OFDM grid and the timing of frames.
+
+    Examples:
+        >>> waveform = Waveform(sample_rate="5 MS/s", lead_time="2 ms")
+        >>> waveform.sample_rate, waveform.used
+        (5000000.0, 48)
+    """
 
     sample_rate: float = option(1e6, "Samples a second.", low=1e3, high=1e9, unit="S/s")
     fft_size: int = option(64, "OFDM size.", low=32, high=MAX_FFT_SIZE)

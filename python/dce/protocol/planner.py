@@ -25,7 +25,25 @@ _ENERGIES = ("round_trip", "echo", "reverse", "forward")
 
 @dataclass(frozen=True)
 class Plan:
-    """An allocation with its closed-form NMSEs. The non-reciprocal `nmse_lr` is approximate."""
+    """An allocation with its closed-form NMSEs. The non-reciprocal `nmse_lr` is approximate.
+
+    Attributes:
+        scenario: The settings that were planned for.
+        allocation: The energy of each training stage, in the units of the noise variances.
+        forward: The levels that Tx announces with each forward burst.
+        nmse_tx: The mean squared error of an entry of Tx's channel estimate.
+        nmse_lr: The same for LR.
+        nmse_ur: The same for a naive UR, who does just what LR does.
+        nmse_bound: LR's NMSE if all energy went into a pilot with no AN.
+        notes: What is unusual about the plan.
+        warnings: Why the plan may not protect as you expect.
+        figures: Further figures of the profile, such as `secret_bits_per_use`.
+
+    Examples:
+        >>> found = plan(Scenario(gamma=0.03))
+        >>> found.nmse_bound < found.nmse_lr, round(found.nmse_ur, 3)
+        (True, 0.03)
+    """
 
     scenario: Scenario
     allocation: Allocation
@@ -108,8 +126,14 @@ def plan(scenario: Scenario) -> Plan:
 
     Figures that depend on the link are those of the default OFDM link.
 
-    >>> round(plan(Scenario()).nmse_lr, 5)
-    0.00367
+    It minimises LR's NMSE while UR's stays at `gamma` or above, within the three power budgets.
+
+    Args:
+        scenario: The settings on which all roles agree.
+
+    Examples:
+        >>> round(plan(Scenario()).nmse_lr, 5)
+        0.00367
     """
     return plan_on(scenario, DEFAULT_FRAME)
 
