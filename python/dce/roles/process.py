@@ -21,15 +21,18 @@ _DRAIN_SECONDS = 1.0
 
 @contextlib.contextmanager
 def logs_to_stderr() -> Iterator[IO[str]]:
-    """Send what GNU Radio prints to standard error. Yields the real standard output."""
+    """Send what is printed to standard error meanwhile. Yields the real standard output.
+
+    What GNU Radio prints goes there for good, since a radio's threads may log after they have been
+    told to stop. Afterwards `sys.stdout` is the real standard output again.
+    """
     sys.stdout.flush()
-    with open(os.dup(1), "w") as real:
-        os.dup2(2, 1)
-        try:
-            yield real
-        finally:
-            sys.stdout.flush()
-            os.dup2(real.fileno(), 1)
+    real = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors)
+    os.dup2(2, 1)
+    if sys.stdout is sys.__stdout__:
+        sys.stdout = real
+    with contextlib.redirect_stdout(sys.stderr):
+        yield real
 
 
 def run_role(
