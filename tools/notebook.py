@@ -18,6 +18,8 @@ def notebook() -> str:
     text = re.sub(r" The guide is also a Jupyter notebook,\s\S+", "", text).replace(
         "](../", "](../docs/"
     )
+    # Without this, Matplotlib before 3.9 shows no picture.
+    text = text.replace("import matplotlib.pyplot", "%matplotlib inline\nimport matplotlib.pyplot")
     cells: list[dict[str, Any]] = []
     for place, part in enumerate(re.split(r"```python\n(.*?)```", text, flags=re.DOTALL)):
         cell = {"id": f"cell-{place}", "metadata": {}, "source": part.strip().splitlines(True)}

@@ -91,7 +91,9 @@ def test_the_echo_breaks_the_non_reciprocal_floor_only_once_lr_moves():
     report = hardened(["echo"], ["lr-moves"], 8, **settings)
     assert under(report.row("echo").best("nmse"), 1e-3)
     assert "round trip" in report.verdict[-1]
-    still = hardened(["smoothing", "echo"], ["static", "selective"], 200, **settings)
+    assert hardened(["echo"], ["static"], 60, **settings).claims["training"].status == "holds"
+    # Here the mean is only a fifth over gamma, and one trial scatters by more than gamma.
+    still = hardened(["smoothing", "echo"], ["selective"], 500, **settings)
     assert still.claims["training"].status == "holds"
     assert under(still.row("echo").best("nmse"), 0.5 * still.row("smoothing").best("nmse").value)
     wide = Condition("wide", 5, lr_moves=True, subcarriers=48, taps=4)
