@@ -59,6 +59,13 @@ def test_a_dead_antenna_and_a_dc_offset_do_not_break_the_lock():
     assert len(receive(stream)[0]) == 3
 
 
+def test_a_break_is_not_taken_for_other_traffic_wherever_it_falls():
+    stream = heard_stream(range(1))
+    for place in range(3000, 9000, 97):
+        bursts, counts = receive(np.insert(stream, [place] * 333, 0, axis=1))
+        assert (bursts, counts["broken_bursts"]) == ([], 1), place
+
+
 def test_a_burst_that_breaks_off_is_void_and_clipping_is_reported():
     bursts, counts = receive(np.insert(heard_stream(range(2)), [6000] * 333, 0, axis=1))
     assert ([burst.frame for burst in bursts], counts["broken_bursts"]) == ([1], 1)

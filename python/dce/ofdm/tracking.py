@@ -107,6 +107,6 @@ def is_whole(rows: Array, used: int) -> bool:
     lost = ~(likeness > 0.3 * likeness[0])
     if not lost.any():
         return True
-    # Tones that other traffic drowns have not broken off.
-    loudness = power(rows[: groups * _GROUP]).reshape(groups, -1).sum(axis=1)
-    return bool((loudness[lost] > 2 * loudness[~lost].min()).all())
+    # Tones that other traffic drowns have not broken off. They are sent at one power throughout.
+    loudness = power(flat[: groups * _GROUP]).reshape(groups, -1).sum(axis=1)
+    return bool((loudness[lost] > 2 * loudness[0]).all())
