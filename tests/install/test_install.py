@@ -138,7 +138,7 @@ def test_the_wheel_works_with_gnu_radio_and_its_core_under_numpy_2_without(tmp_p
         venv, "install", "--no-compile", wheel, "numpy>=2", "pytest", "pytest-timeout", "hypothesis"
     )
     assert numpy_version(venv).startswith("2.")
-    tests = ("tests/core", "tests/phy/test_waveform.py")
+    tests = ("tests/core", "tests/ofdm/test_waveform.py")
     environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTEST")}
     assert " passed" in run(
         venv / "bin/python", "-m", "pytest", *tests, cwd=source, env=environment

@@ -1,6 +1,7 @@
 """What the live window draws and says, when it is fed made-up messages of a tap."""
 
 import base64
+import functools
 import gc
 import io
 import json
@@ -14,7 +15,7 @@ from gnuradio.dce.view.history import History
 from gnuradio.dce.view.received import KEPT_BYTES, ReceivedBytes, as_text
 from gnuradio.dce.view.window import LiveWindow
 from PIL import Image
-from PyQt5 import QtWidgets
+from PyQt5 import QtWidgets, sip
 
 HARDENED = Scenario(profile="hardened")
 LIVE = {
@@ -23,11 +24,20 @@ LIVE = {
 }  # fmt: skip
 
 
-@pytest.fixture(scope="module", autouse=True)
+@functools.cache
 def application():
-    own = QtWidgets.QApplication(["test", "-platform", "offscreen"])
-    yield own
-    gc.collect()  # a window must not be collected later, on some block's thread
+    """It is kept for good, since Qt crashes if its application ends before a window does."""
+    return QtWidgets.QApplication(["test", "-platform", "offscreen"])
+
+
+@pytest.fixture(autouse=True)
+def windows():
+    qt = application()
+    yield
+    for window in qt.topLevelWidgets():  # none may be collected later, on some block's thread
+        if isinstance(window, LiveWindow):
+            sip.delete(window)
+    gc.collect()
 
 
 class Viewer:
