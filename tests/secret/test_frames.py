@@ -63,10 +63,17 @@ def test_dropped_bursts_are_sent_again_and_do_not_lower_the_rate():
 
 @pytest.mark.slow
 def test_tx_backs_off_in_a_room_that_is_worse_than_the_plans():
-    copy, arrivals = send(FILE[:40_000], room=replace(ROOM, correlation=0.95))
-    first, last = arrivals[0], arrivals[-12:]
-    assert copy == FILE[:40_000] and sum(each.whole for each in last) >= 11
+    """At the plan's own rate, about two frames in five fail in this room."""
+    copy, arrivals = send(FILE, replace(SECRET, seed=6), replace(ROOM, correlation=0.98))
+    first, last = arrivals[0], arrivals[-30:]
+    assert copy == FILE and sum(not each.whole for each in last) <= 4
     assert last[-1].symbols.coding.room < 0.9 * first.symbols.coding.room
+
+
+def test_a_seed_repeats_the_frames_that_carry_a_file():
+    first, again = (send(FILE[:3000])[1] for _ in range(2))
+    for ours, theirs in zip(first, again, strict=True):
+        assert np.array_equal(ours.symbols.samples, theirs.symbols.samples)
 
 
 def filled(scenario=SECRET, end=None, ack=Acknowledgement(1).hex(), frame=0, **measured):  # noqa: B008

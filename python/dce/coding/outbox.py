@@ -5,8 +5,8 @@ from __future__ import annotations
 import copy
 import hashlib
 import heapq
-import secrets
 
+from ..core.randomness import Randomness
 from .acknowledgement import Acknowledgement
 from .segments import Segment
 
@@ -28,8 +28,8 @@ class Outbox:
         b'abcd'
     """
 
-    def __init__(self, kept_bytes: int = KEPT_BYTES) -> None:
-        self._kept = kept_bytes
+    def __init__(self, kept_bytes: int = KEPT_BYTES, seed: int | None = None) -> None:
+        self._kept, self._names = kept_bytes, Randomness(seed, "transfer")
         self._bytes = bytearray()  # the stream from `_base` on
         self._session: int | None = None
         self.closed = False
@@ -40,7 +40,7 @@ class Outbox:
         self._begin_transfer()
 
     def _begin_transfer(self) -> None:
-        self._transfer, self._hash = secrets.randbits(32), hashlib.sha256(self._bytes)
+        self._transfer, self._hash = int(self._names.words(1)[0]), hashlib.sha256(self._bytes)
         self._base = self._next = 0
         self._under_way: dict[int, tuple[int, int]] = {}  # by frame
         self._lost: list[tuple[int, int]] = []  # a heap

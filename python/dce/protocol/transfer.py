@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import secrets
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -69,10 +68,13 @@ class Margin:
 
 
 class SendingEnd:
-    """Fills each bare forward pilot with the bytes of `outbox`, or else with the test sequence."""
+    """Fills each bare forward pilot with the bytes of `outbox`, or else with the test sequence.
 
-    def __init__(self) -> None:
-        self.outbox, self.margin = Outbox(), Margin()
+    Give a `seed` only if this end is never restarted, since LR would not notice the restart.
+    """
+
+    def __init__(self, seed: int | None = None) -> None:
+        self.outbox, self.margin = Outbox(seed=seed), Margin()
         self._margins: dict[int, float] = {}  # of the frames under way
         #: Why bytes that are waiting could not be sent in the last frame, if that is so.
         self.obstacle = ""
@@ -182,11 +184,14 @@ def read_frame(s: Scenario, node: str, heard: ForwardBurst, meter: bool = True) 
 
 
 class ReceivingEnd:
-    """Reads the frames that `node` hears, puts their bytes in order, and acknowledges them."""
+    """Reads the frames that `node` hears, puts their bytes in order, and acknowledges them.
 
-    def __init__(self, node: str = "lr") -> None:
+    Give a `seed` only if this end is never restarted, since Tx would not notice the restart.
+    """
+
+    def __init__(self, node: str = "lr", seed: int | None = None) -> None:
         self._node, self._reassembly = node, Reassembly()
-        self.ack = Acknowledgement(secrets.randbits(32))
+        self.ack = Acknowledgement(int(Randomness(seed, "session").words(1)[0]))
 
     def take(self, s: Scenario, heard: ForwardBurst) -> Arrival | None:
         """Return what arrived in `heard`, if it has data."""

@@ -17,7 +17,8 @@ def frames_with_bytes(
 
     It ends when Tx knows that LR has all of `data`, or after `most` frames.
     """
-    sender, receiver, sequence = SendingEnd(), ReceivingEnd(), link.sequence
+    sequence, seed = link.sequence, link.sequence.scenario.seed
+    sender, receiver = SendingEnd(seed), ReceivingEnd(seed=seed)
     sender.outbox.write(data)
     sender.outbox.close()
     sequence.fill = lambda scenario, bare: sender.fill(scenario, bare)[0]
