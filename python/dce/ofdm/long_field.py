@@ -10,14 +10,14 @@ from .transforms import Ofdm, phasors
 
 
 class LongFieldFinder:
-    """A matched filter for a long field that begins within the first `span` samples given to it."""
+    """A matched filter for a long field that begins within the first `span` of `length` samples."""
 
     def __init__(self, ofdm: Ofdm) -> None:
         w = ofdm.waveform
         self.span = 2 * w.fft_size + 2 * w.prefix_size
-        self._length, self._width = self.span + len(ofdm.long), w.prefix_size + 1
-        self._filter = fft.fft(ofdm.long, fft.next_fast_len(self._length)).conj()
-        self._times, self._window = np.arange(self._length, dtype=np.float32), np.ones(self._width)
+        self.length, self._width = self.span + len(ofdm.long), w.prefix_size + 1
+        self._filter = fft.fft(ofdm.long, fft.next_fast_len(self.length)).conj()
+        self._times, self._window = np.arange(self.length, dtype=np.float32), np.ones(self._width)
         self._places = np.arange(self._width, dtype=float)
 
     def delay(self, samples: Array, offset: float) -> int:
@@ -25,7 +25,7 @@ class LongFieldFinder:
 
         `offset` is the carrier's, in radians a sample.
         """
-        samples = samples[:, : self._length] * phasors(self._times * np.float32(-offset))
+        samples = samples[:, : self.length] * phasors(self._times * np.float32(-offset))
         spectra = fft.fft(samples, len(self._filter), overwrite_x=True)
         spectra *= self._filter
         matched = fft.ifft(spectra, overwrite_x=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,6 +66,16 @@ class _Lock:
     end: int  # of the samples that its capture needs
 
 
+@dataclass
+class _Pending:
+    """A burst that is still coming in. Each of its `steps` yields the position that it awaits."""
+
+    steps: Generator[int, None, _Lock | None]
+    quiet_end: int
+    awaited: int = 0
+    locked: bool = False
+
+
 def read_head(ofdm: Ofdm, samples: Array, offset: float = 0.0) -> tuple[bytes, float, float]:
     """Return the header's bytes, the noise variance and a better carrier offset.
 
@@ -109,7 +119,7 @@ class Synchroniser:
         self._buffer = SampleBuffer(antennas(scenario, node), BEFORE * self._block, 4 * _MAX_STEP)
         self._image = ImageCanceller(antennas(scenario, node))
         self._interferers = InterfererLog(waveform, count)
-        self._pending: _Lock | None = None
+        self._pending: _Pending | None = None
         #: Samples a second, as the radio really takes them.
         self.rate = waveform.sample_rate
         self.restart()
@@ -121,7 +131,7 @@ class Synchroniser:
 
     def restart(self) -> bool:
         """Forget the past, as after a gap, and count from 0. Returns whether a burst was cut."""
-        cut, self._pending = self._pending is not None, None
+        cut, self._pending = bool(self._pending and self._pending.locked), None
         self._buffer.restart()
         self._deaf: deque[range] = deque(maxlen=_MAX_DEAF)
         self._cursor = 0  # the first window not yet tested; a multiple of the block
@@ -152,10 +162,16 @@ class Synchroniser:
 
     def _next_capture(self) -> tuple[Capture, Array] | None:
         with np.errstate(all="ignore"):  # NaN and overflow fail the tests below
-            if (lock := self._pending or self._acquire()) is None or lock.end > self.position:
-                return None
-            self._pending = None
-            return self._capture(lock)
+            while (
+                pending := self._pending or self._acquire()
+            ) and pending.awaited <= self.position:
+                try:
+                    pending.awaited = next(pending.steps)
+                except StopIteration as end:
+                    self._pending = None
+                    if end.value:
+                        return self._capture(end.value)
+            return None
 
     def _whole_blocks(self, samples: int) -> int:
         return -(-samples // self._block) * self._block
@@ -163,10 +179,10 @@ class Synchroniser:
     def _blocks(self, start: int, count: int) -> Array:
         return self._buffer.view(start, start + count * self._block)
 
-    def _acquire(self) -> _Lock | None:
-        """Search on from the cursor until a wanted burst is pending, or the samples run out."""
-        w, block = self._waveform, self._block
-        lookahead = 2 * WINDOW * block + self._finder.span + w.head_symbols * w.symbol
+    def _acquire(self) -> _Pending | None:
+        """Search on from the cursor until a short field is found, or the samples run out."""
+        block = self._block
+        lookahead = max(2 * WINDOW + 1, QUIET_BLOCKS) * block
         while not self._pending and self._cursor + lookahead <= self.position:
             if own := [span for span in self._deaf if self._cursor in span]:
                 self._cursor = self._whole_blocks(own[0].stop)
@@ -193,7 +209,7 @@ class Synchroniser:
         """Test `windows` from the cursor on, but stop at the first that holds a short field."""
         origin, block, detector = self._cursor, self._block, self._detector
         stretch = self._blocks(origin - BEFORE * block, BEFORE + windows + WINDOW - 1)
-        for index in detector.rises(stretch).tolist():
+        for index in map(int, detector.rises(stretch)):
             start = origin + index * block
             if start < self._cursor:
                 continue
@@ -209,10 +225,9 @@ class Synchroniser:
             ambient = listen(self._waveform, quiet)
             if detector.adapt(ambient):
                 correlation = detector.repetition(tested)[0]
-            try:
-                self._lock(window, cmath.phase(correlation[best]) / block, ambient, quiet_end)
-            except (PeerMismatch, BurstError) as error:
-                self._give_up(window, share[best], error)
+            offset = cmath.phase(correlation[best]) / block
+            steps = self._lock(window, share[best], offset, ambient, quiet_end)
+            self._pending = _Pending(steps, quiet_end)
             return
         self._cursor = max(self._cursor, origin + windows * block)
 
@@ -239,16 +254,35 @@ class Synchroniser:
         cleaned = ambient.remove(samples, self._block, (quiet_end - first) // self._block, long)
         return cleaned[:, start - first : end - first]
 
-    def _lock(self, window: int, offset: float, ambient: Ambient, quiet_end: int) -> None:
-        """Read the header after the short field at `window`, and skip or await its burst."""
+    def _lock(
+        self, window: int, share: float, offset: float, ambient: Ambient, quiet_end: int
+    ) -> Generator[int, None, _Lock | None]:
+        """Read the header after the short field at `window`, and skip or await its burst.
+
+        Each step is taken as soon as its samples are in, so that little is left for the burst's end.
+        """
         w = self._waveform
         earliest = window + (WINDOW - 1) * self._block - w.prefix_size
-        latest = earliest + self._finder.span + w.head_symbols * w.symbol
+        size = w.head_symbols * w.symbol
+        # Tones are slow to remove, so then the long field waits for the header.
+        latest = earliest + (
+            self._finder.span + size if ambient.frequencies else self._finder.length
+        )
+        yield self._whole_blocks(latest)
         head = self._cleaned(ambient, quiet_end, earliest, latest)
-        delay = self._finder.delay(head, offset)
-        raw, noise, offset = read_head(self._ofdm, head[:, delay:], offset)
-        header = headers.unpack(raw, self._scenario)
-        burst, begin = header.burst, earliest + delay
+        begin = earliest + self._finder.delay(head, offset)
+        if ambient.frequencies:
+            head = head[:, begin - earliest :]
+        else:
+            yield begin + size
+            head = self._cleaned(ambient, quiet_end, begin, begin + size)
+        raw, noise, offset = read_head(self._ofdm, head, offset)
+        try:
+            header = headers.unpack(raw, self._scenario)
+        except (PeerMismatch, BurstError) as error:
+            self._give_up(window, share, error)
+            return None
+        burst = header.burst
         flags = (burst.data, burst.sounding) if isinstance(burst, ForwardBurst) else ()
         count = w.head_symbols + stage_slots(self._scenario, burst.stage, *map(bool, flags))
         end = begin + count * w.symbol
@@ -256,9 +290,12 @@ class Synchroniser:
         self._listen_at = self._cursor + _LISTEN_SOON * self._block
         if ambient.frequencies:  # the quiet after a long burst pins their frequencies down
             end = self._cursor + _AFTER * self._block * (count > _LONG_BURST)
-        if burst.stage in self._wanted:
-            self._interferers.note(ambient, self.rate, offset)
-            self._pending = _Lock(header, begin, count, offset, noise, ambient, quiet_end, end)
+        if burst.stage not in self._wanted or self._pending is None:
+            return None
+        self._interferers.note(ambient, self.rate, offset)
+        self._pending.locked = True
+        yield end
+        return _Lock(header, begin, count, offset, noise, ambient, quiet_end, end)
 
     def _capture(self, lock: _Lock) -> tuple[Capture, Array]:
         """Return the burst, and samples from which the image canceller has yet to learn."""
