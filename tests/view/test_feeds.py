@@ -20,7 +20,7 @@ from support.processes import Processes, wait_until
 
 @pytest.mark.parametrize("piece", [1000, 100_000])
 def test_the_spectrum_has_a_tone_at_its_frequency_and_power_but_not_a_burst_that_clips(piece):
-    samples = (0.1 * np.exp(2j * np.pi * 0.25 * np.arange(100_000))).astype(np.complex64)
+    samples = (0.1 * np.exp(2j * np.pi * 0.25 * np.arange(300_000))).astype(np.complex64)
     samples[20_000:30_000] = 1
     meter = RunningSpectrum(1e6)
     found = [meter.feed(samples[start : start + piece]) for start in range(0, len(samples), piece)]

@@ -9,7 +9,7 @@ from ..core.linalg import Array, total_power
 
 BINS = 256
 _SEGMENTS = 32
-_SEGMENTS_A_SECOND = 397  # a prime, so that they fall on all parts of a periodic frame
+_SEGMENTS_A_SECOND = 157  # a prime, so that they fall on all parts of a periodic frame
 _FULL_SCALE = 0.98
 _WINDOW = np.hanning(BINS).astype(np.float32)
 _LOWEST_FIRST = np.fft.fftshift(np.arange(BINS))
@@ -24,7 +24,7 @@ class RunningSpectrum:
         self._due = 0
 
     def feed(self, samples: Array) -> Array | None:
-        """Take the next samples. About twelve times in a second's worth, return a spectrum.
+        """Take the next samples. About five times in a second's worth, return a spectrum.
 
         It has the power in each of `BINS` bins, from the lowest frequency up. Their sum is the
         samples' mean power. Segments that clip are left out, unless most do.
