@@ -12,6 +12,7 @@ import numpy as np
 import pmt
 import zmq
 
+from ..core.linalg import Array
 from ..core.scenario import Scenario
 from ..protocol.burst import Burst, BurstError
 from ..protocol.burst_types import EstimateBurst, SymbolBurst
@@ -30,7 +31,7 @@ def thinned(symbols: Burst) -> Burst:
 
     Those that carry a user's bytes are taken in a random order, so that they do not spell them.
     """
-    flat = symbols.samples.ravel()
+    flat: Array = symbols.samples.ravel()
     if isinstance(symbols, SymbolBurst) and symbols.payload:
         flat = np.random.default_rng().choice(flat, min(len(flat), _SYMBOLS), replace=False)
     kept = flat[:: len(flat) // _SYMBOLS | 1][:_SYMBOLS]

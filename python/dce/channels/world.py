@@ -124,9 +124,10 @@ class World:
             self._band,
         )  # fmt: skip
         who = f"channel {self._settings.channel}"
+        seconds: Array = np.zeros(1)
         with blaming(who):
             if self._flat:
-                seconds, gains = np.zeros(1), self._model.flat(request)
+                gains = self._model.flat(request)
             else:
                 seconds, gains = self._model.paths(request)
             delays, gains = np.asarray(seconds, float) * self._rate, np.asarray(gains, np.complex64)

@@ -125,8 +125,8 @@ def _look_closer(fit: ToneFit, occupied: float) -> Ambient:
     return Ambient(
         float(_middle(np.minimum(density, floor), occupied).mean()),
         fit.dc if fit.powers[0] * span > floor else None,
-        tuple(((fit.frequencies[1:] + np.pi) % (2 * np.pi) - np.pi).tolist()),
-        tuple(fit.powers[1:].tolist()),
+        tuple(map(float, (fit.frequencies[1:] + np.pi) % (2 * np.pi) - np.pi)),
+        tuple(map(float, fit.powers[1:])),
     )
 
 

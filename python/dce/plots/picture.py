@@ -29,7 +29,7 @@ def postcard() -> bytes:
         axes.fill_between(x, 1.0 + 0.3 * np.sin(1.9 * x + 0.2), color="#3E8E5A")
         axes.fill_between(x, 0.5 + 0.2 * np.cos(1.4 * x + 2.0), color="#1F5E3B")
         look = {"family": "DejaVu Sans", "weight": "bold", "size": 35, "color": "white"}
-        axes.text(2, 2.25, "Meet at noon", ha="center", va="center", **look)
+        axes.text(2, 2.25, "Meet at noon", look, ha="center", va="center")
         axes.set(xlim=(0, 4), ylim=(0, 3))
         axes.set_axis_off()
         canvas.draw()

@@ -70,8 +70,8 @@ def runs_figure(results: Sequence[Mapping[str, Any]]) -> Figure:
             axes.set(yscale="log", xlim=(-0.6, len(results) - 0.4), title=title)
             axes.set_xticks(range(len(results)), names)
             axes.grid(False, axis="x")
-        keys = [Patch(color=COLOURS[node], label=name) for node, name in _NAMES.items()]
-        keys.append(Line2D([], [], color="k", linestyle="--", label="theory for Rayleigh channels"))
+        theory = Line2D([], [], color="k", linestyle="--", label="theory for Rayleigh channels")
+        keys = [*(Patch(color=COLOURS[node], label=name) for node, name in _NAMES.items()), theory]
         figure.suptitle(" ")  # makes room for the legend, above both panels
         figure.legend(handles=keys, loc="upper center", ncol=len(keys), borderaxespad=0.1)
         if any(_theory(result, "lr") is None for result in results):

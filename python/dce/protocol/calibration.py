@@ -164,7 +164,7 @@ class Calibrator:
         ratios = ratios / np.sqrt(np.mean(np.abs(ratios) ** 2, axis=0))
         ratios *= np.exp(-1j * np.angle(ratios[0]))
         rows = tuple(tuple(row) for row in ratios.tolist())
-        self.calibration = Calibration(rows, time.time(), tuple(frequencies.tolist()), misfit)
+        self.calibration = Calibration(rows, time.time(), tuple(map(float, frequencies)), misfit)
         return ratios
 
     def _check(self, known: Calibration, frequencies: Array, error: float) -> Array | None:

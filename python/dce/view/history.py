@@ -30,7 +30,7 @@ class History:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._points = {node: np.zeros(0, np.complex64) for node in NODES}
+        self._points: dict[str, Array] = {node: np.zeros(0, np.complex64) for node in NODES}
         self._rows: dict[str, deque[MetricsBurst]] = {n: deque(maxlen=_FRAMES) for n in NODES}
         self._spectra: dict[str, deque[SpectrumBurst]] = {n: deque(maxlen=_SPECTRA) for n in NODES}
         self._bits: dict[str, int] = {}

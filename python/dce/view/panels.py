@@ -142,7 +142,7 @@ class NmsePanel(_Curves):
 
     def refresh(self, history: History, levels: Mapping[str, float]) -> None:
         """`levels` has the lines that apply, of "lr", "ur" and "gamma"."""
-        drawn = []
+        drawn: list[float] = []
         for node, curve in self.curves.items():
             frames, means = history.series(node, "nmse")
             curve.setData(frames, _logarithm(means), connect="finite")

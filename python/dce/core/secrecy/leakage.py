@@ -72,7 +72,7 @@ def _drawn(threat: Threat, beams: int, frequencies: Array, tables: Array) -> Arr
     # The rank-th largest draw is under the edge only if fewer than `rank` draws lie above it.
     counts = np.arange(chunks * _CHUNK)
     rank = max(int(np.sum(special.bdtr(counts, len(counts), t.outage) <= _DOUBT)), 1)
-    worst = np.zeros((tables.shape[1], rank), np.float32)
+    worst: Array = np.zeros((tables.shape[1], rank), np.float32)
     for chunk in range(chunks):
         nature = Randomness(0, "leakage", chunk)
         basis = range_basis(draw_responses((t.nt, t.nu), t.taps, frequencies, _CHUNK, nature))[0]

@@ -38,7 +38,7 @@ def _layout(slots: int, known: int, batch: int, size: int | None, prefix: int | 
     frame = Burst(0, "start", no_samples(batch), Context(fft_size=size, prefix=prefix))
     if (frequencies := frequencies_of(frame)) is None:
         return Layout(slots, known)
-    return Layout(slots, known, tuple(frequencies.tolist()))
+    return Layout(slots, known, tuple(map(float, frequencies)))
 
 
 def layout_of(s: Scenario, burst: Burst) -> Layout:

@@ -63,7 +63,8 @@ class FlatLink:
         self._condition, self._seed, self._numbers = c, seed_or_fresh(seed), itertools.count()
         self._nature = Randomness(self._seed, "audit")
         self._fft_size = FFT_SIZE * (1 + (c.subcarriers + TRACKING_TONES) // FFT_SIZE)
-        self._context, self._bins = Context(), np.zeros(1, int)
+        self._context = Context()
+        self._bins: Array = np.zeros(1, int)
         if c.subcarriers > 1:
             self._context = Context(fft_size=self._fft_size, prefix=PREFIX)
             self._bins = split_bins(c.subcarriers)[0]
