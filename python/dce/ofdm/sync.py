@@ -259,7 +259,7 @@ class Synchroniser:
     ) -> Generator[int, None, _Lock | None]:
         """Read the header after the short field at `window`, and skip or await its burst.
 
-        Each step is taken as soon as its samples are in, so that little is left for the burst's end.
+        Each step is taken as soon as its samples are in, which leaves less for the burst's end.
         """
         w = self._waveform
         earliest = window + (WINDOW - 1) * self._block - w.prefix_size

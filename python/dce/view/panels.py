@@ -146,7 +146,7 @@ class NmsePanel(_Curves):
         for node, curve in self.curves.items():
             frames, means = history.series(node, "nmse")
             curve.setData(frames, _logarithm(means), connect="finite")
-            drawn += means[means > 0].tolist()
+            drawn += map(float, means[means > 0])
         for name, line in self.lines.items():
             line.setVisible(name in levels)
             line.setValue(math.log10(max(levels.get(name, 1.0), 1e-30)))
