@@ -59,6 +59,16 @@ def test_a_dead_antenna_and_a_dc_offset_do_not_break_the_lock():
     assert len(receive(stream)[0]) == 3
 
 
+@pytest.mark.parametrize("lost", [0, 1])
+def test_either_copy_of_the_header_is_enough(lost):
+    w, stream = Waveform(), heard_stream(range(1))
+    symbol = (2, w.first_copy_symbols + 1)[lost]
+    start = 1000 + w.guard + w.short_field + symbol * w.symbol
+    stream[:, start : start + 2 * w.symbol] = 0
+    bursts, counts = receive(stream)
+    assert ([burst.frame for burst in bursts], counts["bad_headers"]) == ([0], 0)
+
+
 def test_a_break_is_not_taken_for_other_traffic_wherever_it_falls():
     stream = heard_stream(range(1))
     for place in range(3000, 9000, 97):

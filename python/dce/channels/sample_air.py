@@ -12,7 +12,7 @@ from ..core.linalg import Array
 from ..core.randomness import Randomness, seed_or_fresh
 from ..core.scenario import Scenario, from_db
 from ..ofdm import header as headers
-from ..ofdm.sync import read_head
+from ..ofdm.long_field import read_head
 from ..ofdm.transforms import ofdm_for
 from ..ofdm.waveform import Waveform, dac_scale, top_power
 from ..protocol.burst import Burst, BurstError, Context

@@ -110,10 +110,15 @@ def pack(header: Header, scenario: Scenario) -> bytes:
     return body + struct.pack("<I", zlib.crc32(body))
 
 
+def is_intact(raw: bytes) -> bool:
+    """Return whether the header's CRC holds."""
+    return len(raw) == HEADER_BYTES and struct.pack("<I", zlib.crc32(raw[:-4])) == raw[-4:]
+
+
 def unpack(raw: bytes, scenario: Scenario) -> Header:
     """Return the header in `raw`, if its CRC holds and its sender runs our scenario."""
     body = raw[:-4]
-    if len(raw) != HEADER_BYTES or struct.pack("<I", zlib.crc32(body)) != raw[-4:]:
+    if not is_intact(raw):
         raise BurstError("the header's CRC does not match")
     first, run, frame, digest, setting, backoff, rank, real, imag, *codes = _FIELDS.unpack(body)
     if not 1 <= first >> 5 <= VERSION:

@@ -17,12 +17,12 @@ from ..protocol.burst_types import ForwardBurst
 from . import header as headers
 from .ambient import QUIET_BLOCKS, Ambient, InterfererLog, listen
 from .iq_image import ImageCanceller
-from .long_field import LongFieldFinder
+from .long_field import LongFieldFinder, read_head
 from .sample_buffer import SampleBuffer
 from .short_field import BEFORE, WINDOW, ShortFieldDetector
 from .tracking import correction
-from .transforms import Ofdm, clips, ofdm_for
-from .waveform import LONG_SYMBOLS, Waveform, antennas, stage_slots
+from .transforms import clips, ofdm_for
+from .waveform import Waveform, antennas, stage_slots
 
 _REPETITION = 0.42**2
 _MAX_DEAF = 4
@@ -74,23 +74,6 @@ class _Pending:
     quiet_end: int
     awaited: int = 0
     locked: bool = False
-
-
-def read_head(ofdm: Ofdm, samples: Array, offset: float = 0.0) -> tuple[bytes, float, float]:
-    """Return the header's bytes, the noise variance and a better carrier offset.
-
-    `samples` (antennas, time) begins with the long field.
-    """
-    w = ofdm.waveform
-    rows = ofdm.demodulate(samples, w.head_symbols, offset)
-    turn = cmath.phase(np.vdot(rows[0], rows[1]))
-    first = rows[0] * cmath.exp(1j * turn)
-    noise, beam = mean_power(rows[1] - first) / 2, (rows[1] + first).conj()
-    matched = (rows[LONG_SYMBOLS:] * beam).sum(axis=1)
-    tones = matched[:, w.used :].sum(axis=1, keepdims=True)  # they give each symbol's phase
-    matched = matched[:, : w.used] * (tones.conj() / np.maximum(np.abs(tones), 1e-30))
-    # The short and the long field measure the offset about equally well.
-    return headers.from_points(matched.ravel()), noise, offset + turn / 2 / w.symbol
 
 
 class Synchroniser:
@@ -261,24 +244,25 @@ class Synchroniser:
 
         Each step is taken as soon as its samples are in, which leaves less for the burst's end.
         """
-        w = self._waveform
+        w, finder = self._waveform, self._finder
         earliest = window + (WINDOW - 1) * self._block - w.prefix_size
-        size = w.head_symbols * w.symbol
-        # Tones are slow to remove, so then the long field waits for the header.
-        latest = earliest + (
-            self._finder.span + size if ambient.frequencies else self._finder.length
-        )
+        whole = w.head_symbols * w.symbol
+        # Tones are slow to remove, so with them all the steps wait for the whole header.
+        latest = earliest + (finder.span + whole if ambient.frequencies else finder.length)
         yield self._whole_blocks(latest)
         head = self._cleaned(ambient, quiet_end, earliest, latest)
-        begin = earliest + self._finder.delay(head, offset)
-        if ambient.frequencies:
-            head = head[:, begin - earliest :]
-        else:
-            yield begin + size
-            head = self._cleaned(ambient, quiet_end, begin, begin + size)
-        raw, noise, offset = read_head(self._ofdm, head, offset)
+        begin = earliest + finder.delay(head, offset)
+        head = head[:, begin - earliest :]
+        # The header's first copy is enough unless the link is poor.
+        for size in (whole,) if ambient.frequencies else (w.first_copy_symbols * w.symbol, whole):
+            if size > head.shape[1]:
+                yield begin + size
+                head = self._cleaned(ambient, quiet_end, begin, begin + size)
+            raw, noise, better = read_head(self._ofdm, head, offset)
+            if headers.is_intact(raw):
+                break
         try:
-            header = headers.unpack(raw, self._scenario)
+            header, offset = headers.unpack(raw, self._scenario), better
         except (PeerMismatch, BurstError) as error:
             self._give_up(window, share, error)
             return None

@@ -62,7 +62,7 @@ def _smooth(phases: Array, noise: float) -> Array:
 def correction(
     tones: Array, tone_frequencies: Array, frequencies: Array
 ) -> tuple[Array, float, Array]:
-    """Return the factors, (symbols, frequencies), that hold a burst still, and two findings.
+    """Return the factors, (symbols, frequencies or 1), that hold a burst still, and two findings.
 
     They are its drift, in samples a symbol, and which symbols other traffic hit. `tones` has shape
     (symbols, antennas, tones).
@@ -71,24 +71,25 @@ def correction(
     # At unit norm, neither the samples' scale nor a symbol that was hit can outweigh the rest.
     tones = tones / np.maximum(np.sqrt(power(tones).sum(axis=(1, 2), keepdims=True)), 1e-30)
     drift = _drift(tones, tone_frequencies)
-    slopes = (2 * np.pi * drift * np.arange(count)).astype(np.float32)[:, None]
-    steady = tones * phasors(-slopes * tone_frequencies)[:, None] if drift else tones
-    steady = steady.reshape(count, -1)
+    if drift:
+        slopes = (2 * np.pi * drift * np.arange(count)).astype(np.float32)[:, None]
+        tones *= phasors(-slopes * tone_frequencies)[:, None]
+    steady = tones.reshape(count, -1)
     overlap = steady @ steady[:4].sum(axis=0).conj()
     mean = overlap.conj() @ steady
     overlap = steady @ mean.conj()  # again, against the whole burst's mean
     misfits = 1 - power(overlap) / np.vdot(mean, mean).real
     usual = max(float(np.partition(misfits, count // 2)[count // 2]), 0.0)
     hit = misfits > min(_HIT * usual + 0.01, 0.5 + usual)
-    sound = np.flatnonzero(~hit)
+    (sound,) = (~hit).nonzero()
     overlap = overlap[sound]
     steps, phases = overlap[1:] * overlap[:-1].conj(), np.zeros(len(sound))
     np.arctan2(steps.imag, steps.real).cumsum(dtype=float, out=phases[1:])
     if len(sound) < count:
         phases = np.interp(np.arange(count), sound, phases)
     noise = usual / (2 * (steady.shape[1] - 1) * max(1 - usual, 0.1))
-    smooth = (_smooth(phases, noise) % (2 * np.pi)).astype(np.float32)
-    return phasors(-smooth[:, None] - slopes * frequencies), drift, hit
+    angles = (_smooth(phases, noise) % (2 * np.pi)).astype(np.float32)[:, None]
+    return phasors(-(angles + slopes * frequencies if drift else angles)), drift, hit
 
 
 def is_whole(rows: Array, used: int) -> bool:

@@ -113,6 +113,11 @@ class Waveform(Settings):
         return LONG_SYMBOLS + math.ceil(CODED_POINTS / self.used)
 
     @property
+    def first_copy_symbols(self) -> int:
+        """Symbols of the long training field and the first of the header's two copies."""
+        return LONG_SYMBOLS + math.ceil(CODED_POINTS / 2 / self.used)
+
+    @property
     def longest_lead(self) -> float:
         return self.max_lead_time or self.lead_time
 
