@@ -22,7 +22,8 @@ from .schedule import Answer
 
 ANSWER_SECONDS = 30
 PAUSE_SECONDS = 0.004
-_LAST_SAMPLES = 256
+#: The part of the pilot that is offered last, as if it were the last packet from a radio.
+LAST_PACKET = 256
 _SO_TIMESTAMPNS, _TIMESPEC = 35, struct.Struct("ll")  # Linux's; Python has no name for it
 _MOST_ITEMS = 1 << 14  # of one datagram
 
@@ -83,8 +84,8 @@ class _StampingSink(gr.hier_block2):
         return Answer(np.array(times), np.array(sizes[1:]))
 
 
-def _cuts(scenario: Scenario, waveform: Waveform, stream: Array) -> list[tuple[int, int, int]]:
-    """Where each burst can first be found, how long after its end, and its answer's length."""
+def _cuts(scenario: Scenario, waveform: Waveform, stream: Array) -> list[tuple[int, int, int, int]]:
+    """Each burst's start, where it is found, how long after its end, and its answer's length."""
     receiver, step, cuts = Demodulator(scenario, waveform, "tx", lambda *_: None), 64, []
     for end in range(step, stream.shape[1], step):
         for heard in receiver.feed(list(stream[:, end - step : end])):
@@ -93,16 +94,17 @@ def _cuts(scenario: Scenario, waveform: Waveform, stream: Array) -> list[tuple[i
                 scenario, "forward" if last else "round_trip", True, waveform.sounding
             )
             wait = max(end - heard.capture.start - heard.capture.length, 0)
-            cuts.append((end, wait, waveform.burst_samples(slots)))
+            cuts.append((heard.capture.start, end, wait, waveform.burst_samples(slots)))
     return cuts
 
 
 def answers(
-    scenario: Scenario, waveform: Waveform, frames: int, moving: bool = False
+    scenario: Scenario, waveform: Waveform, frames: int, moving: bool = False, at_once: bool = False
 ) -> Generator[Answer, None, None]:
     """Run Tx's flowgraph, and yield the times of each forward burst.
 
     The clock starts when the last samples of the burst that it answers are offered to the source.
+    Those are its last packet, or with `at_once` all of it, so that Tx has had no head start.
     Samples that detection needs after that burst's end are added at the waveform's rate.
     """
     stream = record(scenario, waveform, frames, ["tx"], moving)["tx"]
@@ -111,10 +113,11 @@ def answers(
     role = fed_role(scenario, waveform, "tx", feeder, sink)
     role.start()
     try:
-        for number, (cut, wait, length) in enumerate(cuts):
-            feeder.pieces.put(stream[:, previous : cut - _LAST_SAMPLES])
+        for number, (start, cut, wait, length) in enumerate(cuts):
+            split = start if at_once else cut - LAST_PACKET
+            feeder.pieces.put(stream[:, previous:split])
             time.sleep(PAUSE_SECONDS)
-            last, previous = stream[:, cut - _LAST_SAMPLES : cut], cut
+            last, previous = stream[:, split:cut], cut
             offered = time.time_ns()
             feeder.pieces.put(last)
             time.sleep(PAUSE_SECONDS)  # so that reading the times does not disturb Tx

@@ -30,5 +30,7 @@ def host_costs(scenario: Scenario, waveform: Waveform, nodes: Sequence[str]) -> 
         runs = [role_cost(scenario, dense, node, busy, frames).steady for _ in range(2)]
         a_frame[node] = min(runs) * period
         a_sample[node] = role_cost(scenario, sparse, node, idle, 0).steady
-    timed = list(answers(scenario, dense, frames + 1, moving=True))[1:] if "tx" in nodes else []
+    # A radio's packet may hold a whole pilot.
+    answered = answers(scenario, dense, frames + 1, moving=True, at_once=True)
+    timed = list(answered)[1:] if "tx" in nodes else []
     return HostCosts(a_frame, a_sample, timed)

@@ -17,13 +17,18 @@ from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
 from ..roles.process import logs_to_stderr
 from . import BenchSettings, Table, spread
-from .answering import ANSWER_SECONDS, PAUSE_SECONDS, answers
+from .answering import ANSWER_SECONDS, LAST_PACKET, PAUSE_SECONDS, answers
 from .schedule import Answer
 
 _ROUNDS = 5
 _SENDING_RATE = 5e6
-#: Each case's profile and whether its room moves, by the ending of its rows' names.
-_CASES = {"": ("hardened", False), ", moving": ("hardened", True), ", secret": ("secret", False)}
+#: Each case's profile and its keywords for `answers`, by the ending of its rows' names.
+_CASES = {
+    "": ("hardened", {}),
+    ", moving": ("hardened", {"moving": True}),
+    ", secret": ("secret", {}),
+    ", pilot in one packet": ("hardened", {"at_once": True}),
+}
 
 
 def _stock_round_trips(scenario: Scenario, message: Any, count: int) -> list[float]:
@@ -77,8 +82,8 @@ def run(settings: BenchSettings) -> Table:
     stock = []
     with logs_to_stderr(), contextlib.ExitStack() as stack:
         runs = {
-            name: answers(Scenario(profile=profile), waveform, _ROUNDS * count + 1, moving)
-            for name, (profile, moving) in _CASES.items()
+            name: answers(Scenario(profile=profile), waveform, _ROUNDS * count + 1, **how)
+            for name, (profile, how) in _CASES.items()
         }
         for each in runs.values():
             next(stack.enter_context(contextlib.closing(each)))  # the first frame builds tables
@@ -93,6 +98,7 @@ def run(settings: BenchSettings) -> Table:
         rows,
         (
             "The turnaround ends when the burst's first samples reach a stock sink.",
+            f"The pilot's last packet has {LAST_PACKET} samples. Tx has had time for the others.",
             "A burst's slack is the least time by which a later piece is early at 5 MS/s.",
             f"The spread is the distance between the quartiles of {_ROUNDS} rounds' ratios.",
         ),
