@@ -27,12 +27,6 @@ RANDOM, ZEROS = np.random.default_rng(0).bytes(SIZE), bytes(SIZE)
 HALF_A_BIT = 0.5 / np.sqrt(8 * SIZE)  # the standard error of a share of fair bits
 
 
-@pytest.fixture(autouse=True)
-def same_transfer(monkeypatch):
-    """Every sending has the very same message, head and all, which is UR's best case."""
-    monkeypatch.setattr("gnuradio.dce.coding.outbox.secrets.randbits", lambda _: 0)
-
-
 @pytest.fixture
 def no_wiretap_code(monkeypatch):
     def padded(self, message, _):
@@ -43,7 +37,8 @@ def no_wiretap_code(monkeypatch):
 
 
 def send(scenario, data, number, to_lr, to_ur):
-    sender, sequence = SendingEnd(), FrameSequence(scenario)
+    """Every sending has the very same message, head and all, which is UR's best case."""
+    sender, sequence = SendingEnd(seed=0), FrameSequence(scenario)
     sender.outbox.write(data)
     sequence.fill = lambda s, bare: sender.fill(s, bare)[0]
     sequence.feedback = replace(sequence.feedback, ack=Acknowledgement(1).hex())

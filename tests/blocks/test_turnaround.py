@@ -277,3 +277,10 @@ def test_no_plan_is_made_inside_a_turnaround_after_a_step_of_the_noise_or_a_retu
                 wait_until(lambda: tx.receiver.consumed == tx.source.nitems_written(0) > 0)
             sent(tx, frame + 1)
     assert len(plans) >= 4 and not any(plans)
+
+
+def test_new_settings_are_planned_for_before_any_frame_can_meet_them(monkeypatch):
+    block, seen = dce.an_injector(HARDENED), []
+    monkeypatch.setattr(block, "plan_ahead", lambda new: seen.append((new, block.scenario)))
+    block.set_scenario(quieter := replace(HARDENED, p_ave_db=22))
+    assert seen[0] == (quieter, HARDENED) and block.scenario == quieter
