@@ -42,7 +42,8 @@ def test_seeds_repeat_labels_differ_and_secrets_never_repeat():
 
 
 @pytest.mark.parametrize(
-    "sizes", [(3, 4, 2, 5, 5), (3, 4, 2, 1, 5), (3, 4, 2, 5, 1), (20, 20, 9, 3, 3)]
+    "sizes",
+    [(3, 4, 2, 5, 5), (3, 4, 2, 1, 5), (3, 4, 2, 5, 1), (20, 20, 9, 3, 3), (4, 40, 2, 300, 300)],
 )
 def test_multiply_agrees_with_einsum(sizes):
     m, k, n, left_batch, right_batch = sizes
@@ -52,6 +53,16 @@ def test_multiply_agrees_with_einsum(sizes):
     )
     expected = np.einsum("mk...,kn...->mn...", left, right)
     np.testing.assert_allclose(linalg.multiply(left, right), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize("slots", [2, 4])
+def test_a_real_pilot_multiplies_as_a_complex_one_does(slots, dtype):
+    pilot = public_pilot(slots, 2, 3.0)
+    channels = Randomness(1).normal((4, 2, 2000)).astype(dtype).swapaxes(0, 1)
+    assert pilot.imag.any() == (slots == 4)
+    expected = np.einsum("mk,knb->mnb", pilot[:, :, 0], channels)
+    np.testing.assert_allclose(linalg.multiply(pilot, channels), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("scale", [1, 1e-25, 1e22])

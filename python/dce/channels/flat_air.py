@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.linalg import Batch, compact, multiply
+from ..core.linalg import Batch, add_to, compact, multiply
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
 from ..protocol.burst import SENDERS, B, Burst, BurstError
@@ -34,7 +34,7 @@ def draw_channels(world: World, at_lr: ChannelTurn, at_ur: ChannelTurn | None = 
 def propagate(signal: Batch, channel: Batch, noise: float, nature: Randomness) -> Batch:
     """Return ``X H + W``. Shapes: signal (slots, m, batch or 1), channel (m, n, batch)."""
     received = multiply(signal, channel)
-    received += nature.normal(received.shape, noise)
+    add_to(received, nature.normal(received.shape, noise))
     return received
 
 

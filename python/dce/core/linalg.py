@@ -15,6 +15,8 @@ Array = NDArray[Any]
 
 # Above this many multiplications a matrix, or terms a sum, BLAS beats loops over the batch.
 _BLAS_SIZE, _BLAS_INNER = 1024, 16
+# Unless the batch is this long and the result this narrow: then copying for BLAS costs too much.
+_LONG_BATCH, _NARROW = 256, 4
 # Up to this many multiplications in all, the cost is that of the calls, so one call is best.
 _FEW_PRODUCTS = 4096
 # A column that shrinks to this share of the matrix's energy lay in the span of the others.
@@ -36,6 +38,12 @@ def scaled(values: Array, factor: float) -> Array:
     return (_parts(np.ascontiguousarray(values)) * float(factor)).view(values.dtype)
 
 
+def add_to(total: Array, values: Array) -> None:
+    """Do ``total += values`` for a contiguous `total`, twice as fast as NumPy 1 does it."""
+    parts = _parts(total)
+    parts += _parts(np.ascontiguousarray(values, total.dtype))
+
+
 def multiply(left: Batch, right: Batch) -> Batch:
     """Multiply matrix by matrix. Either side may have a batch of one.
 
@@ -43,12 +51,17 @@ def multiply(left: Batch, right: Batch) -> Batch:
     """
     rows, inner, batch = left.shape
     if batch == 1:
+        if right.size > _FEW_PRODUCTS and left.dtype == right.dtype and not left.imag.any():
+            flat = _parts(np.ascontiguousarray(right)).reshape(inner, -1)  # a third of the time
+            product = np.ascontiguousarray(left[:, :, 0].real) @ flat
+            return product.view(right.dtype).reshape(rows, *right.shape[1:])
         return (left[:, :, 0] @ right.reshape(inner, -1)).reshape(rows, *right.shape[1:])
     if right.shape[2] == 1:
         return np.matmul(right[:, :, 0].T, left)
     if rows * right.size <= _FEW_PRODUCTS:
         return np.asarray(np.einsum("ikb,kjb->ijb", left, right, order="C"))
-    if inner > _BLAS_INNER or (inner > 2 and rows * inner * right.shape[1] > _BLAS_SIZE):
+    large = inner > _BLAS_INNER or (inner > 2 and rows * inner * right.shape[1] > _BLAS_SIZE)
+    if large and (batch < _LONG_BATCH or min(rows, right.shape[1]) > _NARROW):
         stacks = (np.ascontiguousarray(side.transpose(2, 0, 1)) for side in (left, right))
         return np.ascontiguousarray(np.matmul(*stacks).transpose(1, 2, 0))
     result = np.multiply(left[:, 0, None], right[0], order="C")
@@ -81,6 +94,12 @@ def total_power(values: Array) -> Array:
 def mean_square(matrices: Batch) -> Array:
     """Return each matrix's mean squared entry: the paper's NMSE, given an error. Shape (batch,)."""
     return total_power(matrices) / (matrices.shape[0] * matrices.shape[1])
+
+
+def mean_square_error(estimate: Batch, truth: Batch) -> Array:
+    """Return ``mean_square(estimate - truth)``, for two arrays of one shape."""
+    ours, theirs = (_parts(np.ascontiguousarray(a, truth.dtype)) for a in (estimate, truth))
+    return mean_square((ours - theirs).view(truth.dtype))
 
 
 def range_basis(matrices: Batch) -> tuple[Batch, Array]:
@@ -128,9 +147,11 @@ def reflectors(matrices: Batch) -> list[tuple[Batch, Batch]] | None:
         if (length <= _DEPENDENT * energy).any() or head.min() < 1e-36:
             return None
         length, head = np.sqrt(length), np.sqrt(head)
-        column[0] *= 1 + length / head
-        row = adjoint(column)
-        row *= (-1 / (length * (length + head))).astype(row.dtype)
+        column[0] *= (1 + length / head).astype(column.dtype)
+        factor = np.empty(len(length), column.dtype)  # its two parts scale and conjugate at once
+        factor.imag = 1 / (length * (length + head))
+        factor.real = -factor.imag
+        row = (_parts(column) * _parts(factor)).view(column.dtype).swapaxes(0, 1)
         pairs.append((column, row))
         if rest.shape[1] > 1:
             rest = rest[1:, 1:] + multiply(column[1:], multiply(row, rest[:, 1:]))

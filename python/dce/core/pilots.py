@@ -16,6 +16,7 @@ def fourier_columns(rows: int, columns: int) -> Array:
     """Return the first columns of the unitary DFT matrix: orthonormal, and of constant modulus."""
     turns = np.outer(np.arange(rows), np.arange(columns)) / rows
     matrix = np.exp(-2j * np.pi * turns) / math.sqrt(rows)
+    matrix.imag[2 * turns % 1 == 0] = 0  # so that a real pilot is exactly real
     matrix.flags.writeable = False
     return matrix
 

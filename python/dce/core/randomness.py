@@ -24,15 +24,16 @@ class Randomness:
     """
 
     def __init__(self, seed: int | None = None, *labels: int | str) -> None:
-        self._generator = None
-        if seed is not None:
-            key = [zlib.crc32(x.encode()) if isinstance(x, str) else x for x in labels]
-            self._generator = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
+        self._seed, self._labels = seed, labels
+        self._generator: np.random.SFC64 | None = None  # slow to make, and often not needed
 
     def words(self, count: int) -> Array:
         """Return `count` uniform 32-bit words."""
-        if self._generator is None:
+        if self._seed is None:
             return np.frombuffer(os.urandom(4 * count), np.uint32)
+        if self._generator is None:
+            key = [zlib.crc32(x.encode()) if isinstance(x, str) else x for x in self._labels]
+            self._generator = np.random.SFC64(np.random.SeedSequence(self._seed, spawn_key=key))
         return np.asarray(self._generator.random_raw((count + 1) // 2)).view(np.uint32)[:count]
 
     def symbols(self, shape: tuple[int, ...], bits: int) -> Array:
@@ -52,9 +53,9 @@ class Randomness:
         radius, angle = parts[:count], parts[count:]
         np.abs(radius, out=radius)
         radius += np.float32(0.5)
-        radius *= np.float32(2.0**-31)
-        np.log(radius, out=radius)
-        radius *= np.float32(-variance)
+        np.log(np.divide(np.float32(2.0**31), radius, out=radius), out=radius)
+        if variance != 1:
+            radius *= np.float32(variance)
         np.sqrt(radius, out=radius)
         angle *= np.float32(math.pi * 2.0**-31)
         cosine = np.cos(angle)

@@ -133,7 +133,7 @@ def estimate_uplink(scenario: Scenario, heard: PilotBurst) -> EstimateBurst:
     s, energy = as_measured(scenario, heard), heard.energy
     model, pilot = uplink_estimator(s, energy), public_pilot(s.reverse_slots, s.nl_total, energy)
     found = _estimate(s, "uplink", heard, heard.checked(s.nt, s.reverse_slots), pilot, model)
-    found = _refined(s, found.swapaxes(0, 1), heard)
+    found = _refined(s, np.ascontiguousarray(found.swapaxes(0, 1)), heard)
     return EstimateBurst(
         heard.frame,
         "uplink",

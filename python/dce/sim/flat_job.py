@@ -23,8 +23,9 @@ from .baselines import Baseline, baseline
 from .job import Job, Outcome, current_sources
 from .trial import findings, run_trials, score_trials, spending
 
-# Entries in a batch's largest array. Enough to hide Python's overhead, and 2 MiB.
-_BATCH_ENTRIES = 1 << 18
+# Entries in a batch's largest array. Enough to hide Python's overhead, and under 4 MB. A power of
+# two is slower, because the rows of an array then compete for the same lines of the cache.
+_BATCH_ENTRIES = 480_000
 _LEAST_BATCH, _MOST_ENTRIES = 128, 1 << 19
 _BLOCK_ENTRIES = 1 << 19
 

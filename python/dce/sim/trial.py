@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..channels.flat_air import Channels, FlatAir
 from ..core import qam
 from ..core.errors import RunError
-from ..core.linalg import Array, Batch, mean_square, total_power
+from ..core.linalg import Array, Batch, mean_square_error, total_power
 from ..core.ostbc import code_for
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
@@ -90,10 +90,10 @@ def score_trials(
     s = air.scenario
     assert frame.null is not None
     found = found or findings(s, frame)
-    scores = {"nmse_tx": mean_square(frame.null.samples - air.channels.downlink)}
+    scores = {"nmse_tx": mean_square_error(frame.null.samples, air.channels.downlink)}
     for node, (channel, _) in links(s, air.channels).items():
         estimate, symbols = found[node]
-        scores[f"nmse_{node}"] = mean_square(estimate.samples - channel)
+        scores[f"nmse_{node}"] = mean_square_error(estimate.samples, channel)
         if symbols is not None:
             scores[f"ser_{node}"] = error_share(s, symbols.samples, *labels_of(s, symbols, labels))
     return scores
