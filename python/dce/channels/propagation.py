@@ -6,6 +6,7 @@ import copy
 
 import numpy as np
 from scipy import fft
+from scipy.special import i0
 
 from ..core.linalg import Array
 from ..core.randomness import Randomness
@@ -23,8 +24,8 @@ RAYS = 32
 
 def _interpolator(lags: Array, half: int) -> Array:
     """Return a sinc under a Kaiser window, which is zero from ``half + 1`` samples on."""
-    inside = np.clip(1 - (lags / (half + 1)) ** 2, 0, 1)
-    return np.sinc(lags) * np.i0(5.5 * np.sqrt(inside)) / np.i0(5.5) * (inside > 0)
+    inside = np.maximum(1 - (lags / (half + 1)) ** 2, 0)
+    return np.asarray(np.sinc(lags) * i0(5.5 * np.sqrt(inside)) / i0(5.5) * (inside > 0))
 
 
 class Path:
@@ -43,7 +44,7 @@ class Path:
             direct = drawn.direct * (np.arange(gains.shape[3]) == 0)
             delays, gains = np.append(delays, delays.min()), np.concatenate([gains, direct], axis=2)
         lags = delays - delays.min()
-        whole = np.allclose(lags, np.round(lags), rtol=0, atol=1e-6)
+        whole = np.abs(lags - np.rint(lags)).max() <= 1e-6
         #: The taps that come before the first path.
         self.lead = 0 if whole else _HALF_PATH_KERNEL
         self.length = round(lags.max()) + 2 * self.lead + 1

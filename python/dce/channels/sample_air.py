@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.errors import PeerMismatch
-from ..core.linalg import Array
+from ..core.linalg import Array, squared_norm
 from ..core.randomness import Randomness, seed_or_fresh
 from ..core.scenario import Scenario, from_db
 from ..ofdm import header as headers
@@ -106,7 +106,9 @@ class Air:
         steps = 2.0 ** (self._impairments.adc_bits - 1)
         parts = samples.view(np.float32)
         parts *= steps
-        np.rint(np.clip(parts, -steps, steps, out=parts), out=parts)
+        if not -steps <= parts.min() <= parts.max() <= steps:  # far quicker than clipping
+            np.clip(parts, -steps, steps, out=parts)
+        np.rint(parts, out=parts)
         parts *= 1 / steps
         return samples
 
@@ -123,7 +125,9 @@ class Air:
 
     def transmit(self, node: str, index: int, samples: Array) -> TruthBurst | None:
         """Radiate samples (antennas, time) from `index`. A forward burst returns its truth."""
-        samples = self._convert(np.nan_to_num(np.array(samples, np.complex64, order="C")))
+        samples = np.array(samples, np.complex64, order="C")
+        finite = math.isfinite(squared_norm(samples))
+        samples = self._convert(samples if finite else np.nan_to_num(samples))
         header, settings = self._announced(samples), self._impairments
         moving = settings.fading != "static" and not settings.doppler_hz
         if header and header.stage == "reverse" and moving:

@@ -83,6 +83,7 @@ class OfdmLink:
         samples = self._modulators[sender].modulate(self.sequence.scenario, burst)[0]
         index = w.samples(burst.time + w.lead_time)
         self._seen.truth = self.air.transmit(sender, index, samples)
+        self._receivers[sender].expect_own(index / w.sample_rate, samples.shape[1])
         until = self.air.radios[sender].time_of(index + samples.shape[1] + w.quiet - w.fft_size)
         for node in NODES:
             start, end = self._read[node], int(self.air.radios[node].index_at(until))
