@@ -130,3 +130,10 @@ def test_frames_in_one_room_count_as_one_draw():
 def test_what_cannot_be_simulated_is_refused(scenario, options, reason):
     with pytest.raises(InputError, match=reason):
         dce.simulate(scenario, **options)
+
+
+@pytest.mark.parametrize(("taps", "warns"), [(17, False), (24, True)])
+def test_echoes_that_outlast_the_prefix_get_a_warning(taps, warns):
+    waveform, room = Waveform(calibration=False), Impairments(taps=taps)
+    result = dce.simulate(Scenario(seed=1), trials=1, waveform=waveform, impairments=room)
+    assert any("outside the cyclic prefix" in text for text in result.warnings) == warns

@@ -47,7 +47,7 @@ class stream_encoder(secret_encoder):
         self._has_senders = bool(set(graph.senders(self.alias(), "bytes")) - unused)
 
     def _take_bytes(self) -> None:
-        if self._has_senders and not self._side_senders:
+        if self._has_senders and not self.side_senders:
             self.close()
         super()._take_bytes()
 

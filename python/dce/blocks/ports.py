@@ -58,7 +58,8 @@ class PortBlock(gr.basic_block):
         self.wired: list[Any] = []
         self._routes: dict[str, _Route] = {}
         self._said: dict[str, float] = {}
-        self._side_senders = 0
+        #: How many of the blocks that feed the side inputs have yet to end.
+        self.side_senders = 0
         self.set_msg_handler(SYSTEM, self._on_system)
 
     # Counting
@@ -144,8 +145,8 @@ class PortBlock(gr.basic_block):
         if pmt.is_pair(message) and pmt.eq(pmt.car(message), DONE):
             if not pmt.to_long(pmt.cdr(message)):  # "not done", which only wakes the block
                 return
-            if self._side_senders and not self.finishing:
-                self._side_senders -= 1
+            if self.side_senders and not self.finishing:
+                self.side_senders -= 1
                 return
             for port, inbox in self.inboxes.items():  # the scheduler would leave these unhandled
                 for _ in range(self.nmsgs(inbox.port)):
@@ -163,7 +164,7 @@ class PortBlock(gr.basic_block):
         for _ in range(self.nmsgs(SYSTEM)):  # a `done` that came after the last run had ended
             self.delete_head_nowait(SYSTEM)
         senders = (self.flowgraph.senders(self.alias(), port) for port in self.side_inputs)
-        self._side_senders = sum(len(set(each)) for each in senders)
+        self.side_senders = sum(len(set(each)) for each in senders)
         for begin in self.side_inputs.values():
             self.guard(begin)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.errors import PeerMismatch
-from ..core.linalg import Array, squared_norm
+from ..core.linalg import Array, power, squared_norm
 from ..core.randomness import Randomness, seed_or_fresh
 from ..core.scenario import Scenario, from_db
 from ..ofdm import header as headers
@@ -21,11 +21,12 @@ from ..protocol.reception import data_slots
 from .front_end import FrontEnd
 from .impairments import Impairments
 from .propagation import RAYS, Emission, Path, response
-from .world import World, frame_turns
+from .world import ChannelTurn, World, frame_turns
 
 NODES = ("tx", "lr", "ur")
 _LINKS = {("tx", "lr"): "lr", ("tx", "ur"): "ur", ("lr", "tx"): "uplink", ("lr", "ur"): "lr_to_ur"}
 _GAUSS_POINTS = (0.211, 0.789)  # a cubic's mean at these two is its mean from 0 to 1
+_DRAWS, _MOST_OUTSIDE = 16, 0.02
 _SWITCH_LEAK = 4.0  # a node's own burst, at its receiver: loud enough to clip
 
 
@@ -42,6 +43,23 @@ def world_of(scenario: Scenario, waveform: Waveform, impairments: Impairments) -
     return World(scenario, impairments, waveform.sample_rate, band)
 
 
+def echo_warnings(world: World, waveform: Waveform) -> list[str]:
+    """Return a warning if so much of LR's channel outlasts the cyclic prefix that data suffer."""
+    drawn = world.draw(ChannelTurn(Randomness(0), np.arange(_DRAWS)))["lr"]
+    powers = power(drawn.scattered).sum(axis=(0, 1))
+    if drawn.direct is not None:
+        powers[drawn.delays.argmin()] += power(drawn.direct).sum(axis=(0, 1, 2))
+    lags = drawn.delays - drawn.delays[:, None]
+    covered = ((lags >= 0) & (lags <= waveform.prefix_size)) @ powers
+    outside = 1 - covered.max(axis=0).sum() / max(powers.sum(), 1e-30)
+    if not _MOST_OUTSIDE < outside < 1:
+        return []
+    return [
+        f"{outside:.0%} of the channel's power arrives outside the cyclic prefix, so the symbols"
+        " interfere; raise prefix and fft_size, or lower sample_rate."
+    ]
+
+
 class Air:
     """Three radios and their paths, in virtual time.
 
@@ -53,7 +71,7 @@ class Air:
         s = scenario
         self._scenario, self._waveform, self._impairments = s, waveform, impairments
         self._seed = seed_or_fresh(s.seed)
-        self._world = world_of(s, waveform, impairments)
+        self.world = world_of(s, waveform, impairments)
         self._delay = 3 * float(Randomness(self._seed, "distance").uniform((1,))[0])
         self.start_at(0)
         noise = {"tx": s.noise_tx, "lr": s.noise_lr, "ur": s.noise_ur}
@@ -81,16 +99,16 @@ class Air:
         doppler = settings.doppler_hz / self._waveform.sample_rate
         fading, batch = ("static", RAYS) if doppler else (settings.fading, 1)
         turns = frame_turns(fading, self._seed, frame, batch, self._first_snapshot)
-        links = self._world.draw(*turns, overhear=True)
+        links = self.world.draw(*turns, overhear=True)
         # Links that share their paths also share the paths' Doppler shifts.
-        moves_as = {"uplink": "lr"} if self._world.reciprocal else {}
+        moves_as = {"uplink": "lr"} if self.world.reciprocal else {}
         moves_as |= {"ur": "lr"} if settings.ur_similarity else {}
         self._paths = {
             ends: Path(links[name], doppler, Randomness(self._seed, moves_as.get(name, name)))
             for ends, name in _LINKS.items()
         }
         if doppler and settings.fading == "lr-moves":
-            still = self._world.draw(
+            still = self.world.draw(
                 *frame_turns("static", self._seed + 1, 0, 1, self._first_snapshot)
             )
             self._paths["tx", "ur"] = Path(still["ur"], 0.0, Randomness(self._seed))

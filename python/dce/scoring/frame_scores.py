@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core import qam
-from ..core.linalg import Batch, adjoint, power
+from ..core.linalg import Batch, adjoint, mean_power, power
 from ..core.nullspace import NullSpace, null_depth_db
 from ..core.scenario import Scenario
 from ..core.tally import Tally
@@ -196,6 +196,9 @@ class FrameScores:
             raise BurstError(f"the estimate has shape {found.shape}, the truth {reference.shape}")
         if (grid := grid_of(estimate)) is not None:
             found = align(found, reference, *grid[:2])
+        if truth is not None and node == "lr":
+            self._count("found_power", mean_power(found))
+            self._count("true_power", mean_power(reference))
         return float(power(found - reference).mean())
 
     def _ser(self, symbols: SymbolBurst, sent: Burst | None) -> float | None:
@@ -209,6 +212,11 @@ class FrameScores:
                 return None
             labels = qam.decide(sent.samples, bits)
         return float(np.mean(qam.decide(soft, bits) != labels))
+
+    def excess_gain_db(self) -> float:
+        """Return by how much LR's estimates are stronger than the true channels, or 0."""
+        found, true = (self._tallies[name].total for name in ("found_power", "true_power"))
+        return 10 * math.log10(found / true) if found > 0 and true > 0 else 0.0
 
     def summary(self) -> dict[str, Any]:
         """Return the means so far. A figure that nothing has measured is None."""

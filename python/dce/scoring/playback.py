@@ -25,6 +25,7 @@ from .frame_count import FrameCount
 from .frame_scores import FrameScores
 
 _NAMES = ("lr", "ur", "truth", "sent")
+_MOST_EXCESS_DB = 3.0
 
 
 class Recording:
@@ -183,6 +184,11 @@ class Recording:
             raise InputError(
                 "no whole frame was found; check the format, the scenario and the waveform"
                 f" ({self.counters['bad_headers']} preambles had no valid header)"
+            )
+        if abs(excess := board.excess_gain_db()) > _MOST_EXCESS_DB:
+            self._warn(
+                f"LR's estimates are {excess:+.0f} dB against the recorded true channels. If the"
+                " samples were rescaled, the NMSEs and the gap mean nothing, but the SERs hold"
             )
         total = max(frames.total(), done)
         counters = {node: dict(self._node_counters[node]) for node in nodes}

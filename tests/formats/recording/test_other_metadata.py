@@ -137,3 +137,11 @@ def test_a_closed_recording_goes_on_after_reopen(tmp_path):
         writer.reopen()
     writer.close()
     assert sigmf.fromfile(tmp_path / "lr.sigmf-meta").read_samples().tolist() == [1, 1, 1, 2, 2, 2]
+
+
+@pytest.mark.parametrize(("scale", "words"), [(1, None), (0.5, "-6 dB"), (32768, "+90 dB")])
+def test_rescaled_samples_keep_their_ser_and_get_a_warning_about_their_nmse(ofdm, scale, words):
+    expected, path, warnings = Recording(ofdm, print).score(), ofdm / "lr.sigmf-data", []
+    (np.fromfile(path, np.complex64) * np.float32(scale)).tofile(path)
+    assert Recording(ofdm, warnings.append).score()["ser_lr"] == expected["ser_lr"]
+    assert [words in text for text in warnings] == [True] * bool(words)
