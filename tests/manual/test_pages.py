@@ -11,6 +11,7 @@ import yaml
 from gnuradio import dce
 from gnuradio.dce.cli.main import COMMANDS, gr_dce
 from support.command import ROOT
+from virtual_usrp.lab import isolated
 
 PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").rglob("*.md"))]
 MANUAL = "".join(page.read_text() for page in PAGES)
@@ -68,7 +69,7 @@ def test_the_version_is_the_same_everywhere():
 
 @pytest.mark.slow
 def test_the_site_builds_with_no_warning_and_no_network(tmp_path):
-    command = ["unshare", "-rn", sys.executable, "-m", "mkdocs", "build", "-d", tmp_path]
+    command = isolated([sys.executable, "-m", "mkdocs", "build", "-d", tmp_path])
     env = os.environ | {"NO_MKDOCS_2_WARNING": "1"}
     done = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -34,7 +34,7 @@ def build():
 
 
 def isolated(command):
-    """UHD's discovery broadcasts, so it is only ever opened where loopback is all there is."""
+    """Return `command` for a place where loopback is all there is. UHD's discovery broadcasts."""
     unshare = ["unshare", "-n"] if os.geteuid() == 0 else ["unshare", "-rn"]
     return [
         *unshare,
