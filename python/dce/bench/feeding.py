@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -88,6 +90,20 @@ class Cost(NamedTuple):
     with_start_up: float  #: from the flowgraph's start to its end
 
 
+@contextmanager
+def _on_one_core() -> Iterator[None]:
+    """Hold new threads to one core, since their cost varies widely with where they are put."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
 def _cost(top: gr.top_block, memory: Memory, reader: Any, work: str, frames: int = 0) -> Cost:
     """Run `top`, and read the clock before each call of the method `work` of `reader`.
 
@@ -103,7 +119,8 @@ def _cost(top: gr.top_block, memory: Memory, reader: Any, work: str, frames: int
     setattr(reader, work, marked)
     memory.rewind()
     start = time.process_time()
-    top.run()
+    with _on_one_core():
+        top.run()
     whole = (time.process_time() - start) / memory.count
     top.disconnect_all()
     skipped = memory.count // frames * -(-frames // 4) if frames else memory.count // 4

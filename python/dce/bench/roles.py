@@ -53,7 +53,7 @@ def run(settings: BenchSettings) -> Table:
         "Reciprocal 4x2x2 OFDM, one frame in 100,000 samples, fed from memory",
         rows,
         (
-            "CPU time is the whole process's, for the role and for the copy block alike.",
+            "CPU time is the whole process's on one core, for the role and the copy block alike.",
             "All but the last column leave out the start and the first quarter of each run.",
             "The spread is the distance between the quartiles of the runs' shares.",
         ),

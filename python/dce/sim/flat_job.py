@@ -27,7 +27,7 @@ from .trial import findings, run_trials, score_trials, spending
 # two is slower, because the rows of an array then compete for the same lines of the cache.
 _BATCH_ENTRIES = 480_000
 _LEAST_BATCH, _MOST_ENTRIES = 128, 1 << 19
-_BLOCK_ENTRIES = 1 << 19
+_BLOCK_ENTRIES = 1 << 20
 
 
 @contextmanager
