@@ -11,9 +11,6 @@ from ...core.linalg import Batch, squared_norm
 from ...core.plugins import blaming
 from ..burst import BurstError
 
-# The methods in this folder are tested, so their results need no check in every frame.
-_BUILT_IN = f"{__package__}."
-
 
 def name_of(method: Any) -> str:
     """Return the name of a bound method with that of its object's class."""
@@ -22,8 +19,6 @@ def name_of(method: Any) -> str:
 
 def call_for_array(method: Any, shape: tuple[int, ...], like: Batch, *arguments: Any) -> Batch:
     """Return the result of `method`, which must be finite numbers of `shape`, typed as `like`."""
-    if type(method.__self__).__module__.startswith(_BUILT_IN):
-        return np.asarray(method(*arguments), like.dtype)
     who = name_of(method)
     with blaming(who):
         result = method(*arguments)
