@@ -10,7 +10,7 @@ from typing import Any
 import zmq
 
 from ..channels.impairments import Impairments
-from ..channels.sample_air import NODES, Air, echo_warnings
+from ..channels.sample_air import NODES, Air, prefix_warnings
 from ..core.linalg import Array
 from ..core.options import Option
 from ..core.scenario import Scenario
@@ -79,7 +79,7 @@ class ofdm_air(Block):
         self._patience = _SILENT_FRAMES * frame_samples(scenario, waveform) if one_run else math.inf
         self._one_run, self._last_burst = one_run, 0
         self._air = Air(scenario, waveform, impairments or Impairments())
-        for text in echo_warnings(self._air.world, waveform):
+        for text in prefix_warnings(self._air.world, waveform):
             runtime.log(f"{self.alias()}: warning: {text}")
         self._endpoint = Endpoint(zmq.ROUTER, address, bind=True, keys=keys)
         self._settings = link_settings(scenario, waveform)

@@ -43,7 +43,7 @@ def world_of(scenario: Scenario, waveform: Waveform, impairments: Impairments) -
     return World(scenario, impairments, waveform.sample_rate, band)
 
 
-def echo_warnings(world: World, waveform: Waveform) -> list[str]:
+def prefix_warnings(world: World, waveform: Waveform) -> list[str]:
     """Return a warning if so much of LR's channel outlasts the cyclic prefix that data suffer."""
     drawn = world.draw(ChannelTurn(Randomness(0), np.arange(_DRAWS)))["lr"]
     powers = power(drawn.scattered).sum(axis=(0, 1))

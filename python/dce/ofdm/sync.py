@@ -67,7 +67,7 @@ class _Lock:
 
 
 @dataclass
-class _Pending:
+class _Incoming:
     """A burst that is still coming in. Each of its `steps` yields the position that it awaits."""
 
     steps: Generator[int, None, _Lock | None]
@@ -102,7 +102,7 @@ class Synchroniser:
         self._buffer = SampleBuffer(antennas(scenario, node), BEFORE * self._block, 4 * _MAX_STEP)
         self._image = ImageCanceller(antennas(scenario, node))
         self._interferers = InterfererLog(waveform, count)
-        self._pending: _Pending | None = None
+        self._pending: _Incoming | None = None
         #: Samples a second, as the radio really takes them.
         self.rate = waveform.sample_rate
         self.restart()
@@ -162,7 +162,7 @@ class Synchroniser:
     def _blocks(self, start: int, count: int) -> Array:
         return self._buffer.view(start, start + count * self._block)
 
-    def _acquire(self) -> _Pending | None:
+    def _acquire(self) -> _Incoming | None:
         """Search on from the cursor until a short field is found, or the samples run out."""
         block = self._block
         lookahead = max(2 * WINDOW + 1, QUIET_BLOCKS) * block
@@ -210,7 +210,7 @@ class Synchroniser:
                 correlation = detector.repetition(tested)[0]
             offset = cmath.phase(correlation[best]) / block
             steps = self._lock(window, share[best], offset, ambient, quiet_end)
-            self._pending = _Pending(steps, quiet_end)
+            self._pending = _Incoming(steps, quiet_end)
             return
         self._cursor = max(self._cursor, origin + windows * block)
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..channels.sample_air import echo_warnings, world_of
+from ..channels.sample_air import prefix_warnings, world_of
 from ..core.errors import InputError, RunError
 from ..core.randomness import Randomness
 from ..core.requirements import has_gnu_radio
@@ -125,7 +125,8 @@ class OfdmJob(Job):
 
     def _measured(self, result: SimulationResult, totals: Outcome) -> SimulationResult:
         world, estimates, warnings = self.point.impairments, {}, list(result.warnings)
-        warnings += echo_warnings(world_of(self.plan.scenario, self.waveform, world), self.waveform)
+        s, w = self.plan.scenario, self.waveform
+        warnings += prefix_warnings(world_of(s, w, world), w)
         shared = world.fading != "block" or world.doppler_hz > 0
         for name in filter(totals.groups.__contains__, _FIGURES):
             groups = totals.groups[name]
