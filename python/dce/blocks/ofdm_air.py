@@ -161,7 +161,9 @@ class ofdm_air(Block):
             self.count("refused", f"a second {name} is kept waiting")
             return
         if self._senders.get(name, sender) != sender:
-            radio.power_up()
+            self._air.restart(name)
+            # What the old radio had yet to send was aimed for its own chains.
+            self._booked = [booking for booking in self._booked if booking[1] != name]
         self._senders[name] = sender
         node = self._nodes[name] = _Node(identity, int(radio.index_at(self._time)))
         last = self._last.get(name)
