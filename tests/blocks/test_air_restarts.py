@@ -1,39 +1,55 @@
-"""A node that restarts has a new radio, and nothing of the old one's may pass through it."""
+"""A node that restarts has a new radio, and no frame may pass through both the old and the new."""
 
 import numpy as np
 import pytest
 from gnuradio import dce
 from gnuradio.dce.blocks.air_client import AirClient
+from gnuradio.dce.ofdm.waveform import frame_samples
 from support.flowgraphs import Rig
 from support.processes import wait_until
 
 S, W = dce.Scenario(seed=1), dce.Waveform()
-LEAD = W.samples(W.lead_time)  # the air's step is a little shorter
+ANTENNAS = {"tx": S.nt, "lr": S.nl}
+STEP = W.samples(W.lead_time)  # the air's own is a little shorter
 
 
 class Node:
-    """Speaks to the air as a node's source and sink do, one step at a time."""
+    """Speaks to the air as a node's source and sink do."""
 
     def __init__(self, name, address):
-        self.client, self.index = AirClient(S, W, name, address, ""), 0
+        self.client, self.antennas = AirClient(S, W, name, address, ""), ANTENNAS[name]
         self.client.open()
         wait_until(self.client.connected)
+        self.first, self.index, self.powers = None, 0, []
 
-    def ready(self):
+    def listen(self):
         self.client.send("ready", self.index)
+        self._take(self.client.receive(0.002))
 
-    def answer(self, stage):
-        message = self.client.receive(0.05)
-        return message if message is not None and message.stage == stage else None
+    def _take(self, message):
+        if message is not None and message.stage == "samples":
+            self.first = self.first or message.index
+            self.index = message.index + message.samples.shape[1]
+            self.powers.append(np.mean(np.abs(message.samples) ** 2))
+        return message is not None and message.stage == "taken"
 
-    def hear(self):
-        message = wait_until(lambda: self.ready() or self.answer("samples"))
-        self.index = message.index + message.samples.shape[1]
-        return np.mean(np.abs(message.samples) ** 2)
+    def send(self, delay):
+        self.client.send("burst", self.index + delay, np.full((self.antennas, STEP), 0.2, "F"))
+        wait_until(lambda: self._take(self.client.receive(0.05)))
 
-    def send(self, antennas, delay, length):
-        self.client.send("burst", self.index + delay, np.full((antennas, length), 0.2, "F"))
-        wait_until(lambda: self.answer("taken"))
+
+class Link(dict):
+    def __init__(self, air, address):
+        super().__init__({name: Node(name, address) for name in ANTENNAS})
+        self._air, self._address = air, address
+
+    def run_until(self, condition):
+        wait_until(lambda: [node.listen() for node in self.values()] and condition())
+
+    def restart(self, name):
+        self[name].client.close()
+        wait_until(lambda: self._air.counters["departures"])
+        self[name] = Node(name, self._address)
 
 
 @pytest.fixture
@@ -42,43 +58,27 @@ def link(tmp_path_factory):
     rig, air = Rig(), dce.ofdm_air(S, W, dce.Impairments(rf_mismatch=True), address)
     rig.collect(air, "truth")
     with rig.running():
-        nodes = {name: Node(name, address) for name in ("tx", "lr")}
-
-        def step():
-            for node in nodes.values():
-                node.ready()
-            return {name: node.hear() for name, node in nodes.items()}
-
-        def restart(name):
-            left = air.counters["departures"]
-            nodes[name].client.close()
-            wait_until(lambda: air.counters["departures"] > left)
-            nodes[name] = Node(name, address)
-
-        yield nodes, step, restart
-        for node in nodes.values():
+        link = Link(air, address)
+        link.run_until(lambda: all(node.powers for node in link.values()))
+        yield link
+        for node in link.values():
             node.client.close()
 
 
 @pytest.mark.parametrize(("sender", "hearer"), [("tx", "lr"), ("lr", "tx")])
-@pytest.mark.parametrize("restarts", ["nobody", "sender", "hearer"])
-def test_a_booked_burst_is_sent_unless_its_sender_restarts(link, sender, hearer, restarts):
-    nodes, step, restart = link
-    noise = step()[hearer]
-    nodes[sender].send({"tx": S.nt, "lr": S.nl}[sender], LEAD // 2, LEAD)
-    if restarts != "nobody":
-        restart(sender if restarts == "sender" else hearer)
-    loudest = max(step()[hearer] for _ in range(3))
-    assert loudest < 1.2 * noise if restarts == "sender" else loudest > 5 * noise
-
-
 @pytest.mark.parametrize("restarts", [False, True])
-def test_a_new_radio_does_not_hear_what_came_through_the_old_ones_chains(link, restarts):
-    nodes, step, restart = link
-    noise = step()["tx"]
-    nodes["lr"].send(S.nl, LEAD // 2, 3 * LEAD)
-    assert step()["tx"] > 5 * noise
+def test_a_booked_burst_is_sent_unless_its_sender_restarts(link, sender, hearer, restarts):
+    link[sender].send(2 * STEP)
     if restarts:
-        restart("tx")
-    heard = step()["tx"]
-    assert heard < 1.2 * noise if restarts else heard > 5 * noise
+        link.restart(sender)
+    powers = link[hearer].powers
+    link.run_until(lambda: len(powers) > 6)
+    assert max(powers) < 1.2 * powers[0] if restarts else max(powers) > 5 * powers[0]
+
+
+@pytest.mark.parametrize("name", ANTENNAS)
+def test_a_restarted_node_misses_the_frame_under_way_and_then_hears_again(link, name):
+    left_at = link[name].index
+    link.restart(name)
+    link.run_until(lambda: len(link[name].powers) > 2)
+    assert 0 <= link[name].first - left_at - frame_samples(S, W) <= STEP

@@ -76,7 +76,8 @@ class ofdm_air(Block):
         one_run: bool = False,
     ) -> None:
         super().__init__(scenario)
-        self._patience = _SILENT_FRAMES * frame_samples(scenario, waveform) if one_run else math.inf
+        self._frame = frame_samples(scenario, waveform)
+        self._patience = _SILENT_FRAMES * self._frame if one_run else math.inf
         self._one_run, self._last_burst = one_run, 0
         self._air = Air(scenario, waveform, impairments or Impairments())
         for text in prefix_warnings(self._air.world, waveform):
@@ -160,16 +161,23 @@ class ofdm_air(Block):
         if node is not None and self._send(node.identity, Burst(0, "ping")):
             self.count("refused", f"a second {name} is kept waiting")
             return
-        if self._senders.get(name, sender) != sender:
-            self._air.restart(name)
-            # What the old radio had yet to send was aimed for its own chains.
-            self._booked = [booking for booking in self._booked if booking[1] != name]
+        start = self._restart(name) if self._senders.get(name, sender) != sender else self._time
         self._senders[name] = sender
-        node = self._nodes[name] = _Node(identity, int(radio.index_at(self._time)))
+        node = self._nodes[name] = _Node(identity, int(radio.index_at(start)))
         last = self._last.get(name)
         if last and last.lockstep and index == last.index == node.index - last.samples.shape[1]:
             node.ready = False
             self._tell(name, last)
+
+    def _restart(self, name: str) -> int:
+        """Give a node a new radio, and return the time at which it begins to hear.
+
+        No frame may pass partly through the old chains and partly through the new ones, or its AN
+        would reach LR. So the old radio's bursts are not sent, and the new one misses a frame.
+        """
+        self._air.radios[name].power_up()
+        self._booked = [booking for booking in self._booked if booking[1] != name]
+        return self._time + self._frame
 
     def _on_burst(self, name: str, index: int, burst: Burst) -> bool:
         if any(booking[1:3] == (name, index) for booking in self._booked):
@@ -196,7 +204,7 @@ class ofdm_air(Block):
         self._radiate()
         for name in NODES:
             end = int(self._air.radios[name].index_at(self._time))
-            if (node := self._nodes.get(name)) is None:
+            if (node := self._nodes.get(name)) is None or end <= node.index:
                 self._air.forget(name, end)
                 continue
             samples = self._air.read(name, node.index, end)[:, :, None]

@@ -193,11 +193,6 @@ class Air:
             gain_ur=self._gain("tx", "ur") * scale,
         )
 
-    def restart(self, node: str) -> None:
-        """Give a node's radio new phases and gains, and drop what came through the old ones."""
-        self.radios[node].power_up()
-        self._arrivals[node] = []
-
     def forget(self, node: str, end: int) -> None:
         """Drop what reached a node wholly before its sample `end`."""
         self._arrivals[node] = [
