@@ -19,6 +19,8 @@ _BLAS_SIZE, _BLAS_INNER = 1024, 16
 _LONG_BATCH, _NARROW = 256, 4
 # Up to this many multiplications in all, the cost is that of the calls, so one call is best.
 _FEW_PRODUCTS = 4096
+# A longer product is made a few rows at a time, so that its partial sums stay in the cache.
+_CACHED_ENTRIES = 32_000
 # A column that shrinks to this share of the matrix's energy lay in the span of the others.
 _DEPENDENT = 1e-10
 
@@ -64,13 +66,20 @@ def multiply(left: Batch, right: Batch) -> Batch:
     if large and (batch < _LONG_BATCH or min(rows, right.shape[1]) > _NARROW):
         stacks = (np.ascontiguousarray(side.transpose(2, 0, 1)) for side in (left, right))
         return np.ascontiguousarray(np.matmul(*stacks).transpose(1, 2, 0))
-    result = np.multiply(left[:, 0, None], right[0], order="C")
+    result = np.empty((rows, *right.shape[1:]), np.result_type(left, right))
+    step = max(1, _CACHED_ENTRIES // max(right[0].size, 1))
+    for first in range(0, rows, step):
+        _sum_products(left[first : first + step], right, result[first : first + step])
+    return result
+
+
+def _sum_products(left: Batch, right: Batch, result: Batch) -> None:
+    np.multiply(left[:, 0, None], right[0], out=result)
     term = np.empty_like(result)
     total, addend = _parts(result), _parts(term)
-    for index in range(1, inner):
+    for index in range(1, len(right)):
         np.multiply(left[:, index, None], right[index], out=term)
         total += addend
-    return result
 
 
 def power(values: Array) -> Array:

@@ -45,8 +45,8 @@ def decide(values: Array, bits: int) -> Array:
     steps = values.view(values.real.dtype) * (0.5 / _half_spacing(bits))
     steps += side / 2
     whole = np.fmin(np.fmax(steps, 0, out=steps), side - 1, out=steps).astype(np.uint8)
-    gray = whole ^ (whole >> 1)
-    return (gray[..., 0::2] << bits // 2) | gray[..., 1::2]
+    pairs = (whole ^ (whole >> 1)).view("<u2")  # the real axis's bits in the low byte
+    return ((pairs << bits // 2) | (pairs >> 8)).astype(np.uint8)
 
 
 def nearest(values: Array, bits: int) -> Array:
