@@ -43,7 +43,10 @@ def test_seeds_repeat_labels_differ_and_secrets_never_repeat():
 
 @pytest.mark.parametrize(
     "sizes",
-    [(3, 4, 2, 5, 5), (3, 4, 2, 1, 5), (3, 4, 2, 5, 1), (20, 20, 9, 3, 3), (4, 40, 2, 300, 300)],
+    [
+        *((3, 4, 2, 5, 5), (3, 4, 2, 1, 5), (3, 4, 2, 5, 1)),
+        *((20, 20, 9, 3, 3), (4, 40, 2, 300, 300), (7, 4, 2, 5000, 5000)),
+    ],
 )
 def test_multiply_agrees_with_einsum(sizes):
     m, k, n, left_batch, right_batch = sizes

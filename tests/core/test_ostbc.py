@@ -71,6 +71,15 @@ def test_detection_is_the_exhaustive_search_even_with_a_wrong_channel(name, nt):
 
 
 @pytest.mark.parametrize(("name", "nt"), CODES)
+def test_a_long_batch_gets_the_soft_symbols_that_its_parts_get(name, nt):
+    code, rng = SpaceTimeCode(name, nt, 4), Randomness(5)
+    channel, received = rng.normal((nt, 3, 2000)), rng.normal((5 * code.slots, 3, 2000))
+    parts = zip(np.split(received, 8, axis=2), np.split(channel, 8, axis=2), strict=True)
+    expected = np.concatenate([code.equalise(*part, 5.0) for part in parts], axis=2)
+    np.testing.assert_allclose(code.equalise(received, channel, 5.0), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(("name", "nt"), CODES)
 def test_refitting_is_regularised_least_squares(name, nt):
     code, rng = SpaceTimeCode(name, nt, 6), Randomness(3)
     labels, prior = rng.symbols((5, code.symbols, 1), 6), rng.normal((nt, 2, 1))

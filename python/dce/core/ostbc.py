@@ -8,13 +8,15 @@ from functools import lru_cache
 import numpy as np
 
 from . import qam
-from .linalg import Array, Batch, adjoint, multiply, total_power
+from .linalg import Array, Batch, add_to, adjoint, multiply, scaled, total_power
 from .pilots import fourier_columns
 from .scenario import CODE_ANTENNAS, MODULATION_BITS, Scenario
 
 # Rows are slots and columns antennas. An entry is a symbol's number, signed; * conjugates.
 _ALAMOUTI = ("1 2", "-2* 1*")
 _RATE_THREE_QUARTERS = ("1 2 3 0", "-2* 1* 0 3", "-3* 0 1* -2", "0 -3* 2* 1")
+# From so many codewords in a batch, the arithmetic costs more than the calls.
+_MANY_CODEWORDS = 8192
 
 
 def _real_product(matrix: Array, values: Array) -> Array:
@@ -62,26 +64,39 @@ class SpaceTimeCode:
 
     def encode(self, labels: Array, slot_power: float) -> Batch:
         """Return the signal to send, shape (codewords x slots, nt, batch)."""
-        words = self.arrange(qam.modulate(labels, self.bits) * self.amplitude(slot_power))
+        words = self.arrange(scaled(qam.modulate(labels, self.bits), self.amplitude(slot_power)))
         return words if self._beams is None else multiply(words, self._beams)
 
     def equalise(self, received: Batch, channel: Batch, slot_power: float) -> Array:
         """Return soft symbols on the unit constellation; `channel` has shape (nt, n, batch)."""
         heard = self.effective(channel)
         gain = total_power(heard) * self.amplitude(slot_power)
-        return self.combine(self.match(received, heard), gain)
-
-    def match(self, received: Batch, heard: Batch) -> Batch:
-        """Return `received` matched to `heard`, the effective channel: (slots, columns, batch)."""
-        return multiply(received, adjoint(heard))
-
-    def combine(self, matched: Batch, gain: Array) -> Array:
-        """Return soft symbols, (codewords, symbols, batch), against which `gain` broadcasts."""
-        words = matched.reshape(-1, len(self._layout), matched.shape[2])
-        both = _real_product(self._layout.T, words)
-        soft = both[:, : self.symbols] + both[:, self.symbols :].conj()
-        soft *= (1 / np.maximum(gain, 1e-36)).astype(soft.dtype)
+        weights = heard.conj() * (1 / np.maximum(gain, 1e-36)).astype(heard.dtype)
+        words = received.reshape(-1, self.slots, *received.shape[1:])
+        many = len(words) * words.shape[3] >= _MANY_CODEWORDS
+        both = self._match_entries(words, weights) if many else self._match_all(received, weights)
+        soft: Array = np.conjugate(both[:, self.symbols :], order="C")
+        add_to(soft, both[:, : self.symbols])
         return soft
+
+    def _match_all(self, received: Batch, weights: Batch) -> Array:
+        """Return the sums that give each symbol and each conjugate, in the layout's order."""
+        matched = multiply(received, weights.swapaxes(0, 1))
+        words = matched.reshape(-1, len(self._layout), matched.shape[2])
+        return _real_product(self._layout.T, words)
+
+    def _match_entries(self, words: Array, weights: Batch) -> Array:
+        """Return the same from only the products that the code needs, in many more calls."""
+        count, _, antennas, _ = words.shape
+        batch = max(words.shape[3], weights.shape[2])
+        both = np.zeros((2 * self.symbols, count, batch), np.result_type(words, weights))
+        signed = {1: weights, -1: scaled(weights, -1)}
+        for place, source in np.argwhere(self._layout):
+            slot, column = divmod(place, self.columns)
+            row = signed[int(self._layout[place, source])][column]
+            for antenna in range(antennas):
+                add_to(both[source], words[:, slot, antenna] * row[antenna])
+        return both.swapaxes(0, 1)
 
     def detect(self, received: Batch, channel: Batch, slot_power: float) -> Array:
         """Return the maximum-likelihood labels, taking `channel` as true."""

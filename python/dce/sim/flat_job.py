@@ -63,7 +63,7 @@ class FlatJob(Job):
         """A bound on the entries that one trial has in any array."""
         s = self.plan.scenario
         data = data_slots(s) if self.data else 0
-        slots = max(s.nt, s.forward_slots, s.reverse_slots, s.round_trip_slots, data)
+        slots = max(s.nt, s.forward_slots + data, s.reverse_slots, s.round_trip_slots)
         return slots * max(s.nt, s.nu_total)
 
     @property
