@@ -102,10 +102,11 @@ def test_a_file_that_changes_is_read_again(tmp_path):
         (np.delete(TONES, [11, 25, 31, 32, 33, 39, 53]), 0, 0.1, -23),
         (np.sort(np.random.default_rng(1).uniform(-10e6, 10e6, 90)), 400e-9, 0.01, -38),
         (TONES, [1.1e-6, -0.6e-6, 0.2e-6], 0.01, -40),
+        (TONES, [1.1e-6, -0.6e-6, 0.2e-6], 0.1, -25),
         (np.arange(-128, 128) * 312.5e3 + 20e6, 0, 0.01, -40),
         pytest.param(np.arange(-600, 601) * 15e3, 20e-6, 0.1, -30, marks=pytest.mark.slow),
     ],
-    ids=["clean", "gaps and noise", "uneven", "a delay a packet", "wider", "dense"],
+    ids=["clean", "gaps", "uneven", "a delay a packet", "the same, noisy", "wider", "dense"],
 )
 def test_the_fitted_paths_match_the_room_between_the_tones(tmp_path, tones, bulk, noise, worst_db):
     lr = unit(room(tones, bulk=bulk))
@@ -145,6 +146,19 @@ def at(tones):
     return {"lr": room(tones), "ur": room(tones), "frequencies": tones}
 
 
+@pytest.mark.parametrize(
+    "tones",
+    [SUBCARRIERS * (1 - 1e-7), np.linspace(-9e6, 9e6, 4), TONES[abs(TONES) > 1.5e6]],
+    ids=["just the band, rounded", "few and even", "a fifth left out"],
+)
+def test_tones_that_only_just_cover_the_band_are_enough(tmp_path, tones):
+    ones = np.ones((1, 4, 2, len(tones)))
+    path = saved(tmp_path, lr=ones, ur=ones, frequencies=tones)
+    world = world_of(Scenario(), WIDE, Impairments(channel=path))
+    drawn = world.draw(ChannelTurn(Randomness(1), np.arange(1)))["lr"]
+    assert abs(drawn.response(SUBCARRIERS / 20e6) - 1).max() < 0.01
+
+
 @pytest.mark.parametrize("name", ["room.npz", "room.mat"])
 @pytest.mark.parametrize(
     ("changes", "message"),
@@ -160,9 +174,15 @@ def at(tones):
         ({"ur": with_nan()}, r"ur has NaN .* \(1, 2, 0, 7\)"),
         ({"lr": GOOD["lr"] * 0}, "lr is all zeros"),
         ({"lr": np.array([{}, 1], object)}, "lr has the type (object|cell)"),
+        ({"lr": GOOD["lr"][0, 0]}, "axes must be"),
+        ({"lr": GOOD["lr"][None]}, "axes must be"),
+        ({"frequencies": TONES.reshape(5, 13)}, "one row of real numbers"),
+        ({"frequencies": TONES * 1j}, "one row of real numbers"),
         ({"frequencies": np.fft.ifftshift(TONES)}, "must be rising"),
         ({"frequencies": TONES / 2}, "too narrow .* -8.125e\\+06 to 8.125e\\+06 Hz"),
         ({"frequencies": TONES + 5e9}, "Hz from the carrier"),
+        (at(TONES[:58]), "too narrow"),
+        (at(TONES[7:]), "too narrow"),
         (at(TONES[abs(TONES) > 4e6]), "a gap from"),
         ({"version": 2}, "upgrade gr-dce"),
     ],

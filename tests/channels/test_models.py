@@ -7,7 +7,8 @@ import pytest
 from gnuradio.dce import Impairments, Scenario
 from gnuradio.dce.channels.channel_model import ChannelModel
 from gnuradio.dce.channels.flat_air import FlatAir
-from gnuradio.dce.channels.world import ChannelTurn, World, unused_on_flat_link
+from gnuradio.dce.channels.propagation import Path
+from gnuradio.dce.channels.world import ChannelTurn, Multipath, World, unused_on_flat_link
 from gnuradio.dce.core.errors import InputError, RunError
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.protocol.burst import Burst, no_samples
@@ -56,6 +57,18 @@ def test_the_response_has_the_delay_spread_and_the_power_that_were_asked_for(set
     variance = np.vdot(slope, slope).real / power - abs(np.vdot(middle, slope) / power) ** 2
     assert power / len(middle) == pytest.approx(2, rel=0.025)
     assert variance**0.5 == pytest.approx(spread, rel=0.025)  # the table of TDL-D is 0.6% short
+
+
+def test_the_line_of_sight_arrives_with_the_earliest_path():
+    rng, delays, band = Randomness(1), np.array([7.5, 2.25, 4.0]), np.linspace(-0.4, 0.4, 9)
+    scattered, direct = rng.normal((4, 2, 3, 1)), rng.normal((4, 2, 1, 1))
+    paths = [(scattered[:, :, n], delay) for n, delay in enumerate(delays)] + [
+        (direct[..., 0], 2.25)
+    ]
+    expected = sum(gains * np.exp(-2j * np.pi * delay * band) for gains, delay in paths)
+    drawn = Multipath(delays, scattered, direct)
+    np.testing.assert_allclose(drawn.response(band)[:, :, 0], expected, atol=1e-5)
+    np.testing.assert_allclose(Path(drawn, 0, rng).response(0, band), expected, atol=0.01)
 
 
 @pytest.mark.parametrize(("channel", "k_db"), [("tdl-d", 13.3), ("tdl-e", 22.0)])

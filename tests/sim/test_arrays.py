@@ -2,6 +2,7 @@
 
 import json
 import runpy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from gnuradio import dce
 from gnuradio.dce import Impairments, InputError, Scenario
 from gnuradio.dce.cli import main
 from gnuradio.dce.sim.arrays import join_arrays
-from gnuradio.dce.sim.cramer_rao import fisher_factors
+from gnuradio.dce.sim.cramer_rao import _echo_information, fisher_factors
 from scipy.io import loadmat
 from support.command import ROOT
 from support.reference import DATA
@@ -153,6 +154,37 @@ def test_the_bounds_lie_under_a_receiver_that_uses_the_null_space(scheme):
         parts = [(part @ channel, part @ found) for part in (null, np.eye(4) - null)]
         best = sum(power(a - np.vdot(b, a) / np.vdot(b, b) * b) for a, b in parts)
         assert best / 10 < bounds[f"nmse_{node}"] < best
+
+
+def test_urs_bound_is_the_inverse_of_the_whole_fisher_matrix():
+    """Averaged over channels in the null space's own basis, with no use of symmetry."""
+    s = Scenario(seed=1, var_g=2, gamma=0.2)
+    forward, x = dce.plan(s).forward, dce.simulate_arrays(s, trials=4000, data=False)
+    g = np.linalg.svd(x["estimate_tx"])[0].conj().swapaxes(1, 2) @ x["channel_ur"]
+    null = np.diag([0, 0, 1, 1])
+    precision, spread = fisher_factors(g, null, 4, forward.an_variance, s.noise_ur)
+    each = np.einsum("tji,tkl->ikjl", precision, forward.pilot_energy / 4 * np.eye(4) + spread)
+    information = each.reshape(8, 8) / len(g) + np.eye(8) / s.var_g
+    expected = np.trace(np.linalg.inv(information)).real / 8
+    assert dce.cramer_rao_bounds(s, 4000)["nmse_ur"] == pytest.approx(expected, rel=2e-3)
+
+
+def test_the_echos_information_has_its_closed_form_when_lr_has_one_antenna():
+    s = Scenario(scheme="non-reciprocal", nl=1, nu=1, seed=1, noise_tx=2, noise_lr=0.5)
+    energy, x = dce.plan(s).allocation, dce.simulate_arrays(s, trials=4000, data=False)
+    squared_gain = energy.echo / (energy.round_trip + 4 * s.noise_lr)
+    uplink = (abs(x["channel_uplink"]) ** 2).sum(axis=(1, 2))
+    noise = s.noise_lr + s.noise_tx / (squared_gain * uplink)
+    expected = energy.round_trip / 4 * np.mean(1 / noise)
+    assert _echo_information(s, x) == pytest.approx(expected, rel=0.03)
+
+
+def test_the_bounds_scale_with_the_channels_and_the_noise():
+    s = Scenario(scheme="non-reciprocal", seed=1)
+    names = ("var_hd", "var_hu", "var_g", "noise_tx", "noise_lr", "noise_ur", "gamma")
+    louder = replace(s, **{name: 400 * getattr(s, name) for name in names})
+    expected = {name: 400 * value for name, value in dce.cramer_rao_bounds(s, 500).items()}
+    assert dce.cramer_rao_bounds(louder, 500) == pytest.approx(expected, rel=2e-3)
 
 
 def test_held_an_has_no_such_bound():

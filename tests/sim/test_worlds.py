@@ -9,6 +9,7 @@ from gnuradio.dce.formats.result import Sampling
 from gnuradio.dce.sim.clusters import grouped_mean, grouped_rate
 from gnuradio.dce.sim.flat_job import FlatJob
 from gnuradio.dce.sim.ofdm_job import OfdmJob
+from gnuradio.dce.sim.ofdm_link import OfdmLink
 from support.command import gr_dce_json
 from support.simulating import QUICK, save_room
 
@@ -79,6 +80,7 @@ def test_an_ofdm_sweep_is_hardened_and_does_not_depend_on_the_workers():
     for point, alone in zip(found, dce.sweep(points, trials=8), strict=True):
         assert point["intervals"] == alone.as_dict()["intervals"]
         assert (point["frames_lost"], point["frames_calibrating"]) == (0, 4 * 2)
+        assert point["frames_missed_ur"] == 0
         assert point["nmse_lr"] < 0.01 and point["nmse_ur"] > 0.05
         assert point["intervals"]["nmse_ur"]["stderr"] > 0  # blocks have seeds of their own
 
@@ -89,6 +91,19 @@ def test_lost_frames_are_counted_and_leave_no_figure():
     assert (result.trials, result.frames_lost, result.frames_missed_ur) == (3, 3, 3)
     assert not result.estimates and result.why_missing("nmse_lr") == "LR received no frame"
     assert "3 of 3 frames were lost" in result.warnings[-1]
+
+
+def test_the_link_counts_its_void_frames():
+    s = Scenario(seed=1, codewords=1)
+    link = OfdmLink(s, QUICK, Impairments(path_loss_db=60))
+    assert all(frame.lost for frame in link.frames(3)) and link.counters["voided"] == 3
+
+
+def test_only_a_run_on_a_file_says_that_its_snapshots_repeat(tmp_path):
+    for channel in ("tdl-a", save_room(tmp_path / "room.npz", 1)):
+        room = Impairments(channel=channel)
+        notes = dce.simulate(Scenario(), impairments=room, trials=10, data=False).notes
+        assert any("round and round" in note for note in notes) == (channel != "tdl-a")
 
 
 def test_calibration_takes_at_most_half_as_many_frames_as_the_default_trials():
