@@ -2,11 +2,15 @@
 
 import numpy as np
 import pytest
+from gnuradio.dce.channels.impairments import Impairments
 from gnuradio.dce.core.scenario import Scenario
 from gnuradio.dce.protocol.sequence import FrameSequence
 from gnuradio.dce.sim.eavesdroppers.byte_reader import ByteReader
+from gnuradio.dce.sim.ofdm_link import OfdmLink
+from gnuradio.dce.sim.sending import frames_with_bytes
 from support.command import ROOT
 from support.overhearing import BINS, responses, round_and_round, run_frame
+from support.simulating import QUICK
 
 TEXT = (ROOT / "LICENSE").read_bytes()
 
@@ -63,6 +67,18 @@ def test_bytes_that_it_never_heard_do_not_count_even_if_they_are_zero():
     account = reader.account(bytes(7000))
     assert account["bytes_ur"] == account["bytes_ur_checked"] == account["bytes_ur_guessed"] == 3024
     assert reader.knows(3024) and not reader.knows(7000)
+
+
+def test_it_reads_a_secret_file_from_lrs_place_and_only_from_there():
+    s, data = Scenario(profile="secret", ur_taps=4, seed=1), TEXT[:5000]
+    link = OfdmLink(s, QUICK, Impairments(taps=4))
+    frames = [frame for frame, _ in frames_with_bytes(link, data, 20)]
+    at_lr, at_ur = (
+        read((frame.heard[node, "forward"] for frame in frames), "secret") for node in ("lr", "ur")
+    )
+    assert at_lr.guess() == data and at_lr.knows(len(data))
+    account = at_ur.account(data)
+    assert account["bytes_ur_checked"] == 0 and 0.48 < account["ber_ur"] < 0.52
 
 
 def test_beyond_its_memory_each_frame_is_decided_alone(monkeypatch):

@@ -14,9 +14,9 @@ from gnuradio.dce.core.scenario import Scenario
 from gnuradio.dce.ofdm.waveform import Waveform
 from gnuradio.dce.protocol.phases.beamformed import layout_of
 from gnuradio.dce.protocol.sequence import FrameSequence
-from gnuradio.dce.sim.audit import AuditSettings, Condition, audit
+from gnuradio.dce.sim.audit import AuditSettings, Condition, audit, places
 from gnuradio.dce.sim.audit.flat import FlatLink
-from gnuradio.dce.sim.audit.genie import Radiated
+from gnuradio.dce.sim.audit.genie import Radiated, Signalling
 from gnuradio.dce.sim.audit.places import ofdm_places, places_of
 from gnuradio.dce.sim.audit.recorded_places import information_in
 from gnuradio.dce.sim.audit.secrecy import Secrecy
@@ -58,6 +58,26 @@ def test_the_model_of_a_frame_gives_the_information_that_its_samples_hold(profil
     for node, expected in (("ur", model.ur), ("lr", model.lr)):
         measured = information_in(s, node, frame.heard[node, "forward"])
         assert measured == pytest.approx(expected, abs=4 * error)
+
+
+@pytest.mark.parametrize("overlap", [0, 0.9])
+def test_the_figures_for_two_beams_lie_on_either_side_of_a_joint_detectors(overlap):
+    random, points = np.random.default_rng(0), qam.constellation(2)
+    mixing = 1.5 * np.array([[1, 0], [overlap, np.sqrt(1 - overlap**2)]])
+    words = np.stack(np.meshgrid(points, points), axis=2).reshape(-1, 2) @ mixing
+    noise = random.standard_normal((20_000, 2, 2)) @ [1, 1j] / np.sqrt(2)
+    apart = random.choice(words, len(noise)) + noise - words[:, None]
+    bits = -np.log2(np.exp((abs(noise) ** 2 - abs(apart) ** 2).sum(axis=2)).mean(axis=0))
+    gains, error = (mixing @ mixing.T)[None, None], 4 * stats.sem(bits)
+    low, high = (Signalling(2, None, 2).information(gains, most)[0] for most in (False, True))
+    assert low - error < bits.mean() < high + error
+    assert (high - low < 0.001) == (overlap == 0)
+
+
+def test_the_audit_visits_as_many_places_as_it_was_asked_to():
+    s, waveform = Scenario(profile="secret", codewords=8, seed=1), Waveform(calibration=False)
+    count = places._FRAMES_A_RADIO + 1
+    assert len(list(ofdm_places(s, waveform, Impairments(), count))) == count
 
 
 def test_in_a_flat_room_the_mean_leak_is_that_of_a_beta_distribution():
