@@ -116,6 +116,34 @@ def test_a_file_that_appears_during_the_run_is_not_overwritten(tmp_path):
     assert [(tmp_path / name).read_text() for name in ("copy", "copy.part")] == ["mine", "theirs"]
 
 
+def test_an_acknowledgement_tells_the_four_fates_apart_where_the_numbers_wrap():
+    ack = Acknowledgement(1).after(2**32 - 2, True).after(0, False)
+    fates = [ack.fate(frame) for frame in (2**32 - 2, 2**32 - 1, 0, 1)]
+    assert fates == ["whole", "missed", "failed", None]
+
+
+def test_no_byte_leaves_before_lr_has_spoken_or_twice_in_one_frame():
+    outbox = outbox_of(DATA)
+    assert outbox.next_segment(0, 100) is None
+    outbox.acknowledge(Acknowledgement(1))
+    assert outbox.next_segment(1, 100).data == DATA[:100]
+    assert outbox.next_segment(1, 100) is None
+    with pytest.raises(ValueError, match="has ended"):
+        outbox.write(b"more")
+
+
+def test_lr_keeps_an_early_segment_but_not_one_from_far_ahead():
+    reassembly = Reassembly()
+    assert reassembly.add(Segment(1, 1 << 32, b"far")) is None
+    assert reassembly.add(Segment(1, 2, b"c")) == []
+    assert [piece.data for piece in reassembly.add(Segment(1, 0, b"ab"))] == [b"ab", b"c"]
+
+
+def test_a_segment_with_more_digest_than_data_is_refused():
+    assert Segment.unpack(Segment(1, 0, b"ab", digest_bytes=2).pack(40)).data == b"ab"
+    assert Segment.unpack(Segment(1, 0, b"ab", digest_bytes=3).pack(40)) is None
+
+
 def test_any_wrong_bit_fails_a_segments_check():
     message = Segment(5, 2**39, b"abc").pack(30)
     assert Segment.unpack(message) == Segment(5, 2**39, b"abc")
