@@ -81,7 +81,9 @@ def test_roles_start_in_any_order_and_each_can_be_killed_and_restarted(tmp_path,
     assert_accounted(lr)
     assert lr["counters"]["frames_done"] > 36
     for folder in used:  # a stale estimate or calibration would show at LR, a bare pilot at UR
-        assert figures(folder, "lr").max() < 0.04 and figures(folder, "ur").min() > 0.012
+        assert figures(folder, "lr").max() < 0.04
+        # Of bare pilots 99.95% are under this limit, and of protected ones one in three million.
+        assert figures(folder, "ur").min() > 0.006
 
 
 class Meddler(threading.Thread):
