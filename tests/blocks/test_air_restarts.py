@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 from gnuradio import dce
 from gnuradio.dce.blocks.air_client import AirClient
-from gnuradio.dce.ofdm.waveform import frame_samples
+from gnuradio.dce.ofdm.waveform import antennas, frame_samples
 from support.flowgraphs import Rig
 from support.processes import wait_until
 
 S, W = dce.Scenario(seed=1), dce.Waveform()
-ANTENNAS = {"tx": S.nt, "lr": S.nl}
 STEP = W.samples(W.lead_time)  # the air's own is a little shorter
 
 
@@ -17,7 +16,7 @@ class Node:
     """Speaks to the air as a node's source and sink do."""
 
     def __init__(self, name, address):
-        self.client, self.antennas = AirClient(S, W, name, address, ""), ANTENNAS[name]
+        self.client, self.antennas = AirClient(S, W, name, address, ""), antennas(S, name)
         self.client.open()
         wait_until(self.client.connected)
         self.first, self.index, self.powers = None, 0, []
@@ -40,7 +39,7 @@ class Node:
 
 class Link(dict):
     def __init__(self, air, address):
-        super().__init__({name: Node(name, address) for name in ANTENNAS})
+        super().__init__({name: Node(name, address) for name in ("tx", "lr")})
         self._air, self._address = air, address
 
     def run_until(self, condition):
@@ -53,9 +52,10 @@ class Link(dict):
 
 
 @pytest.fixture
-def link(tmp_path_factory):
+def link(request, tmp_path_factory):
+    waveform = dce.Waveform(frame_period=getattr(request, "param", None))
     address = f"ipc://{tmp_path_factory.mktemp('air')}/link"
-    rig, air = Rig(), dce.ofdm_air(S, W, dce.Impairments(rf_mismatch=True), address)
+    rig, air = Rig(), dce.ofdm_air(S, waveform, dce.Impairments(rf_mismatch=True), address)
     rig.collect(air, "truth")
     with rig.running():
         link = Link(air, address)
@@ -76,7 +76,8 @@ def test_a_booked_burst_is_sent_unless_its_sender_restarts(link, sender, hearer,
     assert max(powers) < 1.2 * powers[0] if restarts else max(powers) > 5 * powers[0]
 
 
-@pytest.mark.parametrize("name", ANTENNAS)
+@pytest.mark.parametrize("link", [None, 0.001, 1.0], indirect=True)  # the air's own frame_period
+@pytest.mark.parametrize("name", ["tx", "lr"])
 def test_a_restarted_node_misses_the_frame_under_way_and_then_hears_again(link, name):
     left_at = link[name].index
     link.restart(name)

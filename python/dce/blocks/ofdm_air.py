@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import zmq
@@ -76,8 +76,9 @@ class ofdm_air(Block):
         one_run: bool = False,
     ) -> None:
         super().__init__(scenario)
-        self._frame = frame_samples(scenario, waveform)
-        self._patience = _SILENT_FRAMES * self._frame if one_run else math.inf
+        #: How long a frame is under way, whatever period the nodes keep.
+        self._frame = frame_samples(scenario, replace(waveform, frame_period=None))
+        self._patience = _SILENT_FRAMES * frame_samples(scenario, waveform) if one_run else math.inf
         self._one_run, self._last_burst = one_run, 0
         self._air = Air(scenario, waveform, impairments or Impairments())
         for text in prefix_warnings(self._air.world, waveform):
