@@ -1,5 +1,6 @@
-"""Flowgraphs as release 1.0.0 shipped them, compiled by grcc and run with today's blocks."""
+"""Flowgraphs as earlier releases shipped them, compiled by grcc and run with today's blocks."""
 
+import random
 import sys
 
 import pytest
@@ -9,7 +10,7 @@ from support.reference import DATA
 from support.screen import screen
 
 pytestmark = pytest.mark.slow
-FOLDER = DATA / "released-1.0.0"
+FOLDER, SECOND = DATA / "released-1.0.0", DATA / "released-1.1.0"
 
 
 @pytest.mark.parametrize(
@@ -38,3 +39,20 @@ def test_the_first_look_still_runs_in_its_window(tmp_path):
         )
         found = group.stop("look")
     assert found["frames_lr"] >= 40 and found["gap_db"] > 12
+
+
+def test_the_second_release_still_sends_a_file_and_joins_the_commands_roles(tmp_path):
+    compile_flowgraphs(tmp_path, SECOND / "send_file.grc", SECOND / "tx_process.grc")
+    data, port = random.Random(1).randbytes(5001), free_ports(5)
+    (tmp_path / "sent").write_bytes(data)
+    files = ("--send", tmp_path / "sent", "--receive", tmp_path / "received")
+    with Processes(tmp_path) as group:
+        group.start("link", [sys.executable, tmp_path / "dce_send_file.py", *files])
+        assert group.exit_code("link") == 0
+        group.address = f"tcp://127.0.0.1:{port}"
+        group.start("tx", [sys.executable, tmp_path / "dce_tx_process.py", "--port", port])
+        group.role("air", "--link", "ofdm", "--frames", 4)
+        group.role("lr", "--link", "ofdm")
+        found = group.result("air")
+    assert (tmp_path / "received").read_bytes() == data
+    assert found["frames_lr"] >= 4 and found["ser_lr"] < 0.01
