@@ -9,8 +9,8 @@ from support.command import ROOT
 PACKAGE = ROOT / "python/dce"
 #: A layer may import itself and those before it.
 LAYERS = (
-    "core", "coding", "protocol", "ofdm", "channels", "formats", "scoring", "sim", "plots", "view",
-    "blocks", "roles", "bench", "cli",
+    "core", "rooms", "coding", "protocol", "ofdm", "channels", "formats", "scoring", "survey",
+    "replay", "sim", "plots", "view", "blocks", "runs", "bench", "cli",
 )  # fmt: skip
 
 
@@ -43,3 +43,8 @@ def test_no_two_modules_or_classes_share_a_name():
     ]
     for names in ([path.stem for path in paths], classes):
         assert [name for name, count in Counter(names).items() if count > 1] == []
+
+
+def test_no_folder_holds_over_25_files():
+    sizes = Counter(path.parent for path in PACKAGE.rglob("*.py"))
+    assert {folder for folder, count in sizes.items() if count > 25} == set()

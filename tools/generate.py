@@ -14,11 +14,11 @@ from typing import Any
 
 import yaml
 from gnuradio import dce
-from gnuradio.dce.channels.hardware import PRESETS, RadioEffects
 from gnuradio.dce.cli.flags import flag
 from gnuradio.dce.core.options import Option, Settings
 from gnuradio.dce.core.plugins import PluginOption
-from gnuradio.dce.roles.setup import RunOptions
+from gnuradio.dce.rooms.hardware import PRESETS, RadioEffects
+from gnuradio.dce.runs.setup import RunOptions
 
 ROOT = Path(__file__).resolve().parents[1]
 #: What cannot be derived from the classes: texts, labels, tabs and further checks.

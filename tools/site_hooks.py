@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from gnuradio import dce
-from gnuradio.dce.channels.channel_model import ChannelRequest
 from gnuradio.dce.core.options import Settings
 from gnuradio.dce.protocol.methods.an_designs import Aim
 from gnuradio.dce.protocol.methods.estimators import Training
+from gnuradio.dce.rooms.channel_model import ChannelRequest
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
-from .core import requirements as _requirements
+from .core import errors as _errors
 
 __version__ = "1.1.0"
 
@@ -19,35 +19,40 @@ _PUBLIC = {
     "Scenario": "core.scenario",
     "Plan": "protocol.planner",
     "plan": "protocol.planner",
-    "Allocation": "core.allocation",
+    "Allocation": "core.planning.allocation",
     "Allocator": "protocol.methods.allocators",
     "AnDesign": "protocol.methods.an_designs",
     "Estimator": "protocol.methods.estimators",
-    "ChannelModel": "channels.channel_model",
-    "pack_burst": "blocks.burst_arrays",
-    "unpack_burst": "blocks.burst_arrays",
-    "pilot_of": "blocks.burst_arrays",
-    "simulate": "sim.montecarlo",
-    "sweep": "sim.montecarlo",
-    "simulate_arrays": "sim.montecarlo",
-    "cramer_rao_bounds": "sim.cramer_rao",
+    "ChannelModel": "rooms.channel_model",
+    "pack_burst": "blocks.framework.pdu",
+    "unpack_burst": "blocks.framework.pdu",
+    "pilot_of": "blocks.framework.pdu",
+    "simulate": "sim.jobs.montecarlo",
+    "sweep": "sim.jobs.montecarlo",
+    "simulate_arrays": "sim.jobs.montecarlo",
+    "cramer_rao_bounds": "sim.theory.cramer_rao",
     "SimulationResult": "formats.result",
     "read_results": "formats.result_files",
     "Waveform": "ofdm.waveform",
     "Radio": "formats.radio",
-    "Impairments": "channels.impairments",
-    "on_failure": "blocks.runtime",
-    "retune": "blocks.runtime",
+    "Impairments": "rooms.impairments",
+    "on_failure": "blocks.framework.runtime",
+    "retune": "blocks.framework.runtime",
 } | {
-    name: f"blocks.{name}"
-    for name in (
-        "air_sink", "air_source", "an_injector", "burst_receiver", "burst_transmitter",
-        "byte_feeder", "calibrator", "echo_relay", "frame_clock", "live_view", "lmmse_estimator",
-        "mimo_channel", "ofdm_air", "ostbc_decoder", "ostbc_encoder", "pilot_generator",
-        "results_sink", "scorer", "secret_decoder", "secret_encoder",
-        "sigmf_sink", "usrp_control", "zmq_burst_sink",
-        "zmq_burst_source", "zmq_tap", "transmitter", "receiver", "air", "monitor",
-    )
+    name: f"blocks.{folder}.{name}"
+    for folder, names in {
+        "steps": (
+            "an_injector", "byte_feeder", "calibrator", "echo_relay", "frame_clock",
+            "lmmse_estimator", "ostbc_decoder", "ostbc_encoder", "pilot_generator",
+            "secret_decoder", "secret_encoder",
+        ),
+        "roles": ("transmitter", "receiver", "air", "monitor"),
+        "radio": ("burst_receiver", "burst_transmitter", "usrp_control"),
+        "emulation": ("air_sink", "air_source", "mimo_channel", "ofdm_air"),
+        "network": ("zmq_burst_sink", "zmq_burst_source", "zmq_tap"),
+        "results": ("live_view", "results_sink", "scorer", "sigmf_sink"),
+    }.items()
+    for name in names
 }  # fmt: skip
 
 __all__ = sorted(_PUBLIC)
@@ -59,11 +64,11 @@ def __getattr__(name: str) -> Any:
     try:
         return getattr(importlib.import_module(f".{_PUBLIC[name]}", __name__), name)
     except ImportError as error:
-        raise _requirements.explained(error, f"dce.{name}") from None
+        raise _errors.explained(error, f"dce.{name}") from None
 
 
 def __dir__() -> list[str]:
     # help() fetches every name listed here, so leave out those that cannot be imported.
-    blocks = _requirements.has_gnu_radio()
-    usable = [n for n in __all__ if blocks or not _PUBLIC[n].startswith(("blocks.", "roles."))]
+    blocks = _errors.has_gnu_radio()
+    usable = [n for n in __all__ if blocks or not _PUBLIC[n].startswith("blocks.")]
     return [*usable, "__version__"]

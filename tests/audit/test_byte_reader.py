@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from gnuradio.dce.channels.impairments import Impairments
 from gnuradio.dce.core.scenario import Scenario
 from gnuradio.dce.protocol.sequence import FrameSequence
+from gnuradio.dce.rooms.impairments import Impairments
 from gnuradio.dce.sim.eavesdroppers.byte_reader import ByteReader
-from gnuradio.dce.sim.ofdm_link import OfdmLink
-from gnuradio.dce.sim.sending import frames_with_bytes
+from gnuradio.dce.sim.links.ofdm_link import OfdmLink, frames_with_bytes
 from support.command import ROOT
 from support.overhearing import BINS, responses, round_and_round, run_frame
 from support.simulating import QUICK

@@ -11,8 +11,8 @@ from gnuradio.dce.coding.acknowledgement import Acknowledgement
 from gnuradio.dce.coding.convolutional import convolutional_code
 from gnuradio.dce.coding.segments import Segment
 from gnuradio.dce.coding.wiretap import ToeplitzHash, public_bits
-from gnuradio.dce.core import qam
-from gnuradio.dce.core.beams import slot_order
+from gnuradio.dce.core.data import qam
+from gnuradio.dce.core.data.beams import slot_order
 from gnuradio.dce.core.scenario import Scenario
 from gnuradio.dce.protocol.phases.beamformed import frame_code, known_slots
 from gnuradio.dce.protocol.sequence import FrameSequence

@@ -12,7 +12,7 @@ from gnuradio.dce.sim.audit import AuditSettings, Condition, Truth, audit, audit
 from gnuradio.dce.sim.audit.flat import FlatLink
 from gnuradio.dce.sim.audit.verdict import Claim, Score
 from gnuradio.dce.sim.eavesdroppers import Eavesdropper, Guess, built_in
-from gnuradio.dce.sim.eavesdroppers.hermitian import solve_hermitian
+from gnuradio.dce.sim.eavesdroppers.geometry import solve_hermitian
 
 SHORT = Condition("short", 4)
 WIDE = Condition("wide", 5, subcarriers=48, taps=4)

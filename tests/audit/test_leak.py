@@ -6,21 +6,26 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.dce.channels.chains import Amplifiers
-from gnuradio.dce.channels.hardware import RadioEffects
-from gnuradio.dce.channels.impairments import Impairments
-from gnuradio.dce.core import qam
+from gnuradio.dce.core.data import qam
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.core.scenario import Scenario
 from gnuradio.dce.ofdm.waveform import Waveform
 from gnuradio.dce.protocol.phases.beamformed import layout_of
 from gnuradio.dce.protocol.sequence import FrameSequence
+from gnuradio.dce.rooms.hardware import RadioEffects
+from gnuradio.dce.rooms.impairments import Impairments
 from gnuradio.dce.sim.audit import AuditSettings, Condition, audit, places
 from gnuradio.dce.sim.audit.flat import FlatLink
 from gnuradio.dce.sim.audit.genie import Radiated, Signalling
-from gnuradio.dce.sim.audit.places import ofdm_places, places_of
-from gnuradio.dce.sim.audit.recorded_places import information_in
+from gnuradio.dce.sim.audit.places import (
+    distortion_share,
+    from_prefix,
+    ofdm_places,
+    places_of,
+    with_images,
+)
+from gnuradio.dce.sim.audit.recorded import information_in
 from gnuradio.dce.sim.audit.secrecy import Secrecy
-from gnuradio.dce.sim.audit.side_leaks import distortion_share, from_prefix, with_images
 from scipy import stats
 from support.command import gr_dce, gr_dce_json
 from support.overhearing import BINS, responses, run_frame

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import dce
-from gnuradio.dce.blocks.air_client import AirClient
+from gnuradio.dce.blocks.emulation.air_client import AirClient
 from gnuradio.dce.ofdm.waveform import antennas, frame_samples
 from support.flowgraphs import Rig
 from support.processes import wait_until

@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import dce
-from gnuradio.dce.blocks.pdu import from_pdu, to_pdu
+from gnuradio.dce.blocks.framework.pdu import from_pdu, to_pdu
 from gnuradio.dce.protocol.burst import Burst, BurstError
 from gnuradio.dce.protocol.stages import make_forward_pilot, make_reverse_pilot
 from support.flowgraphs import Rig, flat_link, gather, post

@@ -13,7 +13,7 @@ def fail(*_): raise ZeroDivisionError("on purpose")
 """
 BROKEN = {
     "handler": """
-import gnuradio.dce.blocks.pilot_generator as module
+import gnuradio.dce.blocks.steps.pilot_generator as module
 module.make_reverse_pilot = fail
 top.msg_connect((dce.frame_clock(s), "start"), (dce.pilot_generator(s, "reverse"), "in"))
 """,

@@ -12,8 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import zmq
 from gnuradio.dce import RunError
-from gnuradio.dce.blocks import sockets
-from gnuradio.dce.blocks.sockets import Endpoint, offset_address
+from gnuradio.dce.blocks.network import sockets
+from gnuradio.dce.blocks.network.sockets import Endpoint, offset_address
 from support.processes import free_ports, wait_until
 
 _SO_ATTACH_FILTER = 26

@@ -5,7 +5,7 @@ import time
 import pmt
 import pytest
 from gnuradio import blocks, channels, dce, filter, gr
-from gnuradio.dce.blocks.stalls import StallWatch
+from gnuradio.dce.blocks.framework.stalls import StallWatch
 from support.flowgraphs import Rig, flat_link
 from support.ofdm_graph import SCENARIO, WAVEFORM, ofdm_link
 from support.processes import wait_until
@@ -17,7 +17,7 @@ FLAT = dce.Scenario(codewords=8)
 def stalls(monkeypatch, capfd):
     """Make the watch's clock 25 times as fast. Returns a function that gives its lines so far."""
     look, lines = StallWatch.look, []
-    monkeypatch.setattr("gnuradio.dce.blocks.flowgraph._POLL_SECONDS", 0.02)
+    monkeypatch.setattr("gnuradio.dce.blocks.framework.flowgraph._POLL_SECONDS", 0.02)
     monkeypatch.setattr(StallWatch, "look", lambda watch, blocks, _: look(watch, blocks, 0.5))
 
     def said(block=None):

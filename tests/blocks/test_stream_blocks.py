@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, dce, gr
-from gnuradio.dce.blocks.station import time_to_pmt
+from gnuradio.dce.blocks.framework.antenna_streams import time_to_pmt
 from support.flowgraphs import Rig, post
 from support.processes import wait_until
 from support.signals import HARDENED, forward_burst, heard_stream

@@ -25,7 +25,7 @@ from gnuradio.dce.protocol.pieces import InPieces
 from gnuradio.dce.protocol.protector import Protector
 from gnuradio.dce.protocol.stages import make_forward_pilot
 from gnuradio.dce.protocol.transfer import SendingEnd
-from gnuradio.dce.sim.ofdm_link import OfdmLink
+from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 from support.flowgraphs import Rig, connect, post
 from support.processes import wait_until
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import zmq
 from gnuradio import dce
-from gnuradio.dce.blocks.sockets import write_keys
+from gnuradio.dce.blocks.network.sockets import write_keys
 from gnuradio.dce.formats import wire
 from gnuradio.dce.protocol.burst import Burst
 from support.flowgraphs import Rig, gather, post

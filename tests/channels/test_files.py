@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from gnuradio.dce import Impairments, Scenario, Waveform
 from gnuradio.dce.channels.sample_air import world_of
-from gnuradio.dce.channels.world import ChannelTurn, World
 from gnuradio.dce.core.errors import InputError
 from gnuradio.dce.core.randomness import Randomness
-from gnuradio.dce.sim.ofdm_link import OfdmLink
+from gnuradio.dce.rooms.world import ChannelTurn, World
+from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 from scipy.io import savemat
 from support.command import ROOT
 

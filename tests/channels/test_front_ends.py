@@ -7,13 +7,13 @@ import pickle
 import numpy as np
 import pytest
 from gnuradio.dce import Impairments, Scenario, Waveform
-from gnuradio.dce.channels.hardware import PRESETS
 from gnuradio.dce.channels.sample_air import NODES, Air
 from gnuradio.dce.core.errors import InputError
+from gnuradio.dce.core.training.common_phase import align
 from gnuradio.dce.ofdm.transforms import ofdm_for
 from gnuradio.dce.ofdm.waveform import dac_scale
-from gnuradio.dce.scoring.alignment import align
-from gnuradio.dce.sim.ofdm_link import OfdmLink
+from gnuradio.dce.rooms.hardware import PRESETS
+from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 
 RATE = 1e6
 #: Of 64 bins, 48 carry data at 25 dB and 4 carry tracking tones at 29 dB.

@@ -5,16 +5,16 @@ import runpy
 import numpy as np
 import pytest
 from gnuradio.dce import Impairments, Scenario
-from gnuradio.dce.channels.channel_model import ChannelModel
 from gnuradio.dce.channels.flat_air import FlatAir
 from gnuradio.dce.channels.propagation import Path
-from gnuradio.dce.channels.world import ChannelTurn, Multipath, World, unused_on_flat_link
 from gnuradio.dce.core.errors import InputError, RunError
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.protocol.burst import Burst, no_samples
 from gnuradio.dce.protocol.planner import plan
+from gnuradio.dce.rooms.channel_model import ChannelModel
+from gnuradio.dce.rooms.world import ChannelTurn, Multipath, World, unused_on_flat_link
 from gnuradio.dce.sim.audit import AuditSettings, Condition, audit
-from gnuradio.dce.sim.trial import run_trials
+from gnuradio.dce.sim.links.trial import run_trials
 from support.command import ROOT
 
 COUNT = 20000

@@ -5,9 +5,9 @@ import pytest
 from gnuradio.dce import Impairments, Scenario, Waveform
 from gnuradio.dce.channels.propagation import RAYS, Emission, Path, response
 from gnuradio.dce.channels.sample_air import Air
-from gnuradio.dce.channels.world import ChannelTurn, Multipath, World
 from gnuradio.dce.core.randomness import Randomness
-from gnuradio.dce.sim.ofdm_link import OfdmLink
+from gnuradio.dce.rooms.world import ChannelTurn, Multipath, World
+from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 from scipy.special import j0
 
 BAND = np.linspace(-0.4, 0.4, 17)

@@ -9,8 +9,8 @@ import pytest
 from gnuradio.dce.coding.codeword import FrameCode
 from gnuradio.dce.coding.convolutional import ConvolutionalCode
 from gnuradio.dce.coding.wiretap import ToeplitzHash, public_hash
-from gnuradio.dce.core import qam
-from gnuradio.dce.core.beams import Combined
+from gnuradio.dce.core.data import qam
+from gnuradio.dce.core.data.beams import Combined
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.core.secrecy.layout import PUNCTURING, SYMBOL_BITS, Coding
 from scipy.linalg import toeplitz

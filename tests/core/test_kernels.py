@@ -4,12 +4,16 @@ import numpy as np
 import pytest
 from gnuradio.dce import Scenario
 from gnuradio.dce.core import linalg
-from gnuradio.dce.core.echo import echo_gain, first_leg_estimator, undo_uplink
-from gnuradio.dce.core.lmmse import plain_estimator
-from gnuradio.dce.core.nullspace import NullSpace
-from gnuradio.dce.core.pilots import public_pilot, round_trip_pilot
 from gnuradio.dce.core.randomness import Randomness, Reserve
-from gnuradio.dce.core.smoothing import delay_phases, smoother_for, subcarrier_bins
+from gnuradio.dce.core.training.lmmse import (
+    echo_gain,
+    first_leg_estimator,
+    plain_estimator,
+    undo_uplink,
+)
+from gnuradio.dce.core.training.nullspace import NullSpace
+from gnuradio.dce.core.training.pilots import public_pilot, round_trip_pilot
+from gnuradio.dce.core.training.smoothing import delay_phases, smoother_for, subcarrier_bins
 from scipy import stats
 from scipy.linalg import null_space
 

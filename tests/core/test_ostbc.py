@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from gnuradio.dce import Scenario
 from gnuradio.dce.channels.flat_air import propagate
-from gnuradio.dce.core import qam
-from gnuradio.dce.core.ostbc import SpaceTimeCode, code_for
+from gnuradio.dce.core.data import qam
+from gnuradio.dce.core.data.ostbc import SpaceTimeCode, code_for
 from gnuradio.dce.core.randomness import Randomness
 
 CODES = [("alamouti", 2), ("alamouti", 5), ("ostbc3", 3), ("ostbc4", 4), ("ostbc4", 7)]

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from gnuradio.dce.core import linalg
-from gnuradio.dce.core.nullspace import NullSpace
 from gnuradio.dce.core.randomness import Randomness
+from gnuradio.dce.core.training.nullspace import NullSpace
 
 
 def stacked(matrices):

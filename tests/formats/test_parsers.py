@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.dce import InputError, Scenario
-from gnuradio.dce.blocks.pdu import from_pdu, to_pdu
+from gnuradio.dce.blocks.framework.pdu import from_pdu, to_pdu
 from gnuradio.dce.cli.flags import Given, read_scenario_file
 from gnuradio.dce.formats import wire
 from gnuradio.dce.formats.calibration_file import load_calibration
@@ -27,7 +27,7 @@ from gnuradio.dce.ofdm import header
 from gnuradio.dce.protocol.burst import SENDERS, Burst
 from gnuradio.dce.protocol.burst_types import ForwardBurst
 from gnuradio.dce.protocol.data_phase import results_of
-from gnuradio.dce.scoring.playback import Recording
+from gnuradio.dce.replay.playback import Recording
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.reference import DATA
@@ -200,7 +200,7 @@ def test_damaged_recordings(link, name, damage):
 CAPPED = """
 import resource, sys
 from gnuradio.dce.cli.main import main
-from gnuradio.dce.cli import loopback, plan, replay
+from gnuradio.dce.cli.commands import loopback, plan, replay
 import sigmf
 size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (size + 150_000_000,) * 2)

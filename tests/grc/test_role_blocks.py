@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import pmt
 import pytest
 from gnuradio import blocks, dce, gr
-from gnuradio.dce.blocks.byte_ports import byte_outlet
-from gnuradio.dce.blocks.pdu import dict_to_pmt
+from gnuradio.dce.blocks.framework.pdu import dict_to_pmt
+from gnuradio.dce.blocks.steps.byte_ports import byte_outlet
 
 QUICK = dce.Waveform(lead_time=0.002, calibration_frames=2)
 

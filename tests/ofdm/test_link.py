@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from gnuradio.dce import Impairments, Scenario, Waveform
-from gnuradio.dce.sim.ofdm_link import OfdmLink
+from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 from support.reference import default_row
 
 ROOM = {"cfo_hz": 2000, "clock_ppm": 2, "rf_mismatch": True}

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.dce import Impairments, Scenario, Waveform
-from gnuradio.dce.core import qam
+from gnuradio.dce.core.data import qam
 from gnuradio.dce.core.linalg import adjoint, mean_power, multiply
-from gnuradio.dce.core.nullspace import NullSpace
 from gnuradio.dce.core.randomness import Randomness
+from gnuradio.dce.core.training.nullspace import NullSpace
 from gnuradio.dce.protocol.burst_types import Measured, Reading, SymbolBurst
-from gnuradio.dce.protocol.leak_reading import metered
-from gnuradio.dce.protocol.null_meter import NullMeter, in_words
-from gnuradio.dce.protocol.reception import Receiver
+from gnuradio.dce.protocol.forward_burst import Receiver
+from gnuradio.dce.protocol.null_meter.pooled import NullMeter, in_words
+from gnuradio.dce.protocol.null_meter.residual_an import metered
 from gnuradio.dce.protocol.stages import receiver_for
-from gnuradio.dce.sim.ofdm_link import OfdmLink
+from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 from support.signals import HARDENED, forward_burst
 from support.taped import skewed, taped
 

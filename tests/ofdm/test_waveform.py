@@ -7,13 +7,13 @@ import pytest
 from gnuradio.dce import InputError, Scenario, Waveform
 from gnuradio.dce.bench.noise import false_alarms
 from gnuradio.dce.core.randomness import Randomness
+from gnuradio.dce.core.training.common_phase import align
 from gnuradio.dce.ofdm import header
 from gnuradio.dce.ofdm.demodulator import Demodulator
 from gnuradio.dce.ofdm.modulator import Modulator
 from gnuradio.dce.ofdm.transforms import ofdm_for
 from gnuradio.dce.ofdm.waveform import frame_samples
 from gnuradio.dce.protocol.burst import Burst, BurstError
-from gnuradio.dce.scoring.alignment import align
 from support.reference import DATA
 from support.signals import HARDENED, forward_burst, heard_stream
 

@@ -8,18 +8,18 @@ import numpy as np
 import pytest
 from gnuradio.dce import Impairments, InputError, Scenario, Waveform
 from gnuradio.dce.channels.flat_air import Channels, FlatAir
-from gnuradio.dce.core.interpolation import moved_in_frequency
 from gnuradio.dce.core.linalg import adjoint, power
-from gnuradio.dce.core.nullspace import NullSpace
 from gnuradio.dce.core.randomness import Randomness
+from gnuradio.dce.core.training.nullspace import NullSpace
+from gnuradio.dce.core.training.smoothing import moved_in_frequency
 from gnuradio.dce.formats.calibration_file import load_calibration, save_calibration
 from gnuradio.dce.protocol.burst import SENDERS, Burst, Context, no_samples
 from gnuradio.dce.protocol.burst_types import Feedback
-from gnuradio.dce.protocol.calibration import Calibration, Calibrator
+from gnuradio.dce.protocol.calibration.calibrating import Calibration, Calibrator
 from gnuradio.dce.protocol.sequence import Frame, FrameSequence
 from gnuradio.dce.protocol.subcarriers import split_bins
-from gnuradio.dce.sim.eavesdroppers import Observation, probes
-from gnuradio.dce.sim.ofdm_link import OfdmLink
+from gnuradio.dce.sim.eavesdroppers import Observation, side_signals
+from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 from support.reference import DATA
 
 BINS = split_bins(48)[0]
@@ -175,7 +175,7 @@ def nmse_after_the_probes(seed, unitary):
         return np.stack([frame.heard["ur", stage].samples for frame in chosen], axis=2)
 
     sent = frames[0].sent
-    overheard = probes.OverheardProbes(
+    overheard = side_signals.OverheardProbes(
         *(heard(stage, frames[:16]) for stage in ("reverse", "round_trip", "echo")),
         *(sent["reverse"].energy, sent["round_trip"].energy, sent["echo"].gain),
     )
@@ -183,13 +183,15 @@ def nmse_after_the_probes(seed, unitary):
         bench.scenario, frames[-1].sent["forward"].levels, heard("forward", frames[16:]),
         bins=BINS, fft_size=64, prefix=16, delays=(0, 1, 2, 3), extras={"probes": overheard},
     )  # fmt: skip
-    return power(probes.Probes().listen(observation, None).channel - bench.g[:, :, None]).mean()
+    return power(
+        side_signals.Probes().listen(observation, None).channel - bench.g[:, :, None]
+    ).mean()
 
 
 @pytest.mark.slow
 def test_the_probes_keep_the_floor_which_unitary_ones_would_break(monkeypatch):
     assert np.mean([nmse_after_the_probes(seed, False) for seed in range(20)]) > 0.12
-    monkeypatch.setattr(probes, "_are_unitary", lambda lit: True)
+    monkeypatch.setattr(side_signals, "_are_unitary", lambda lit: True)
     assert np.mean([nmse_after_the_probes(seed, True) for seed in range(20)]) < 0.09
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from gnuradio.dce import Impairments, Scenario, Waveform
-from gnuradio.dce.protocol.echo_mixing import mixing
-from gnuradio.dce.sim.ofdm_link import OfdmLink
+from gnuradio.dce.protocol.stages import mixing
+from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 
 
 @pytest.mark.parametrize("nl", [1, 2, 3])

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import yaml
 from gnuradio import dce
-from gnuradio.dce.scoring.playback import Recording
+from gnuradio.dce.replay.playback import Recording
 from gnuradio.dce.sim.audit import AuditSettings, Condition, audit
 from gnuradio.dce.sim.eavesdroppers import built_in
 from support.command import ROOT, gr_dce_json, refusal

@@ -5,17 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.dce import Impairments, Scenario, Waveform
-from gnuradio.dce.core import qam
+from gnuradio.dce.core.data import qam
+from gnuradio.dce.core.data.ostbc import code_for, equalise_drifting
 from gnuradio.dce.core.linalg import adjoint, multiply, power
-from gnuradio.dce.core.moving_channel import equalise_drifting
-from gnuradio.dce.core.nullspace import NullSpace
-from gnuradio.dce.core.ostbc import code_for
 from gnuradio.dce.core.randomness import Randomness
+from gnuradio.dce.core.training.nullspace import NullSpace
 from gnuradio.dce.protocol.burst import Context
 from gnuradio.dce.protocol.burst_types import EstimateBurst
 from gnuradio.dce.protocol.prediction import Predictor
 from gnuradio.dce.protocol.subcarriers import split_bins
-from gnuradio.dce.sim.ofdm_link import OfdmLink
+from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 
 FREQUENCIES = split_bins(48)[0] / 64
 PERIOD, LEAD = 0.005, 0.003

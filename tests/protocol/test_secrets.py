@@ -9,14 +9,14 @@ import pmt
 import pytest
 import zmq
 from gnuradio import dce
-from gnuradio.dce.blocks.pdu import from_pdu
+from gnuradio.dce.blocks.framework.pdu import from_pdu
 from gnuradio.dce.ofdm.modulator import Modulator
 from gnuradio.dce.protocol.burst import Burst
 from gnuradio.dce.protocol.data_phase import append_data
 from gnuradio.dce.protocol.protector import Protector
 from gnuradio.dce.protocol.stages import make_forward_pilot, make_round_trip_pilot
-from gnuradio.dce.roles.ensemble import _setup_of
-from gnuradio.dce.roles.setup import RunOptions, Setup
+from gnuradio.dce.runs.ensemble import _setup_of
+from gnuradio.dce.runs.setup import RunOptions, Setup
 from support.flowgraphs import Rig, post
 from support.processes import wait_until
 from support.signals import HARDENED, estimate_burst, forward_burst

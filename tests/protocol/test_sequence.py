@@ -8,7 +8,7 @@ from gnuradio.dce.channels.flat_air import FlatAir
 from gnuradio.dce.core import linalg
 from gnuradio.dce.protocol.burst import Burst, no_samples
 from gnuradio.dce.protocol.sequence import Frame, FrameSequence
-from gnuradio.dce.sim.trial import run_trials, score_trials
+from gnuradio.dce.sim.links.trial import run_trials, score_trials
 from support.flowgraphs import Rig, flat_link, gather
 
 UNEQUAL = {"var_hd": 0.6, "var_hu": 1.7, "var_g": 1.3, "noise_tx": 2, "noise_lr": 0.5}

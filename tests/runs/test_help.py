@@ -7,13 +7,13 @@ import click
 import pytest
 from click.testing import CliRunner
 from gnuradio.dce import Impairments, Scenario, Waveform
-from gnuradio.dce.cli import loopback
+from gnuradio.dce.cli.commands import loopback
 from gnuradio.dce.cli.flags import SettingFlag
-from gnuradio.dce.cli.help_pages import PAGES
+from gnuradio.dce.cli.help import PAGES
 from gnuradio.dce.cli.main import COMMANDS, gr_dce
-from gnuradio.dce.roles.setup import RunOptions
-from gnuradio.dce.sim.axes import parse_axes, simulated_point
-from gnuradio.dce.sim.dispatch import default_trials
+from gnuradio.dce.runs.setup import RunOptions
+from gnuradio.dce.sim.jobs.axes import parse_axes, simulated_point
+from gnuradio.dce.sim.jobs.dispatch import default_trials
 
 SETTINGS = Scenario.options() | Waveform.options() | Impairments.options() | RunOptions.options()
 

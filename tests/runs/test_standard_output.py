@@ -5,7 +5,7 @@ import sys
 
 PROGRAM = """
 from gnuradio import gr
-from gnuradio.dce.roles.process import logs_to_stderr
+from gnuradio.dce.runs.process import logs_to_stderr
 
 for number in range(2):
     with logs_to_stderr():

@@ -5,8 +5,8 @@ import pytest
 from gnuradio.dce.cli.payload import account_in_words
 from gnuradio.dce.core.scenario import Scenario
 from gnuradio.dce.protocol.sequence import FrameSequence
-from gnuradio.dce.roles.byte_listener import byte_listener
-from gnuradio.dce.roles.setup import RunOptions, Setup
+from gnuradio.dce.runs.byte_listener import byte_listener
+from gnuradio.dce.runs.setup import RunOptions, Setup
 from support.command import ROOT, gr_dce, gr_dce_json, refusal
 from support.overhearing import responses, round_and_round, run_frame
 
@@ -58,7 +58,7 @@ def test_a_guess_that_cannot_be_saved_is_refused_before_the_run(tmp_path, comman
 
 
 def test_a_listener_that_falls_behind_skips_frames_and_says_so(monkeypatch):
-    monkeypatch.setattr("gnuradio.dce.roles.byte_listener._MOST_WAITING_BYTES", 150_000)
+    monkeypatch.setattr("gnuradio.dce.runs.byte_listener._MOST_WAITING_BYTES", 150_000)
     scenario, random = Scenario(profile="hardened", seed=1), np.random.default_rng(1)
     block, sequence = byte_listener(Setup(scenario, RunOptions())), FrameSequence(scenario)
     sequence.fill = round_and_round(TEXT)

@@ -8,12 +8,12 @@ import pytest
 from gnuradio import dce
 from gnuradio.dce.coding.convolutional import ConvolutionalCode
 from gnuradio.dce.coding.wiretap import ToeplitzHash
-from gnuradio.dce.core.beams import steer
-from gnuradio.dce.core.nullspace import NullSpace
+from gnuradio.dce.core.data.beams import steer
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.core.secrecy import leakage
 from gnuradio.dce.core.secrecy.information import best_rho, leak_bound, qam_information
 from gnuradio.dce.core.secrecy.layout import Layout
+from gnuradio.dce.core.training.nullspace import NullSpace
 from scipy import stats
 
 BINS = np.array([k for k in range(-26, 27) if k not in (-20, -7, 0, 7, 20)])

@@ -18,8 +18,7 @@ from gnuradio.dce.protocol.data_phase import append_data
 from gnuradio.dce.protocol.protector import Protector
 from gnuradio.dce.protocol.stages import make_forward_pilot
 from gnuradio.dce.protocol.transfer import SendingEnd, read_frame
-from gnuradio.dce.sim.ofdm_link import OfdmLink
-from gnuradio.dce.sim.sending import frames_with_bytes
+from gnuradio.dce.sim.links.ofdm_link import OfdmLink, frames_with_bytes
 from support.reference import DATA
 
 SECRET = dce.Scenario(profile="secret", ur_taps=4, seed=1)

@@ -9,8 +9,8 @@ import pytest
 from gnuradio import dce
 from gnuradio.dce import Impairments, InputError, Scenario
 from gnuradio.dce.cli import main
-from gnuradio.dce.sim.arrays import join_arrays
-from gnuradio.dce.sim.cramer_rao import _echo_information, fisher_factors
+from gnuradio.dce.sim.links.arrays import join_arrays
+from gnuradio.dce.sim.theory.cramer_rao import _echo_information, fisher_factors
 from scipy.io import loadmat
 from support.command import ROOT
 from support.reference import DATA

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio.dce import Scenario
-from gnuradio.dce.sim import feedback
-from gnuradio.dce.sim.montecarlo import simulate
+from gnuradio.dce.sim.jobs.montecarlo import simulate
+from gnuradio.dce.sim.theory import baselines
 
 # Nt 5, NL 2; the transmitter may spend 7 slots of 20 dB.
 UNEQUAL = Scenario(
@@ -24,7 +24,7 @@ def errors_after(stages):
 
 
 def optimum(retrainings):
-    return [(x.pilot, x.an_variance) for x in feedback.allocate(UNEQUAL, retrainings)]
+    return [(x.pilot, x.an_variance) for x in baselines.allocate(UNEQUAL, retrainings)]
 
 
 def test_plain_training_reaches_the_lower_bound_and_serves_ur_too():
@@ -73,4 +73,4 @@ def test_simulated_retraining_matches_the_closed_form(retrainings, exact):
 
 @pytest.mark.parametrize(("changes", "energy"), [({"gamma": 1}, 0), ({"p_ave_db": 0}, 6)])
 def test_where_an_is_of_no_use_there_is_one_bare_pilot(changes, energy):
-    assert feedback.allocate(Scenario(**changes), 5) == (feedback.Stage(energy),)
+    assert baselines.allocate(Scenario(**changes), 5) == (baselines.Stage(energy),)

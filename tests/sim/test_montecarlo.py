@@ -12,9 +12,9 @@ from gnuradio.dce.core.tally import Tally
 from gnuradio.dce.formats.point import Point
 from gnuradio.dce.formats.result import Sampling
 from gnuradio.dce.protocol.burst import Burst, no_samples
-from gnuradio.dce.sim.flat_job import FlatJob
-from gnuradio.dce.sim.montecarlo import simulate
-from gnuradio.dce.sim.trial import run_trials, score_trials
+from gnuradio.dce.sim.jobs.flat_job import FlatJob
+from gnuradio.dce.sim.jobs.montecarlo import simulate
+from gnuradio.dce.sim.links.trial import run_trials, score_trials
 from scipy import special, stats
 from support.reference import ROWS, name_of, scenario_of
 

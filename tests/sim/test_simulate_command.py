@@ -12,7 +12,7 @@ from gnuradio.dce.cli import main
 from gnuradio.dce.formats import result_files
 from gnuradio.dce.formats.journal import Journal
 from gnuradio.dce.plots import plotting
-from gnuradio.dce.sim.montecarlo import sweep
+from gnuradio.dce.sim.jobs.montecarlo import sweep
 from support.command import gr_dce_json, refusal
 from support.reference import DATA, default_row
 from support.simulating import save_room

@@ -16,9 +16,9 @@ from gnuradio.dce import InputError, RunError, Scenario
 from gnuradio.dce.formats.journal import Journal
 from gnuradio.dce.formats.point import Point
 from gnuradio.dce.formats.result_table import csv_bytes
-from gnuradio.dce.sim import worker_pool as workers
-from gnuradio.dce.sim.axes import grid, parse_axes
-from gnuradio.dce.sim.montecarlo import simulate, sweep
+from gnuradio.dce.sim.jobs import worker_pool as workers
+from gnuradio.dce.sim.jobs.axes import grid, parse_axes
+from gnuradio.dce.sim.jobs.montecarlo import simulate, sweep
 from support.command import GR_DCE, gr_dce_json
 
 POINTS = [Scenario(p_ave_db=db, codewords=8, seed=5) for db in (15, 25, 30)]

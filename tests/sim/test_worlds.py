@@ -6,10 +6,10 @@ from gnuradio import dce
 from gnuradio.dce import Impairments, InputError, RunError, Scenario, Waveform
 from gnuradio.dce.formats.point import Point
 from gnuradio.dce.formats.result import Sampling
-from gnuradio.dce.sim.clusters import grouped_mean, grouped_rate
-from gnuradio.dce.sim.flat_job import FlatJob
-from gnuradio.dce.sim.ofdm_job import OfdmJob
-from gnuradio.dce.sim.ofdm_link import OfdmLink
+from gnuradio.dce.sim.jobs.clusters import grouped_mean, grouped_rate
+from gnuradio.dce.sim.jobs.flat_job import FlatJob
+from gnuradio.dce.sim.jobs.ofdm_job import OfdmJob
+from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 from support.command import gr_dce_json
 from support.simulating import QUICK, save_room
 

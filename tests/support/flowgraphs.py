@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pmt
 from gnuradio import blocks, dce, gr, pdu
-from gnuradio.dce.blocks.pdu import from_pdu, to_pdu
+from gnuradio.dce.blocks.framework.pdu import from_pdu, to_pdu
 
 from .processes import wait_until
 

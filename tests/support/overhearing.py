@@ -3,11 +3,11 @@
 import numpy as np
 from gnuradio.dce.channels.flat_air import Channels, FlatAir
 from gnuradio.dce.coding.packets import Packets
-from gnuradio.dce.core.ostbc import code_for
+from gnuradio.dce.core.data.ostbc import code_for
 from gnuradio.dce.protocol.burst import Burst, Context, no_samples
 from gnuradio.dce.protocol.data_phase import append_data, label_shape
 from gnuradio.dce.protocol.subcarriers import split_bins
-from gnuradio.dce.sim.trial import run_whole
+from gnuradio.dce.sim.links.trial import run_whole
 
 BINS = split_bins(48)[0]
 

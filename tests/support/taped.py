@@ -9,7 +9,7 @@ from gnuradio.dce import Impairments, Scenario, Waveform
 from gnuradio.dce.ofdm.demodulator import Demodulator
 from gnuradio.dce.protocol.data_phase import results_of
 from gnuradio.dce.scoring.frame_scores import FrameScores
-from gnuradio.dce.sim.ofdm_link import OfdmLink
+from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 
 
 @dataclass(frozen=True)

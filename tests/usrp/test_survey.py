@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from gnuradio.dce import InputError
-from gnuradio.dce.cli.survey import command
-from gnuradio.dce.scoring.band_advice import advice_on
-from gnuradio.dce.scoring.band_survey import survey_samples
+from gnuradio.dce.cli.commands.survey import command
+from gnuradio.dce.survey.band_advice import advice_on
+from gnuradio.dce.survey.band_survey import survey_samples
 from scipy import signal
 from support.command import GR_DCE
 from support.reference import DATA

@@ -9,7 +9,7 @@ import sys
 
 import pytest
 from gnuradio import dce
-from gnuradio.dce.sim.ofdm_link import OfdmLink
+from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 from support.command import GR_DCE, ROOT, refusal
 from virtual_usrp.lab import Lab, isolated
 

@@ -8,11 +8,11 @@ import pmt
 import pytest
 import zmq
 from gnuradio import dce
-from gnuradio.dce.blocks.pdu import dict_to_pmt
-from gnuradio.dce.blocks.zmq_tap import thinned
+from gnuradio.dce.blocks.framework.pdu import dict_to_pmt
+from gnuradio.dce.blocks.network.zmq_tap import thinned
 from gnuradio.dce.protocol.burst import Burst
 from gnuradio.dce.protocol.burst_types import SymbolBurst
-from gnuradio.dce.scoring.running_spectrum import RunningSpectrum
+from gnuradio.dce.survey.spectra import RunningSpectrum
 from support.command import GR_DCE
 from support.flowgraphs import Rig, post
 from support.processes import Processes, wait_until

@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 from gnuradio.dce import InputError, Radio
-from gnuradio.dce.blocks.bring_up import BringUp, open_side
+from gnuradio.dce.blocks.radio.bring_up import BringUp, open_side
 from gnuradio.dce.core.errors import RunError
 
 

@@ -11,7 +11,7 @@ from collections.abc import Generator, Sequence
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks.base import Block
+from ..blocks.framework.base import Block
 from ..core.errors import RunError
 from ..core.linalg import Array
 from ..core.scenario import Scenario

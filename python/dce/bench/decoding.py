@@ -7,14 +7,13 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from ..channels.impairments import Impairments
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
 from ..protocol.burst_types import ForwardBurst
 from ..protocol.phases.beamformed import frame_code
 from ..protocol.transfer import read_frame, secret_phase
-from ..sim.ofdm_link import OfdmLink
-from ..sim.sending import frames_with_bytes
+from ..rooms.impairments import Impairments
+from ..sim.links.ofdm_link import OfdmLink, frames_with_bytes
 from . import BenchSettings, Table
 
 _FRAMES = 16

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks.burst_receiver import burst_receiver
-from ..channels.impairments import Impairments
+from ..blocks.radio.burst_receiver import burst_receiver
 from ..core.errors import RunError
 from ..core.linalg import Array
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform, frame_samples
-from ..roles.graphs import Role
-from ..roles.links import Link, sample_link
-from ..roles.setup import RunOptions, Setup
-from ..sim.ofdm_link import OfdmLink
+from ..rooms.impairments import Impairments
+from ..runs.graphs import Role
+from ..runs.links import Link, sample_link
+from ..runs.setup import RunOptions, Setup
+from ..sim.links.ofdm_link import OfdmLink
 
 _LARGE_BUFFER = 1 << 17
 _DOPPLER_PERIOD = 0.05

@@ -13,9 +13,9 @@ from typing import Any
 from ..core.scenario import Scenario
 from ..formats.point import Point
 from ..formats.result import Sampling
-from ..sim.flat_job import FlatJob
-from ..sim.montecarlo import simulate
-from ..sim.worker_pool import serve_parent
+from ..sim.jobs.flat_job import FlatJob
+from ..sim.jobs.montecarlo import simulate
+from ..sim.jobs.worker_pool import serve_parent
 from . import BenchSettings, Table
 
 _LARGE: dict[str, Any] = {"nt": 64, "nl": 8, "nu": 8}

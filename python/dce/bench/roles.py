@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
-from ..roles.process import logs_to_stderr
+from ..runs.process import logs_to_stderr
 from . import BenchSettings, Table, spread
 from .feeding import Cost, Memory, copy_cost, record, role_cost
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..channels.impairments import Impairments
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
-from ..sim.ofdm_link import OfdmLink
+from ..rooms.impairments import Impairments
+from ..sim.links.ofdm_link import OfdmLink
 from . import BenchSettings, Table
 
 _SWEEPS = {

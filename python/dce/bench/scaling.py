@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
-from ..roles.process import logs_to_stderr
+from ..runs.process import logs_to_stderr
 from . import BenchSettings, Table
 from .roles import measure
 

@@ -7,11 +7,11 @@ import time
 from pathlib import Path
 from typing import Any
 
-from ..channels.impairments import Impairments
 from ..core.scenario import Scenario
-from ..roles.ensemble import Loopback, private_address
-from ..roles.setup import RunOptions, Setup
-from ..roles.supervisor import Supervisor
+from ..rooms.impairments import Impairments
+from ..runs.ensemble import Loopback, private_address
+from ..runs.setup import RunOptions, Setup
+from ..runs.supervisor import Supervisor
 from . import BenchSettings, Table
 
 _RUNS = (("flat", "paper", 100_000), ("ofdm", "hardened", 10_000), ("ofdm", "secret", 10_000))

@@ -12,10 +12,10 @@ import numpy as np
 import pmt
 from gnuradio import gr, zeromq
 
-from ..blocks.base import Block
+from ..blocks.framework.base import Block
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
-from ..roles.process import logs_to_stderr
+from ..runs.process import logs_to_stderr
 from . import BenchSettings, Table, spread
 from .answering import ANSWER_SECONDS, LAST_PACKET, PAUSE_SECONDS, answers
 from .schedule import Answer

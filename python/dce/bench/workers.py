@@ -6,8 +6,8 @@ import time
 from statistics import median
 
 from ..core.scenario import Scenario
-from ..sim.montecarlo import simulate
-from ..sim.worker_pool import usable_cores
+from ..sim.jobs.montecarlo import simulate
+from ..sim.jobs.worker_pool import usable_cores
 from . import BenchSettings, Table
 
 ROUNDS = 5

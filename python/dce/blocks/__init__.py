@@ -1,1 +1,1 @@
-"""GNU Radio blocks, one a file. Each is a thin layer over a stage of the protocol."""
+"""GNU Radio blocks. Each is a thin layer over a stage of the protocol."""

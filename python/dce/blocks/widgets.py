@@ -8,7 +8,7 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.scenario import Scenario
-from . import runtime
+from .framework import runtime
 
 
 def follow(

@@ -1,1 +1,1 @@
-"""The world between the nodes: fading models, RF front ends and the two emulated airs."""
+"""The emulated airs of both links, and the radios' flaws."""

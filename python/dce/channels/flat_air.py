@@ -11,8 +11,8 @@ from ..core.randomness import Randomness
 from ..core.scenario import Scenario
 from ..protocol.burst import SENDERS, B, Burst, BurstError
 from ..protocol.burst_types import TruthBurst
-from .impairments import Impairments
-from .world import ChannelTurn, World, frame_turns
+from ..rooms.impairments import Impairments
+from ..rooms.world import ChannelTurn, World, frame_turns
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,11 @@ import numpy as np
 from scipy import fft
 from scipy.special import i0
 
-from ..core.linalg import Array
+from ..core.linalg import Array, phasors
 from ..core.randomness import Randomness
-from ..core.smoothing import delay_phases
-from ..ofdm.transforms import phasors
+from ..core.training.smoothing import delay_phases
+from ..rooms.world import Multipath
 from .front_end import FrontEnd
-from .world import Multipath
 
 _HALF_KERNEL = 12  # of the fractional delay: flat to 0.41 of the sample rate
 _HALF_PATH_KERNEL = 16  # of a path that lies between samples: flat to 0.43 of the sample rate

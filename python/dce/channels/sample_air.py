@@ -12,16 +12,16 @@ from ..core.linalg import Array, power, squared_norm
 from ..core.randomness import Randomness, seed_or_fresh
 from ..core.scenario import Scenario, from_db
 from ..ofdm import header as headers
-from ..ofdm.long_field import read_head
+from ..ofdm.training_fields import read_head
 from ..ofdm.transforms import ofdm_for
 from ..ofdm.waveform import Waveform, dac_scale, top_power
 from ..protocol.burst import Burst, BurstError, Context
 from ..protocol.burst_types import ForwardBurst, TruthBurst
-from ..protocol.reception import data_slots
+from ..protocol.forward_burst import data_slots
+from ..rooms.impairments import Impairments
+from ..rooms.world import ChannelTurn, World, frame_turns
 from .front_end import FrontEnd
-from .impairments import Impairments
 from .propagation import RAYS, Emission, Path, response
-from .world import ChannelTurn, World, frame_turns
 
 NODES = ("tx", "lr", "ur")
 _LINKS = {("tx", "lr"): "lr", ("tx", "ur"): "ur", ("lr", "tx"): "uplink", ("lr", "ur"): "lr_to_ur"}

@@ -16,9 +16,9 @@ from ..core.scenario import Scenario
 from ..formats import radio_review
 from ..formats.testbed import Testbed, read_testbed
 from ..ofdm.waveform import Waveform, antennas, frame_samples
-from .check_result import Finding
+from .commands.install_blocks import PACKAGE, grc_config, own_definitions
 from .flags import Given
-from .install_blocks import PACKAGE, grc_config, own_definitions
+from .output import Finding
 from .running import build_setup
 from .speed_check import check_speed
 
@@ -181,7 +181,7 @@ def check_devices(testbed: Testbed, scenario: Scenario, waveform: Waveform) -> I
 
 def _check_speed(testbed: Testbed, scenario: Scenario, waveform: Waveform) -> list[Finding]:
     from ..bench.host import host_costs
-    from ..roles.process import logs_to_stderr
+    from ..runs.process import logs_to_stderr
 
     busy = []
     if (load := os.getloadavg()[0]) > (os.cpu_count() or 1):

@@ -9,13 +9,13 @@ from typing import Any, TypeVar
 
 import click
 
-from ..channels.impairments import Impairments
 from ..core.options import Settings
 from ..core.plugins import PluginOption
 from ..core.scenario import Scenario
 from ..formats.settings_file import SCENARIO_VERSION, convert_table, read_toml
 from ..ofdm.waveform import Waveform
-from ..roles.setup import RunOptions
+from ..rooms.impairments import Impairments
+from ..runs.setup import RunOptions
 
 #: The classes whose keys a scenario file may hold. A command ignores those that it has no use for.
 FILE_SETTINGS: tuple[type[Settings], ...] = (Scenario, Waveform, Impairments, RunOptions)

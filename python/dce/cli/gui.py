@@ -16,7 +16,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.scenario import Scenario
 from ..protocol.burst import Burst
-from ..roles.setup import RunOptions
+from ..runs.setup import RunOptions
 from ..view.history import History
 from .output import note
 
@@ -69,7 +69,7 @@ def show_window(
     import zmq
     from PyQt5 import QtCore, QtWidgets
 
-    from ..blocks.sockets import Endpoint
+    from ..blocks.network.sockets import Endpoint
     from ..view.window import LiveWindow
 
     endpoints = [Endpoint(zmq.SUB, tap, bind=False, keys=keys) for tap in taps]

@@ -10,10 +10,9 @@ from typing import NoReturn
 import click
 
 from .. import __version__
-from ..core.errors import InputError, RunError
-from ..core.requirements import explained
+from ..core.errors import InputError, RunError, explained
 
-#: Each is the `command` of the module of that name, imported when it is asked for.
+#: Each is the `command` of the module of that name in `commands`, imported when it is asked for.
 COMMANDS = (
     "quickstart", "plan", "simulate", "figures", "audit", "loopback", "run", "calibrate", "replay",
     "watch", "keys", "doctor", "survey", "install-blocks", "bench",
@@ -27,8 +26,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        module = importlib.import_module("." + cmd_name.replace("-", "_"), __package__)
-        from .help_layout import PagedCommand
+        module = importlib.import_module(".commands." + cmd_name.replace("-", "_"), __package__)
+        from .help import PagedCommand
 
         return PagedCommand(module.command)
 

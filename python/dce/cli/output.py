@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import click
@@ -84,3 +85,13 @@ def progress_bar(title: str, total: int | None) -> Iterator[Callable[..., None]]
     ) as bar:
         task = bar.add_task(title, total=total, status="")
         yield lambda done, status="": bar.update(task, completed=done, status=status)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`state` is "ok", "warning", "fault", or "invalid" for a user's file."""
+
+    check: str
+    state: str
+    detail: str
+    fix: str = ""

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from ..coding.packets import Packets
+from ..core.data.ostbc import code_for
 from ..core.errors import InputError, RunError
-from ..core.ostbc import code_for
 from ..formats.recording.writer import check_new
 from ..protocol.burst import MAX_BURST_BYTES
 from ..protocol.data_phase import label_shape
 from ..protocol.planner import plan
 from ..protocol.profiles.profile import profile_of
-from ..roles.setup import Setup
+from ..runs.setup import Setup
 from .output import note
 
 

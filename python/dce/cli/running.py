@@ -10,21 +10,21 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..channels.impairments import Impairments
 from ..channels.sample_air import world_of
-from ..channels.world import World, unused_on_flat_link
 from ..core.errors import InputError
 from ..core.scenario import Scenario
 from ..formats.testbed import read_testbed
 from ..ofdm.waveform import Waveform, frame_samples
-from ..protocol.null_meter import in_words
+from ..protocol.null_meter.pooled import in_words
 from ..protocol.planner import plan, plan_on
 from ..protocol.profiles.profile import profile_of
-from ..roles.setup import RunOptions, Setup
+from ..rooms.impairments import Impairments
+from ..rooms.world import World, unused_on_flat_link
+from ..runs.setup import RunOptions, Setup
+from .commands.plan import describe, print_remarks, scenario_on
 from .flags import Given, flag
 from .output import cell, note, print_table, progress_bar
 from .payload import check_payload
-from .plan import describe, print_remarks, scenario_on
 
 #: The settings classes of a run, for `settings_options`.
 RUN_SETTINGS = (RunOptions, Scenario, Waveform, Impairments)

@@ -14,7 +14,7 @@ from ..formats.radio import Radio
 from ..formats.testbed import Testbed
 from ..ofdm.waveform import Waveform, antennas, blank_frame, frame_samples
 from ..protocol.planner import plan_on
-from .check_result import Finding
+from .output import Finding
 
 # Four channels at a higher rate would overfill a gigabit link.
 _RATES = (0.25e6, 0.5e6, 1e6, 1.25e6, 2e6, 2.5e6, 4e6, 5e6)

@@ -15,9 +15,9 @@ from ..core.errors import InputError, RunError
 from ..formats.journal import Journal, Key, key_of
 from ..formats.point import Point
 from ..formats.result import Sampling, SimulationResult
-from ..sim.arrays import Arrays
-from ..sim.dispatch import run_points, run_with_arrays
-from ..sim.worker_pool import WORKERS
+from ..sim.jobs.dispatch import run_points, run_with_arrays
+from ..sim.jobs.worker_pool import WORKERS
+from ..sim.links.arrays import Arrays
 from .flags import Command
 from .output import note, progress_bar
 

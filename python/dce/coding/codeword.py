@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core import qam
-from ..core.beams import Combined
+from ..core.data import qam
+from ..core.data.beams import Combined
 from ..core.linalg import Array
 from ..core.randomness import Randomness
 from ..core.secrecy.layout import Coding

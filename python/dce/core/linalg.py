@@ -242,3 +242,11 @@ def read_only(values: Array) -> Array:
     view = values.view()
     view.flags.writeable = False
     return view
+
+
+def phasors(angles: Array) -> Array:
+    """Return ``exp(j angles)`` as complex64, several times faster than `np.exp`."""
+    angles = np.asarray(angles, np.float32)
+    result = np.empty(angles.shape, np.complex64)
+    result.real, result.imag = np.cos(angles), np.sin(angles)
+    return result

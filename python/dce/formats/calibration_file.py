@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError, RunError
-from ..protocol.calibration import Calibration
+from ..protocol.calibration.calibrating import Calibration
 from .settings_file import read_text
 
 VERSION = 2

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from ..channels.impairments import CHANNEL_FILES, Impairments
 from ..core.errors import InputError
 from ..core.options import Settings, option
 from ..core.plugins import PluginOption, source_file
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
+from ..rooms.impairments import CHANNEL_FILES, Impairments
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from ..channels.impairments import Impairments
 from ..core.errors import InputError
 from ..core.options import Settings, option, unknown_name
 from ..core.scenario import Scenario
 from ..core.tally import Estimate
 from ..ofdm.waveform import Waveform
+from ..rooms.impairments import Impairments
 from .point import Point
 
 BASELINES = ("perfect", "plain", "feedback")

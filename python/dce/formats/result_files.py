@@ -1,7 +1,8 @@
-"""Results as JSON, and writing files without harming the user's own."""
+"""A simulation's results as JSON, and its arrays as NumPy or MATLAB files."""
 
 from __future__ import annotations
 
+import io
 import json
 import os
 from collections.abc import Mapping, Sequence
@@ -12,12 +13,15 @@ import numpy as np
 
 from .. import __version__
 from ..core.errors import InputError, RunError
+from ..core.linalg import Array
 from .result import SimulationResult
 from .result_table import read_table
 from .settings_file import read_text
 
 FORMAT, VERSION = "gr-dce-simulation", 2
 _MAX_BYTES = 256 << 20
+_ARRAY_FORMAT, _ARRAY_VERSION = "gr-dce-arrays", 1
+ARRAY_SUFFIXES = (".npz", ".mat")
 
 
 def document(results: Sequence[SimulationResult], swept: Sequence[str] = ()) -> dict[str, Any]:
@@ -120,3 +124,21 @@ def write_files(contents: Mapping[Path, bytes], overwrite: bool) -> None:
         if path.exists() and not overwrite:
             raise RunError(f"{path}: appeared during the run; give --force to replace it")
         _write_file(path, content)
+
+
+def array_bytes(arrays: Mapping[str, Array], result: SimulationResult, suffix: str) -> bytes:
+    """Return the content of a .npz or .mat file. It holds numbers and text, and no pickle."""
+    head = {
+        "format": _ARRAY_FORMAT,
+        "version": _ARRAY_VERSION,
+        "results": json_bytes([result]).decode(),
+    }
+    entries = {name: np.asarray(value) for name, value in head.items()} | dict(arrays)
+    content = io.BytesIO()
+    if suffix == ".npz":
+        np.savez(content, **entries)  # type: ignore[arg-type,unused-ignore]
+    else:
+        from scipy.io import savemat
+
+        savemat(content, entries, oned_as="column")
+    return content.getvalue()

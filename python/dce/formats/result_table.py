@@ -11,11 +11,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..channels.impairments import Impairments
 from ..core.errors import InputError
 from ..core.options import Option, Settings
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
+from ..rooms.impairments import Impairments
 from .point import LinkChoice
 from .result import BASELINES, FIGURES, Sampling, SimulationResult
 

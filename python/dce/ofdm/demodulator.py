@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.data.ostbc import code_for
 from ..core.linalg import Array, mean_power, power, scaled
-from ..core.lmmse import plain_estimator
-from ..core.ostbc import code_for
 from ..core.scenario import Scenario
+from ..core.training.lmmse import plain_estimator
 from ..protocol.burst import BurstError, Context
 from ..protocol.burst_types import (
     AirBurst,
@@ -21,10 +21,9 @@ from ..protocol.burst_types import (
     Measured,
     PilotBurst,
 )
-from ..protocol.reception import data_slots
+from ..protocol.forward_burst import data_slots
 from ..protocol.subcarriers import smoothed
-from .distortion import distortion_share
-from .levels import Levels
+from .levels import Levels, distortion_share
 from .modulator import sounding_pilot
 from .sync import Capture, Synchroniser
 from .tracking import is_whole

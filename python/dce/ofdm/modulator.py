@@ -10,18 +10,18 @@ from functools import partial
 
 import numpy as np
 
-from ..core.linalg import Array
+from ..core.linalg import Array, phasors
 from ..core.made_ahead import MadeAhead
-from ..core.pilots import public_pilot
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
+from ..core.training.pilots import public_pilot
 from ..protocol.burst import FRAME_NUMBERS, SENDERS, Burst, BurstError
 from ..protocol.burst_types import AirBurst, ForwardBurst
 from ..protocol.pieces import InPieces
 from ..protocol.subcarriers import TRACKING_TONES
 from . import header as headers
 from .outgoing import Outgoing
-from .transforms import ofdm_for, peak, phasors
+from .transforms import ofdm_for, peak
 from .waveform import (
     LONG_SYMBOLS,
     Waveform,

@@ -15,12 +15,10 @@ from ..core.scenario import Scenario
 from ..protocol.burst import SENDERS, BurstError
 from ..protocol.burst_types import ForwardBurst
 from . import header as headers
-from .ambient import QUIET_BLOCKS, Ambient, InterfererLog, listen
-from .iq_image import ImageCanceller
-from .long_field import LongFieldFinder, read_head
+from .ambient import QUIET_BLOCKS, Ambient, ImageCanceller, InterfererLog, listen
 from .sample_buffer import SampleBuffer
-from .short_field import BEFORE, WINDOW, ShortFieldDetector
 from .tracking import correction
+from .training_fields import BEFORE, WINDOW, LongFieldFinder, ShortFieldDetector, read_head
 from .transforms import clips, ofdm_for
 from .waveform import Waveform, antennas, stage_slots
 

@@ -9,8 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core.linalg import Array, power
-from .transforms import phasors
+from ..core.linalg import Array, phasors, power
 
 _LEAST_FOR_DRIFT = 32  # symbols; over fewer, the estimate's noise exceeds any real drift
 _GROUP = 7  # symbols that `is_whole` judges together

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..core.linalg import Array, scaled
+from ..core.linalg import Array, phasors, scaled
 from ..core.randomness import public_bytes
 from ..protocol.subcarriers import split_bins
 from .waveform import LONG_SYMBOLS, SHORT_HALVES, Waveform
@@ -18,14 +18,6 @@ _FLAT_TOP = 8  # values
 def _public_phases(label: str, rows: int, columns: int) -> Array:
     turns = public_bytes(label, rows * columns).reshape(rows, columns) / 256
     return np.exp(2j * np.pi * turns).astype(np.complex64)
-
-
-def phasors(angles: Array) -> Array:
-    """Return ``exp(j angles)`` as complex64, several times faster than `np.exp`."""
-    angles = np.asarray(angles, np.float32)
-    result = np.empty(angles.shape, np.complex64)
-    result.real, result.imag = np.cos(angles), np.sin(angles)
-    return result
 
 
 def peak(samples: Array) -> float:

@@ -9,7 +9,7 @@ from ..core.errors import InputError
 from ..core.options import Settings, option
 from ..core.scenario import Scenario, from_db
 from ..protocol.burst import MAX_BURST_BYTES, Burst, Context, no_samples
-from ..protocol.reception import data_slots
+from ..protocol.forward_burst import data_slots
 from ..protocol.stages import with_round_trip
 from ..protocol.subcarriers import MAX_FFT_SIZE, MIN_SUBCARRIERS, TRACKING_TONES
 from .header import CODED_POINTS

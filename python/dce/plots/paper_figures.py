@@ -10,9 +10,8 @@ from typing import Any
 from ..core.scenario import Scenario
 from ..formats.result import SimulationResult
 from ..protocol.planner import plan
-from .charts import Chart, Curve, Panel, measured, predicted
+from .charts import RECEIVERS, Chart, Curve, Panel, measured, predicted
 from .plotting import COLOURS, PALETTE
-from .sweep_chart import RECEIVERS
 
 #: The results over P_ave for one scheme and gamma.
 Points = Sequence[SimulationResult]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..scoring.band_survey import BandSurvey
+from ..survey.band_survey import BandSurvey
 from .plotting import PAGE, PALETTE, new_figure, plain, style
 
 _LABELLED_TONES = 5

@@ -8,8 +8,8 @@ from functools import lru_cache
 from typing import Any
 
 from ..coding.acknowledgement import Acknowledgement
-from ..core.allocation import Forward
 from ..core.facts import fact, group
+from ..core.planning.allocation import Forward
 from ..core.scenario import Scenario
 from ..core.secrecy.layout import Coding
 from .burst import Burst

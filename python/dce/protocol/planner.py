@@ -7,14 +7,14 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
-from ..core.allocation import Allocation, Forward
 from ..core.errors import InputError
-from ..core.lmmse import lower_bound
-from ..core.nmse import forward_levels, nmse_lr, nmse_ur
 from ..core.options import Option
+from ..core.planning.allocation import Allocation, Forward
 from ..core.plugins import blaming
 from ..core.registry import ALLOCATORS, AN_DESIGNS, ESTIMATORS
 from ..core.scenario import Scenario
+from ..core.training.lmmse import lower_bound
+from ..core.training.nmse import forward_levels, nmse_lr, nmse_ur
 from .burst import Burst
 from .methods.checking import name_of
 from .phases.phase import DEFAULT_FRAME

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import j0
 
-from ..core.common_phase import alignment
 from ..core.linalg import Array, Batch, mean_power
+from ..core.training.common_phase import alignment
 from .burst_types import EstimateBurst
 from .subcarriers import grid_of
 

@@ -10,24 +10,24 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core.allocation import Forward
 from ..core.errors import InputError
 from ..core.linalg import Batch, compact, read_only, scaled
-from ..core.nmse import learns
-from ..core.nullspace import NullSpace
+from ..core.planning.allocation import Forward
 from ..core.plugins import blaming
 from ..core.randomness import Randomness, Reserve
 from ..core.registry import AN_DESIGNS
 from ..core.scenario import Scenario
+from ..core.training.nmse import learns
+from ..core.training.nullspace import NullSpace
 from .burst import BurstError
 from .burst_types import EstimateBurst, ForwardBurst
+from .forward_burst import forward_pilot, split_forward_burst
 from .methods.an_designs import Aim, AnDesign
 from .methods.checking import call_for_array, name_of
 from .pieces import InPieces
 from .planner import plan
 from .prediction import Predictor
 from .profiles.profile import profile_of
-from .reception import forward_pilot, split_forward_burst
 from .stages import as_measured, spread
 
 #: On the OFDM link, data of at least so many slots are made in two pieces: a quarter, and the rest.

@@ -11,7 +11,7 @@ from ..core.scenario import Scenario
 from . import stages
 from .burst import SENDERS, Burst, BurstError
 from .burst_types import AirBurst, EstimateBurst, Feedback, ForwardBurst, PilotBurst, SymbolBurst
-from .calibration import Calibrator
+from .calibration.calibrating import Calibrator
 from .data_phase import append_data, results_of
 from .profiles.profile import profile_of
 from .protector import Protector

@@ -2,27 +2,78 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
 
-from ..core.echo import downlink_error, echo_gain, first_leg_estimator, undo_uplink
-from ..core.linalg import Batch, adjoint, multiply, read_only
-from ..core.lmmse import LinearEstimator, uplink_estimator
-from ..core.pilots import public_pilot, round_trip_pilot
+from ..core.linalg import Array, Batch, add_identity, adjoint, multiply, read_only, solve_positive
 from ..core.randomness import Randomness
 from ..core.registry import ESTIMATORS
 from ..core.scenario import Scenario
+from ..core.training.lmmse import (
+    LinearEstimator,
+    downlink_error,
+    echo_gain,
+    first_leg_estimator,
+    undo_uplink,
+    uplink_estimator,
+)
+from ..core.training.pilots import public_pilot, round_trip_pilot
 from .burst import FRAME_NUMBERS, Burst
 from .burst_types import EchoBurst, EstimateBurst, Feedback, ForwardBurst, PilotBurst, tuning_of
-from .echo_mixing import fit_across_subcarriers, mixing
+from .forward_burst import Receiver, forward_pilot, split_forward_burst
 from .methods.checking import call_for_array
 from .methods.estimators import Training
 from .planner import Plan, plan
 from .profiles.profile import profile_of
-from .reception import Receiver, forward_pilot, split_forward_burst
 from .subcarriers import frequencies_of, smoothed
+
+_ROUNDS = 3
+
+
+@lru_cache(maxsize=8)
+def mixing(nl: int, subcarriers: int) -> Batch:
+    """Return the public unitary matrices, shape (nl, nl, subcarriers), that mix LR's echo.
+
+    With a line of sight the uplink is nearly of rank one, and a plain echo would bring Tx only one
+    combination of the downlink's columns. So neighbouring subcarriers mix differently, by products
+    of cyclic shifts and phase ramps, which together weigh all directions alike.
+    """
+    index, antenna = np.arange(subcarriers), np.arange(nl)[:, None]
+    ramps = np.exp(2j * np.pi * antenna * index / nl)
+    shifts = (antenna + index // nl) % nl == np.arange(nl)[:, None, None]
+    return (shifts * ramps).astype(np.complex64)
+
+
+@lru_cache(maxsize=8)
+def _neighbours(width: int, subcarriers: int) -> Array:
+    """Return for each subcarrier the indices of `width` around it, shape (width, subcarriers)."""
+    width = min(width, subcarriers)
+    first = np.clip(np.arange(subcarriers) - width // 2, 0, subcarriers - width)
+    return first + np.arange(width)[:, None]
+
+
+def fit_across_subcarriers(
+    estimate: Batch,
+    round_trip: Batch,
+    uplink: Batch,
+    uplink_error: float,
+    smooth: Callable[[Batch], Batch],
+) -> Batch:
+    """Return the smooth downlink H, near `estimate`, that best explains ``round_trip = H uplink``.
+
+    Shapes: estimate and result (nt, nl, subcarriers), round_trip (nt, nt, subcarriers), and the
+    mixed uplink (nl, nt, subcarriers). Modes as weak as `uplink_error`, its NMSE, count for less.
+    """
+    nl, _, subcarriers = uplink.shape
+    gram = multiply(uplink, adjoint(uplink))[:, :, _neighbours(nl * nl, subcarriers)].mean(axis=2)
+    gram = add_identity(gram, 1e-3 * np.trace(gram).real.mean() + uplink_error + 1e-30)
+    inverse = adjoint(solve_positive(gram, uplink))
+    for _ in range(_ROUNDS):
+        estimate = smooth(estimate + multiply(round_trip - multiply(estimate, uplink), inverse))
+    return estimate
 
 
 @lru_cache(maxsize=256)

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..core.linalg import Array, Batch
-from ..core.smoothing import smoother_for, subcarrier_bins
+from ..core.training.smoothing import smoother_for, subcarrier_bins
 from .burst import Burst, BurstError
 
 TRACKING_TONES = 4

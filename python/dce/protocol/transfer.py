@@ -10,7 +10,7 @@ from ..coding.acknowledgement import SPAN, Acknowledgement
 from ..coding.outbox import Outbox
 from ..coding.reassembly import Piece, Reassembly
 from ..coding.segments import Segment
-from ..core import qam
+from ..core.data import qam
 from ..core.errors import InputError
 from ..core.linalg import Batch
 from ..core.made_ahead import MadeAhead

@@ -1,1 +1,1 @@
-"""Scoring a run, or its recording, against the truth that no role sees."""
+"""Figures from estimates and symbols."""

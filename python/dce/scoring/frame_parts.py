@@ -1,13 +1,16 @@
-"""The bursts of one frame, kept only until they have been scored."""
+"""The bursts of a frame that wait to be scored, and which frames have the latest settings."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from ..protocol.burst import Burst, BurstError
-from ..protocol.burst_types import EstimateBurst, SymbolBurst, TruthBurst
+from ..protocol.burst import FRAME_NUMBERS, Burst, BurstError
+from ..protocol.burst_types import EstimateBurst, SymbolBurst, TruthBurst, Tuning
 
 NODES = ("lr", "ur")
+#: Frames that are under way when a setting changes, and so may have some of either.
+_MIXED_FRAMES = 8
 
 
 @dataclass
@@ -66,3 +69,38 @@ class FrameParts:
         """The bytes of the samples that are kept."""
         own = [burst for parts in self.waiting.values() for burst in vars(parts).values()]
         return sum(b.samples.nbytes for b in (self.truth, self.sent, self.null, *own) if b)
+
+
+class SteadySpan:
+    """Follows the live settings that the estimates of Tx, LR and UR carry."""
+
+    def __init__(self) -> None:
+        #: The settings in force, as far as any estimate has shown them.
+        self.tuning: Tuning | None = None
+        self._latest: dict[str, Tuning] = {}
+        self._first: tuple[int, int] | None = None
+
+    def see(self, estimate: EstimateBurst) -> bool:
+        """Take an estimate. Returns whether its node's settings differ from its last one's."""
+        if estimate.node not in ("tx", "lr", "ur") or estimate.tuning is None:
+            return False
+        old, new = self._latest.get(estimate.node, estimate.tuning), estimate.tuning
+        self._latest[estimate.node], self.tuning = new, self.tuning or new
+        if old == new:
+            return False
+        changes = {name: value for name, value in vars(new).items() if value != getattr(old, name)}
+        self.tuning = replace(self.tuning, **changes)
+        run, first = estimate.context.run, (estimate.frame + _MIXED_FRAMES) % FRAME_NUMBERS
+        if self.holds(replace(estimate, frame=first)):  # a node that lags cannot move it back
+            self._first = run, first
+        return True
+
+    def holds(self, burst: Burst) -> bool:
+        """Return whether the frame of `burst` began after the last change."""
+        if self._first is None or burst.context.run != self._first[0]:
+            return True
+        return (burst.frame - self._first[1]) % FRAME_NUMBERS < FRAME_NUMBERS // 2
+
+    def summary(self) -> dict[str, Any] | None:
+        """Return the settings that are in force, or None if none has changed."""
+        return self.tuning.settings() if self.tuning and self._first else None

@@ -10,20 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from ..core import qam
+from ..core.data import qam
 from ..core.linalg import Batch, adjoint, mean_power, power
-from ..core.nullspace import NullSpace, null_depth_db
 from ..core.scenario import Scenario
 from ..core.tally import Tally
+from ..core.training.common_phase import align
+from ..core.training.nullspace import NullSpace, null_depth_db
 from ..protocol.burst import Burst, BurstError, Context
 from ..protocol.burst_types import EstimateBurst, MetricsBurst, SymbolBurst, TruthBurst
-from ..protocol.null_meter import NullMeter
+from ..protocol.forward_burst import data_slots
+from ..protocol.null_meter.pooled import NullMeter
 from ..protocol.profiles.profile import profile_of
-from ..protocol.reception import data_slots
 from ..protocol.subcarriers import grid_of
-from .alignment import align
-from .frame_parts import NODES, FrameParts, NodeParts
-from .steady_span import SteadySpan
+from .frame_parts import NODES, FrameParts, NodeParts, SteadySpan
 
 #: So many frames are remembered, so that a burst that comes twice counts once.
 _KNOWN_FRAMES = 1024

@@ -8,11 +8,10 @@ import pytest
 import sigmf
 from gnuradio import blocks, gr
 from gnuradio.dce import InputError
-from gnuradio.dce.formats.recording.captures import follows_gap
+from gnuradio.dce.formats.recording.reader import follows_gap
 from gnuradio.dce.formats.recording.writer import RecordingWriter
 from gnuradio.dce.protocol.burst import Burst
-from gnuradio.dce.scoring.frame_count import FrameCount
-from gnuradio.dce.scoring.playback import Recording
+from gnuradio.dce.replay.playback import FrameCount, Recording
 
 STAMP = "2024-01-01T00:00:00"
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import sigmf
 from gnuradio.dce import InputError
-from gnuradio.dce.scoring.playback import Recording
+from gnuradio.dce.replay.playback import Recording
 from support.command import gr_dce_json, refusal
 
 

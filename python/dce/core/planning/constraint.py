@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from ..allocation import Allocation
 from ..scenario import Scenario
+from .allocation import Allocation
 
 
 def bare_pilot_limit(scenario: Scenario, rank: int) -> float:

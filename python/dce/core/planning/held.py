@@ -9,15 +9,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..allocation import Allocation
+from ..data.ostbc import SpaceTimeCode, code_for
+from ..data.qam import symbol_error_rate
 from ..errors import InputError
 from ..linalg import adjoint, multiply, solve_positive
-from ..lmmse import uplink_estimator
-from ..nullspace import NullSpace
-from ..ostbc import SpaceTimeCode, code_for
-from ..qam import symbol_error_rate
 from ..randomness import Randomness
 from ..scenario import Scenario
+from ..training.lmmse import uplink_estimator
+from ..training.nullspace import NullSpace
+from .allocation import Allocation
 from .condensation import RoundTripProgram
 from .geometric import solve
 from .reciprocal import line_search

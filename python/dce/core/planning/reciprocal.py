@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..allocation import Allocation
-from ..nmse import nmse_lr
 from ..scenario import Scenario
+from ..training.nmse import nmse_lr
+from .allocation import Allocation
 from .constraint import bare_pilot_limit, split_forward, without_an
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..linalg import Array, Batch, power
 from ..randomness import Randomness
-from ..smoothing import delay_phases
+from ..training.smoothing import delay_phases
 
 
 def evenly(frequencies: tuple[float, ...], most: int) -> Array:

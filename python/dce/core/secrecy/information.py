@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from ..data.qam import axis_levels
 from ..linalg import Array
-from ..qam import axis_levels
 
 #: The most, in bits, that a codeword tells UR of its message outside the outage.
 LEAK_BOUND = 1e-9

@@ -1,4 +1,4 @@
-"""Writing SigMF recordings that are valid after every single write."""
+"""Writing SigMF recordings and per-frame results that are valid after every single write."""
 
 from __future__ import annotations
 
@@ -16,10 +16,13 @@ from ... import __version__
 from ...core.errors import InputError, RunError
 from ...core.linalg import Array
 from ...protocol.burst import Burst
+from ...protocol.burst_types import MetricsBurst
 
 #: The version of the `dce` extension, which docs/dce.sigmf-ext.md defines.
 EXTENSION_VERSION = "1.0.0"
 _CLOSING = b"\n]}\n"
+VERSION = 1
+_FIGURES = ("run", "time", "nmse", "ser", "leak")
 
 
 def check_new(*paths: Path) -> None:
@@ -168,3 +171,25 @@ class RecordingWriter:
     def close(self) -> None:
         self._data.close()
         self._meta.close()
+
+
+class ResultsWriter:
+    """One line for each frame and receiver, on disk at once. No cell holds a user's text."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._file = path, create(path)
+        self._line("version", "node", "frame", *_FIGURES)
+
+    def _line(self, *cells: object) -> None:
+        append(self._file, (",".join(map(str, cells)) + "\n").encode(), self._path)
+
+    def write(self, metrics: MetricsBurst) -> None:
+        facts, node = metrics.meta(), "lr" if metrics.node == "lr" else "ur"
+        self._line(VERSION, node, metrics.frame, *(facts.get(name, "") for name in _FIGURES))
+
+    def reopen(self) -> None:
+        """Go on after `close`."""
+        self._file = reopened(self._path)
+
+    def close(self) -> None:
+        self._file.close()

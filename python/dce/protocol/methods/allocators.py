@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-from ...core.allocation import Allocation
-from ...core.nmse import nmse_lr
+from ...core.planning.allocation import Allocation
 from ...core.planning.condensation import allocate_non_reciprocal
 from ...core.planning.held import allocate_held, data_an_share
 from ...core.planning.reciprocal import allocate_reciprocal
 from ...core.scenario import Scenario
+from ...core.training.nmse import nmse_lr
 
 
 class Allocator(ABC):

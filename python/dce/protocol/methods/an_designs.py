@@ -5,11 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from ...core.allocation import Forward
 from ...core.linalg import Batch, multiply
-from ...core.nullspace import NullSpace, draw_reflection, held_noise
+from ...core.planning.allocation import Forward
 from ...core.randomness import Randomness
 from ...core.scenario import Scenario
+from ...core.training.nullspace import NullSpace, draw_reflection, held_noise
 
 
 @dataclass(frozen=True)

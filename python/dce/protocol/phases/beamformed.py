@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 
 from ...coding.codeword import FrameCode
-from ...core import qam
-from ...core.allocation import Forward
-from ...core.beams import Combined, Combiner, known_symbols, steer, with_known_slots
+from ...core.data import qam
+from ...core.data.beams import Combined, Combiner, known_symbols, steer, with_known_slots
 from ...core.errors import InputError
 from ...core.linalg import Array, Batch
+from ...core.planning.allocation import Forward
 from ...core.scenario import Scenario, from_db
 from ...core.secrecy.layout import MAX_BEAMS, SYMBOL_BITS, Coding, Layout, word_bits
 from ...core.secrecy.rates import SecretRate, best_rate, safe_bytes, why_unsafe
 from ..burst import Burst, BurstError, Context, no_samples
 from ..burst_types import EstimateBurst, ForwardBurst, SymbolBurst
-from ..leak_reading import metered
+from ..forward_burst import antenna_groups, data_slots
 from ..methods.an_designs import Aim, AnDesign
-from ..reception import antenna_groups, data_slots
+from ..null_meter.residual_an import metered
 from ..stages import as_measured, receiver_for
 from ..subcarriers import frequencies_of
 from .phase import Phase

@@ -5,8 +5,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any
 
-from ...core.allocation import Forward
 from ...core.linalg import Array, Batch
+from ...core.planning.allocation import Forward
 from ...core.randomness import Randomness
 from ...core.scenario import Scenario
 from ..burst import Burst, Context, no_samples

@@ -8,17 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from ...coding.packets import known_labels
-from ...core.allocation import Forward
+from ...core.data.ostbc import code_for, equalise_drifting
 from ...core.linalg import Array, Batch
-from ...core.moving_channel import equalise_drifting
-from ...core.ostbc import code_for
+from ...core.planning.allocation import Forward
 from ...core.randomness import Randomness
 from ...core.scenario import Scenario
 from ..burst import Burst
 from ..burst_types import EstimateBurst, ForwardBurst, SymbolBurst
-from ..leak_reading import metered
 from ..methods.an_designs import Aim, AnDesign
 from ..methods.checking import call_for_array
+from ..null_meter.residual_an import metered
 from ..stages import receiver_for
 from .phase import Phase
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import ClassVar
 
-from ...core.allocation import Allocation, Forward
 from ...core.errors import InputError
-from ...core.nmse import forward_levels, nmse_tx
+from ...core.planning.allocation import Allocation, Forward
 from ...core.planning.held import LEAST_SER, data_an_share, held_floor, with_held_an
 from ...core.scenario import Scenario
+from ...core.training.nmse import forward_levels, nmse_tx
 from ..methods.allocators import Allocator, HeldOptimum
 from ..methods.an_designs import HeldRotation
 from ..phases.phase import Phase

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ...core.allocation import Allocation, Forward
 from ...core.errors import InputError
-from ...core.nmse import forward_levels, learns, nmse_tx
+from ...core.planning.allocation import Allocation, Forward
 from ...core.planning.constraint import without_an
 from ...core.scenario import Scenario
+from ...core.training.nmse import forward_levels, learns, nmse_tx
 from ..methods.allocators import PaperOptimum
 from ..methods.an_designs import FreshNoise
 from ..phases.space_time import SpaceTimePhase

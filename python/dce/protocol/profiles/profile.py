@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
-from ...core.allocation import Allocation, Forward
 from ...core.errors import InputError
+from ...core.planning.allocation import Allocation, Forward
 from ...core.registry import PROFILES
 from ...core.scenario import Scenario
 from ..methods.allocators import Allocator

@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import replace
 from types import MappingProxyType
 
-from ...core.allocation import Allocation
 from ...core.errors import InputError
-from ...core.nmse import nmse_tx
+from ...core.planning.allocation import Allocation
 from ...core.planning.held import allocate_held, with_held_an
 from ...core.scenario import Scenario
 from ...core.secrecy.rates import USUAL_AN_SHARE, best_rate
+from ...core.training.nmse import nmse_tx
+from ..forward_burst import data_slots
 from ..methods.allocators import Allocator
 from ..phases.beamformed import BeamformedPhase, known_slots, layout_of
 from ..phases.phase import DEFAULT_FRAME
-from ..reception import data_slots
 from .hardened import Hardened
 
 _LEAST_CODED_SLOTS = 16  # that many hold a word of one byte at the lowest rate

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...channels.impairments import Impairments
 from ...core.errors import InputError
 from ...core.options import Settings, option, unknown_name
 from ...core.scenario import Scenario
 from ...protocol.profiles.profile import Profile
+from ...rooms.impairments import Impairments
 
 #: The grid of the frequency-selective condition: the OFDM link's default.
 FFT_SIZE, SUBCARRIERS, PREFIX = 64, 48, 16

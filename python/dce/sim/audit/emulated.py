@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from ...channels.impairments import Impairments
 from ...core.errors import RunError
 from ...core.randomness import Randomness
 from ...core.scenario import Scenario
 from ...ofdm.waveform import Waveform
+from ...rooms.impairments import Impairments
 from ..eavesdroppers import Eavesdropper
-from ..ofdm_link import OfdmLink, scores_of
+from ..links.ofdm_link import OfdmLink, scores_of
 from .conditions import AuditSettings, Condition
 from .places import ofdm_places
 from .report import Report

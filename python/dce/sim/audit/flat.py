@@ -10,14 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...channels.flat_air import Channels, FlatAir
-from ...channels.impairments import Impairments
 from ...channels.propagation import RAYS
-from ...channels.world import ChannelTurn, World
-from ...core.linalg import Array, Batch, mean_square
-from ...core.nullspace import NullSpace
+from ...core.linalg import Array, Batch, mean_square, phasors
 from ...core.randomness import Randomness, seed_or_fresh
 from ...core.scenario import Scenario
-from ...ofdm.transforms import phasors
+from ...core.training.nullspace import NullSpace
 from ...ofdm.waveform import Waveform
 from ...protocol.burst import SENDERS, Burst, Context, no_samples
 from ...protocol.burst_types import ForwardBurst
@@ -25,8 +22,10 @@ from ...protocol.planner import plan
 from ...protocol.profiles.profile import profile_of
 from ...protocol.sequence import Frame, FrameSequence
 from ...protocol.subcarriers import TRACKING_TONES, split_bins
+from ...rooms.impairments import Impairments
+from ...rooms.world import ChannelTurn, World
 from ..eavesdroppers.observation import Grid, Observation
-from ..trial import error_share, run_whole
+from ..links.trial import error_share, run_whole
 from .conditions import FFT_SIZE, PREFIX, Condition
 from .scoreboard import Truth, interference
 

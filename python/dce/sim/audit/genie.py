@@ -11,9 +11,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core import qam
+from ...core.data import qam
+from ...core.data.ostbc import code_for
 from ...core.linalg import Array
-from ...core.ostbc import code_for
 from ...core.scenario import Scenario
 from ...protocol.burst_types import ForwardBurst
 from ..eavesdroppers.observation import dagger

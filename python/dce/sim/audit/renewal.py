@@ -16,11 +16,11 @@ import numpy as np
 from ...channels.flat_air import propagate
 from ...core.errors import InputError
 from ...core.linalg import Batch, mean_square
-from ...core.nullspace import NullSpace, draw_reflection, held_noise
 from ...core.planning.held import held_floor
 from ...core.randomness import Randomness, seed_or_fresh
 from ...core.scenario import Scenario
 from ...core.tally import Estimate, Tally
+from ...core.training.nullspace import NullSpace, draw_reflection, held_noise
 from ...protocol.planner import plan
 from ..eavesdroppers.pooling import whiten_rows
 from .conditions import AuditSettings, Condition

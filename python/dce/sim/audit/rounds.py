@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from ...channels.impairments import Impairments
+from ...core.data.ostbc import code_for
 from ...core.errors import InputError
-from ...core.ostbc import code_for
 from ...core.scenario import Scenario
 from ...ofdm.waveform import Waveform
+from ...rooms.impairments import Impairments
 from ..eavesdroppers import Eavesdropper
 from .conditions import AuditSettings, Condition, conditions
 from .flat import FlatLink

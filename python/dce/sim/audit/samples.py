@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from ...coding.packets import known_labels
+from ...core.data.ostbc import code_for
 from ...core.linalg import Array
-from ...core.nullspace import NullSpace
-from ...core.ostbc import code_for
 from ...core.scenario import Scenario
-from ...core.smoothing import smoother_for
+from ...core.training.common_phase import align
+from ...core.training.nullspace import NullSpace
+from ...core.training.smoothing import smoother_for
 from ...ofdm import header as headers
 from ...ofdm.sync import Capture
 from ...ofdm.transforms import ofdm_for
@@ -22,14 +23,13 @@ from ...ofdm.waveform import LONG_SYMBOLS, Waveform, top_power
 from ...protocol.burst import Burst
 from ...protocol.burst_types import EchoBurst, ForwardBurst, PilotBurst, TruthBurst
 from ...protocol.data_phase import label_shape
+from ...protocol.forward_burst import split_forward_burst
 from ...protocol.planner import plan
-from ...protocol.reception import split_forward_burst
 from ...protocol.subcarriers import grid_of
-from ...scoring.alignment import align
 from ...scoring.frame_scores import true_channel
 from ..eavesdroppers import Observation, looks
 from ..eavesdroppers.observation import Grid
-from ..eavesdroppers.probes import OverheardProbes
+from ..eavesdroppers.side_signals import OverheardProbes
 from .scoreboard import Align, Truth, interference
 
 _DATA_LOOKS = 16

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.data.ostbc import code_for
 from ...core.errors import InputError
 from ...core.linalg import Array, Batch, add_identity, adjoint, multiply, power, read_only
-from ...core.nullspace import NullSpace
-from ...core.ostbc import code_for
 from ...core.plugins import blaming
 from ...core.scenario import Scenario
 from ...core.tally import Tally
+from ...core.training.nullspace import NullSpace
 from ..eavesdroppers import Eavesdropper, Guess, Observation, SideInformation, built_in
-from ..eavesdroppers.coherence import make_coherent
 from ..eavesdroppers.interface import USES
 from ..eavesdroppers.observation import Grid, flatten
+from ..eavesdroppers.pooling import make_coherent
 from .report import Figures, Report, Row
 
 #: Takes an estimate and the true channel, of one shape, and returns the estimate to score.

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from ...channels.impairments import Impairments
-from ...channels.world import World
 from ...core.errors import InputError
 from ...core.scenario import Scenario
+from ...rooms.impairments import Impairments
+from ...rooms.world import World
 from ..eavesdroppers import Eavesdropper
 from .conditions import AuditSettings, conditions
 from .report import Report

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core import qam
+from ...core.data import qam
+from ...core.data.ostbc import code_for
 from ...core.linalg import Array, Batch, adjoint, multiply, power
-from ...core.lmmse import ur_estimator
-from ...core.ostbc import code_for
-from ...protocol.reception import Receiver
-from .hermitian import as_complex, as_real
+from ...core.training.lmmse import ur_estimator
+from ...protocol.forward_burst import Receiver
+from .geometry import as_complex, as_real
 from .interface import Guess
 from .observation import Grid, Observation, dagger, flatten
 from .pooling import TINY, pool, still_span

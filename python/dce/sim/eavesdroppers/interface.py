@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...core.linalg import Array, read_only
+from ...core.plugins import load_object
 from .observation import Grid, Observation
 
 #: What an eavesdropper may work from: the training alone, the data too, or the true channel.
@@ -106,3 +107,17 @@ def shared(step: Callable[[Observation], T]) -> Callable[[Observation], T]:
         return results[heard]
 
     return once
+
+
+def load_eavesdropper(reference: str) -> Eavesdropper:
+    """Return an instance of the class that ``FILE.py:Name`` names. This runs the file.
+
+    Args:
+        reference: The file and the name of an `Eavesdropper` class in it.
+
+    Examples:
+        >>> load_eavesdropper("missing.py:Mine")
+        Traceback (most recent call last):
+        gnuradio.dce.core.errors.InputError: ...missing.py...
+    """
+    return load_object("--eavesdropper", reference, Eavesdropper)  # type: ignore[type-abstract]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core import qam
+from ...core.data import qam
 from ...core.linalg import Array, Batch
 from .detection import DataPhase
 from .geometry import geometric_estimate
@@ -21,10 +21,8 @@ from .pooling import (
     still_span,
     whiten_rows,
 )
-from .preamble import Preamble
-from .probes import Probes
-from .retuning import Retuning
 from .round_trip import training_estimate
+from .side_signals import Preamble, Probes, Retuning
 
 
 class Lmmse(Eavesdropper):

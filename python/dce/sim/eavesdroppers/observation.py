@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.allocation import Allocation, Forward
+from ...core.data.ostbc import code_for
 from ...core.errors import InputError
 from ...core.linalg import Array, Batch, read_only
-from ...core.ostbc import code_for
+from ...core.planning.allocation import Allocation, Forward
 from ...core.scenario import Scenario
 from ...core.secrecy.layout import Coding
 

@@ -10,15 +10,15 @@ import numpy as np
 
 from ...coding.packets import Packets
 from ...coding.segments import Segment
-from ...core import qam
-from ...core.beams import Combined
+from ...core.data import qam
+from ...core.data.beams import Combined
+from ...core.data.ostbc import code_for
 from ...core.errors import InputError
-from ...core.ostbc import code_for
 from ...protocol.burst import MAX_BURST_BYTES, Burst, BurstError
 from ...protocol.burst_types import ForwardBurst, SymbolBurst
 from ...protocol.data_phase import label_shape
 from ...protocol.phases.beamformed import frame_code
-from ...scoring.playback import Recording
+from ...replay.playback import Recording
 from .byte_reader import ByteReader
 
 

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from ...core.linalg import Array, adjoint, multiply, power
-from ...core.lmmse import ur_estimator
-from ...core.smoothing import delay_phases, smoother_for
-from ...protocol.reception import forward_pilot
+from ...core.training.lmmse import ur_estimator
+from ...core.training.smoothing import delay_phases, smoother_for
+from ...protocol.forward_burst import forward_pilot
 from .interface import shared
 from .observation import Grid, Observation, dagger, flatten
 
 TINY = 1e-300
+_STEPS_A_SAMPLE = 32
 
 
 def strength(heard: Observation) -> float:
@@ -158,3 +160,25 @@ def whiten_rows(grid: Grid) -> Grid:
     values, vectors = np.linalg.eigh(np.eye(nt) + belief * shape)
     root = (vectors / np.sqrt(np.maximum(values, 1e-6))) @ dagger(vectors)
     return np.tensordot(root, grid, 1)
+
+
+def make_coherent(heard: Observation) -> tuple[Observation, Array]:
+    """Return `heard` with each frame turned to match the rest, and the turns taken out.
+
+    The turns have shape (frames, subcarriers). The round trip and LR's signals need none.
+    """
+    grid = looks(heard)
+    turns = np.ones(grid.shape[2:], complex)
+    if heard.coherent:
+        return heard, turns
+    reach = heard.prefix * _STEPS_A_SAMPLE
+    ramps = delay_phases(heard.frequencies, np.arange(-reach, reach + 1) / _STEPS_A_SAMPLE)
+    reference = grid[:, :, 0]
+    for _ in range(2):
+        match = np.einsum("abfs,abs->fs", grid, reference.conj()) @ ramps.conj()
+        best = np.abs(match).argmax(axis=1)
+        turns = ramps.T[best] * np.exp(1j * np.angle(match[np.arange(len(best)), best]))[:, None]
+        reference = (grid * turns.conj()).mean(axis=2)
+    data = None if heard.data is None else heard.data * turns[: heard.data.shape[2]].conj()
+    pilot = heard.pilot * turns.conj()
+    return replace(heard, pilot=pilot, data=data, coherent=True, delays=None), turns

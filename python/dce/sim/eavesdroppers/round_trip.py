@@ -15,12 +15,18 @@ from typing import Any
 import numpy as np
 
 from ...core.linalg import Array, power
-from ...core.lmmse import plain_estimator, ur_estimator
-from ...core.pilots import public_pilot
 from ...core.scenario import Scenario
+from ...core.training.lmmse import plain_estimator, ur_estimator
+from ...core.training.pilots import public_pilot
 from ...protocol.planner import plan
-from .geometry import geometric_estimate, likely_sign, place, spheres
-from .hermitian import hermitian_part, solve_hermitian
+from .geometry import (
+    geometric_estimate,
+    hermitian_part,
+    likely_sign,
+    place,
+    solve_hermitian,
+    spheres,
+)
 from .interface import shared
 from .observation import Grid, Observation, dagger, flatten, stacked
 from .pooling import (

@@ -1,0 +1,1 @@
+"""The emulated airs, and what joins a node to the one that carries samples."""

@@ -1,0 +1,1 @@
+"""What the blocks are built on. None of this is a block that users place."""

@@ -1,0 +1,56 @@
+"""Shortcuts past GNU Radio's Python bindings and NumPy's threads, all through ctypes."""
+
+from __future__ import annotations
+
+import ctypes
+import importlib
+import os
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...core.linalg import Array
+
+_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+_MEMORY = ctypes.c_char * (1 << 40)  # only a type: `count` bounds each array
+
+
+def stream_array(capsule: Any, item: type, count: int) -> Array:
+    """Return the `count` items at a pointer from the scheduler.
+
+    GNU Radio's own function defines a class for each array, which is most of a call's cost and
+    keeps the garbage collector busy.
+    """
+    memory: Any = _MEMORY.from_address(_address(capsule, None))
+    return np.frombuffer(memory, item, count)
+
+
+def keep_thread_state() -> Callable[[], None]:
+    """Keep this scheduler thread's Python state alive, until the function returned is called.
+
+    The bindings would build it anew for every message and every `work`, at the cost of a mapping
+    of memory each time.
+    """
+    state, thread = ctypes.pythonapi.PyGILState_Ensure(), threading.get_ident()
+
+    def release() -> None:
+        if threading.get_ident() == thread:
+            ctypes.pythonapi.PyGILState_Release(state)
+
+    return release
+
+
+def use_one_blas_thread() -> None:
+    """Hold NumPy's OpenBLAS to one thread, unless the user has chosen a number.
+
+    On the blocks' small matrices more threads only spin, which doubles a role's CPU time. GRC's
+    scripts import NumPy before they import us, so it is too late for the environment variable.
+    """
+    if "OPENBLAS_NUM_THREADS" not in os.environ:
+        linked = ctypes.CDLL(importlib.import_module("numpy.linalg._umath_linalg").__file__)
+        if hasattr(linked, "openblas_set_num_threads"):
+            linked.openblas_set_num_threads(1)

@@ -1,0 +1,1 @@
+"""Bursts and results between processes, over ZeroMQ."""

@@ -1,0 +1,1 @@
+"""Bursts to timed samples and back, and the control of a USRP."""

@@ -1,0 +1,1 @@
+"""Scoring, recording and showing a run."""

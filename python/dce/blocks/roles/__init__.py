@@ -1,0 +1,1 @@
+"""Tx, the receivers, the air and the monitor, each as one hierarchical block."""

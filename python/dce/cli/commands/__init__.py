@@ -1,0 +1,1 @@
+"""The subcommands of `gr_dce`, one in each file."""

@@ -1,0 +1,75 @@
+"""`gr_dce install-blocks`."""
+
+from __future__ import annotations
+
+import shutil
+import site
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ...core.errors import RunError
+from ..flags import json_option
+from ..output import print_json
+
+PACKAGE = Path(__file__).resolve().parents[2]
+
+
+def own_definitions() -> list[Path]:
+    """Return the GRC definitions that came with a wheel or a checkout; CMake installs its own."""
+    folders = (PACKAGE / "grc", PACKAGE.parents[2] / "grc")
+    return next((found for f in folders if (found := sorted(f.glob("dce_*.block.yml")))), [])
+
+
+def grc_config() -> Any:
+    """Return GRC's own settings: where it looks differs between versions."""
+    from gnuradio import gr
+    from gnuradio.grc.core.Config import Config
+
+    return Config(version=gr.version(), prefs=gr.prefs())
+
+
+def _link_package(remove: bool) -> Path | None:
+    """GRC runs in the system's Python, which does not look into a virtual environment."""
+    link = Path(site.getusersitepackages(), "gnuradio", "dce")
+    if sys.prefix == sys.base_prefix:
+        return None
+    if link.is_symlink():
+        link.unlink()
+    elif link.exists() and not remove:
+        raise RunError(f"{link} is another installation of gr-dce; uninstall it first")
+    if not remove:
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.symlink_to(PACKAGE)
+    return link
+
+
+@click.command("install-blocks")
+@click.option("--remove", is_flag=True, help="Undo it.")
+@json_option
+def command(remove: bool, as_json: bool) -> None:
+    """Make the blocks appear in GNU Radio Companion, for this user."""
+    folder, definitions = Path(grc_config().hier_block_lib_dir), own_definitions()
+    if not definitions and not remove:
+        raise RunError("CMake has installed the blocks; if GRC lacks them, ask `gr_dce doctor`")
+    link = _link_package(remove)
+    for definition in definitions:
+        (folder / definition.name).unlink(missing_ok=True)
+        if not remove:
+            folder.mkdir(parents=True, exist_ok=True)
+            shutil.copy(definition, folder)
+    examples = definitions[0].parents[2] / "examples" if definitions else None
+    if as_json:
+        print_json(
+            {
+                "blocks": str(folder),
+                "link": link and str(link),
+                "examples": examples and str(examples),
+            }
+        )
+    elif remove:
+        click.echo(f"Removed the blocks from {folder}.")
+    else:
+        click.echo(f"The blocks are in {folder}; restart GRC. Examples: {examples}")

@@ -1,0 +1,1 @@
+"""The mathematics of the data phase: constellations, space-time codes and beams."""

@@ -1,0 +1,1 @@
+"""The mathematics of training: pilots, estimators, null spaces and smoothing."""

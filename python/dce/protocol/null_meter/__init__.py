@@ -1,0 +1,1 @@
+"""LR's own measurement of the residual AN, which is the AN that reaches it."""

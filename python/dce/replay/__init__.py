@@ -1,0 +1,1 @@
+"""Receiving and scoring a recording again."""

@@ -1,0 +1,93 @@
+"""The settings of the emulated world, of which no role is told."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..core.options import Settings, option
+from ..core.plugins import Plugins, plugin_option
+from .hardware import RadioEffects, with_preset
+
+CHANNEL_MODELS = Plugins(
+    "channel",
+    "rooms.channel_model:ChannelModel",
+    {
+        "rayleigh": "rooms.delay_lines:Rayleigh",
+        "tdl-a": "rooms.delay_lines:TdlA",
+        "tdl-b": "rooms.delay_lines:TdlB",
+        "tdl-c": "rooms.delay_lines:TdlC",
+        "tdl-d": "rooms.delay_lines:TdlD",
+        "tdl-e": "rooms.delay_lines:TdlE",
+    },
+)
+CHANNEL_FILES = (".npz", ".mat")
+
+
+@dataclass(frozen=True)
+class _Medium(Settings):
+    """The first options of `Impairments`: the channels, the clocks and the converters."""
+
+    taps: int = option(4, "Paths of the rayleigh channel, a sample apart.", low=1, high=128)
+    fading: str = option(
+        "block",
+        "block: all channels are redrawn each frame. static: never. lr-moves: only LR's.",
+        words=("block", "static", "lr-moves"),
+    )
+    doppler_hz: float = option(
+        0.0,
+        "Largest Doppler shift. If set, all channels move smoothly, or with lr-moves only LR's.",
+        low=0,
+        high=1e4,
+        unit="Hz",
+    )
+    path_loss_db: float = option(0.0, "Loss that no role is told of.", low=-40, high=60, unit="dB")
+    cfo_hz: float = option(
+        0.0, "Carrier offset of LR, and oppositely of UR.", low=-1e7, high=1e7, unit="Hz"
+    )
+    clock_ppm: float = option(
+        0.0, "Clock offset of LR, and oppositely of UR.", low=-100, high=100, unit="ppm"
+    )
+    rf_mismatch: bool = option(False, "Random phase and 1 dB of gain error in each RF chain.")
+    phase_noise_hz: float = option(0.0, "Linewidth of each oscillator.", low=0, high=1e4, unit="Hz")
+    adc_bits: int = option(14, "Bits of the converters, which clip at full scale.", low=2, high=24)
+    rx_headroom_db: float = option(
+        20.0, "Full scale over the mean level of the strongest burst.", low=-20, high=80, unit="dB"
+    )
+    channel: Any = plugin_option(
+        "rayleigh", "The channel model, or a channel file.", CHANNEL_MODELS, CHANNEL_FILES
+    )
+    delay_spread: float | None = option(
+        None, "RMS delay spread of a TDL model (default 100 ns).", float, low=0, high=0.01, unit="s"
+    )
+    k_factor_db: float | None = option(
+        None,
+        "Power of a line of sight over all other paths (default: the model's own, or none).",
+        float,
+        low=-60,
+        high=60,
+        unit="dB",
+    )
+    correlation: float = option(
+        0.0, "Antennas i and j of a node correlate as this to the power |i - j|.", low=0, high=1
+    )
+    ur_similarity: float = option(
+        0.0, "Correlation of each of UR's antennas with the same antenna of LR.", low=0, high=1
+    )
+
+
+# A dataclass takes the fields of its last base first, which keeps the positional order.
+@with_preset
+@dataclass(frozen=True)
+class Impairments(RadioEffects, _Medium):
+    """The emulated world: the channels of both links, and the radios of the OFDM link.
+
+    docs/options.md lists the options. `hardware` gives typical values to the radios' options
+    that are not stated, and docs/front-ends.md defines each effect.
+
+    Examples:
+        >>> Impairments(channel="TDL-C", delay_spread="0.3 us", correlation=0.5).channel
+        'tdl-c'
+        >>> Impairments(hardware="b210", tx_image_db="off").cfo_hz
+        4900.0
+    """

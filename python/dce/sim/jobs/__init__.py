@@ -1,0 +1,1 @@
+"""Cutting a simulation into blocks of trials, running them, and adding them up."""

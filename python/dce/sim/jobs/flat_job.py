@@ -1,0 +1,113 @@
+"""Trials on the flat link, in batches."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...channels.flat_air import FlatAir
+from ...core.errors import RunError
+from ...core.randomness import Randomness, seed_or_fresh
+from ...formats.point import Point
+from ...formats.result import Sampling, SimulationResult
+from ...protocol.burst import Burst, no_samples
+from ...protocol.forward_burst import data_slots
+from ...protocol.planner import plan
+from ...rooms.world import World
+from ..links.arrays import flat_arrays
+from ..links.trial import findings, run_trials, score_trials, spending
+from ..theory.baselines import Baseline, baseline
+from .job import Job, Outcome, current_sources
+
+# Entries in a batch's largest array. Enough to hide Python's overhead, and under 4 MB. A power of
+# two is slower, because the rows of an array then compete for the same lines of the cache.
+_BATCH_ENTRIES = 480_000
+_LEAST_BATCH, _MOST_ENTRIES = 128, 1 << 19
+_BLOCK_ENTRIES = 1 << 20
+
+
+@contextmanager
+def _tuned_numpy() -> Iterator[None]:
+    # Once glibc has freed an array this large, it keeps memory instead of paging it in anew.
+    np.empty(30 << 20, np.uint8)
+    # NumPy copies broadcast operands whose batch is shorter than its buffer.
+    usual = np.setbufsize(256)
+    try:
+        with np.errstate(all="ignore"):  # overflow is reported once, from the tallies
+            yield
+    finally:
+        np.setbufsize(usual)
+
+
+@dataclass(frozen=True)
+class FlatJob(Job):
+    """Independent trials, in each of which all methods see the same channels."""
+
+    baselines: tuple[Baseline, ...]
+    nature_seed: int
+
+    @classmethod
+    def prepare(cls, point: Point, sampling: Sampling, keep_arrays: bool = False) -> FlatJob:
+        """Plan `point` and its baselines. All bad input shows here."""
+        s, sources = point.scenario, current_sources(point)
+        World(s, point.impairments).checked()
+        others = tuple(baseline(name, s, sampling.retrainings) for name in sampling.baseline_names)
+        return cls(point, sampling, plan(s), sources, keep_arrays, others, seed_or_fresh(s.seed))
+
+    @property
+    def _entries(self) -> int:
+        """A bound on the entries that one trial has in any array."""
+        s = self.plan.scenario
+        data = data_slots(s) if self.data else 0
+        slots = max(s.nt, s.forward_slots + data, s.reverse_slots, s.round_trip_slots)
+        return slots * max(s.nt, s.nu_total)
+
+    @property
+    def batch_size(self) -> int:
+        entries = self._entries
+        return max(1, _BATCH_ENTRIES // entries, min(_LEAST_BATCH, _MOST_ENTRIES // entries))
+
+    @property
+    def block_size(self) -> int:
+        return self.batch_size * max(1, _BLOCK_ENTRIES // (self._entries * self.batch_size))
+
+    def _run(self, number: int, trials: range) -> Outcome:
+        outcome = Outcome(len(trials))
+        for first in trials[:: self.batch_size]:
+            with _tuned_numpy():
+                self._run_batch(first, min(self.batch_size, trials.stop - first), outcome)
+        if not all(math.isfinite(tally.squares) for tally in outcome.tallies.values()):
+            raise RunError("the signals overflow complex64; bring powers and variances nearer to 1")
+        return outcome
+
+    def _run_batch(self, first: int, size: int, outcome: Outcome) -> None:
+        s, world = self.plan.scenario, self.point.impairments
+        # A batch is one burst, whose frame number picks its random streams.
+        start = Burst(first // self.batch_size, "start", no_samples(size))
+        air = FlatAir.drawn(s, start, self.nature_seed, impairments=world, first_trial=first)
+        frame, labels = run_trials(air, start, self.data)
+        found = findings(s, frame)
+        outcome.count(score_trials(air, frame, labels, found) | spending(s, frame))
+        if self.keep_arrays:
+            outcome.arrays.append(flat_arrays(air, frame, found, labels))
+        del frame, found  # the baselines need the memory
+        for other in self.baselines:
+            nature = Randomness(self.nature_seed, other.name, "nature", start.frame)
+            secrets = Randomness(s.seed, other.name, "secrets", start.frame)
+            outcome.count(other.run(air.channels, nature, secrets, self.data))
+
+    def _measured(self, result: SimulationResult, totals: Outcome) -> SimulationResult:
+        theory, cost = dict(result.theory), dict(result.cost)
+        for other in self.baselines:
+            theory |= other.theory()
+            cost[other.name] = other.cost()
+        estimates = {
+            name: tally.rate(self._symbols(name)) if name.startswith("ser") else tally.mean()
+            for name, tally in totals.tallies.items()
+            if name.startswith(("nmse", "ser"))
+        }
+        return replace(result, estimates=estimates, theory=theory, cost=cost)

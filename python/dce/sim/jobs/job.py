@@ -1,0 +1,147 @@
+"""One point's trials, cut into blocks that any process can run in any order.
+
+The cut depends on the settings alone, and a block's random streams on the seed and the block's
+number. That is why a seeded result does not depend on the workers.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from ...core import plugins
+from ...core.errors import InputError, RunError
+from ...core.tally import Tally
+from ...formats.point import Point
+from ...formats.result import Sampling, SimulationResult
+from ...ofdm.waveform import blank_frame
+from ...protocol import protector
+from ...protocol.forward_burst import antenna_groups
+from ...protocol.planner import Plan, plan, plan_on
+from ...protocol.profiles.profile import profile_of
+from ..links.arrays import Arrays
+from ..links.trial import Scores
+from . import remarks
+
+#: The digest that each of the user's files had when this process last used it.
+_last_used: dict[str, str] = {}
+
+
+def current_sources(point: Point) -> Mapping[str, str]:
+    """Return the digests of the point's files, and forget code that was loaded from older ones."""
+    sources = point.sources()
+    for name, digest in sources.items():
+        if _last_used.get(reference := point.settings()[name]) != digest:
+            _last_used[reference] = digest
+            for cached in (plugins._load_once, plan, protector._levels):
+                cached.cache_clear()
+    return sources
+
+
+@dataclass
+class Outcome:
+    """What one block of trials found, or several blocks together."""
+
+    trials: int = 0  #: with the lost ones
+    tallies: dict[str, Tally] = field(default_factory=dict)
+    groups: dict[str, list[tuple[int, float]]] = field(default_factory=dict)  #: a count and a sum
+    losses: Counter[str] = field(default_factory=Counter)  #: frames, by why they were lost
+    probes: int = 0  #: calibration frames
+    arrays: list[Arrays] = field(default_factory=list)
+
+    def count(self, scores: Scores) -> None:
+        """Add each trial's scores."""
+        for name, values in scores.items():
+            self.tallies[name] = self.tallies.get(name, Tally()) + Tally.of(values)
+
+    def add(self, more: Outcome) -> None:
+        """Add the outcome of a further block."""
+        self.trials += more.trials
+        self.probes += more.probes
+        self.losses += more.losses
+        self.arrays += more.arrays
+        for name, tally in more.tallies.items():
+            self.tallies[name] = self.tallies.get(name, Tally()) + tally
+        for name, groups in more.groups.items():
+            self.groups.setdefault(name, []).extend(groups)
+
+
+@dataclass(frozen=True)
+class Job(ABC):
+    """A checked point with its powers chosen, ready to be sent to workers."""
+
+    point: Point
+    sampling: Sampling
+    plan: Plan
+    sources: Mapping[str, str]
+    keep_arrays: bool
+
+    def __post_init__(self) -> None:
+        if self.sampling.target_errors and not self.plan.scenario.codewords:
+            raise InputError("target_errors counts symbol errors; codewords must be at least 1")
+
+    @property
+    def data(self) -> bool:
+        return self.sampling.data and self.plan.scenario.codewords > 0
+
+    @property
+    @abstractmethod
+    def block_size(self) -> int:
+        """The trials of every block but the last."""
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.sampling.trials // self.block_size)
+
+    def run_block(self, number: int) -> Outcome:
+        """Run one block, if this process sees the files that the job was prepared from."""
+        try:
+            same = not self.sources or current_sources(self.point) == self.sources
+        except InputError as error:
+            raise RunError(f"{error}; every worker needs it under that name") from None
+        if not same:
+            names = " or ".join(self.sources)
+            raise RunError(f"the file of {names} changed during the run, or differs on a worker")
+        begin = number * self.block_size
+        return self._run(number, range(begin, min(begin + self.block_size, self.sampling.trials)))
+
+    @abstractmethod
+    def _run(self, number: int, trials: range) -> Outcome:
+        """Return the outcome of block `number`, which holds `trials`."""
+
+    def _symbols(self, figure: str) -> int:
+        """Return the number of symbols that a trial adds to an SER."""
+        s, frame = self.plan.scenario, blank_frame(self.point.waveform)
+        receivers = len(antenna_groups(s, figure.split("_")[1]))
+        return receivers * profile_of(s).data_phase.symbol_count(s, self.plan.forward, frame)
+
+    def finished(self, totals: Outcome) -> bool:
+        """Return whether `totals` has all the trials, or all the errors, that were asked for."""
+        target, wrong = self.sampling.target_errors, totals.tallies.get("ser_lr", Tally())
+        if target and wrong.errors(self._symbols("ser_lr")) >= target:
+            return True
+        return totals.trials == self.sampling.trials
+
+    def result(self, totals: Outcome, seconds: float) -> SimulationResult:
+        """Return the result that `totals` amount to."""
+        p, point = self.plan, self.point
+        if p.figures:  # they depend on the link
+            p = plan_on(p.scenario, blank_frame(point.waveform))
+        cost, overspent = remarks.two_way_cost(p, totals.tallies)
+        warnings = p.warnings + remarks.rounding_warning(p) + overspent
+        if unused := remarks.unused_settings(point):
+            warnings += (f"Flat trials ignore {', '.join(unused)}; the OFDM link does not.",)
+        theory = {x: getattr(p, x) for x in ("nmse_tx", "nmse_lr", "nmse_ur", "nmse_bound")}
+        theory |= p.figures
+        shared = SimulationResult(
+            point.scenario, self.sampling, totals.trials, seconds, {}, theory, {"two_way": cost},
+            p.notes + remarks.world_notes(point), warnings, point.impairments, point.waveform,
+        )  # fmt: skip
+        caveats = remarks.theory_caveats(point)
+        return self._measured(replace(shared, sources=self.sources, theory_caveats=caveats), totals)
+
+    @abstractmethod
+    def _measured(self, result: SimulationResult, totals: Outcome) -> SimulationResult:
+        """Return `result` with the estimates, and all else that depends on the link."""

@@ -1,0 +1,159 @@
+"""Frames of the OFDM link as trials.
+
+Each block starts a link of its own: new radios, a new calibration, a new held secret and new
+channels. The frames of a block share some of those, so the block is the independent unit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...channels.sample_air import prefix_warnings, world_of
+from ...core.errors import InputError, RunError, has_gnu_radio
+from ...core.randomness import Randomness
+from ...core.scenario import Scenario
+from ...core.tally import Tally
+from ...formats.point import Point
+from ...formats.result import Sampling, SimulationResult
+from ...ofdm.waveform import Waveform, frame_samples
+from ...protocol.burst_types import ForwardBurst
+from ...protocol.planner import plan
+from ...protocol.profiles.profile import profile_of
+from ...protocol.transfer import read_frame
+from ...scoring.frame_scores import FrameScores
+from ..links.arrays import ofdm_arrays
+from ..links.ofdm_link import OfdmLink, SampledFrame
+from ..links.trial import findings, spending
+from .clusters import grouped_mean, grouped_rate
+from .job import Job, Outcome, current_sources
+
+#: The frames of a point, unless the user states a number.
+DEFAULT_FRAMES = 320
+_BLOCK_FRAMES, _FRAMES_A_PROBE = 8, 2
+_LEAST_BLOCKS = 4
+_FIGURES = ("nmse_lr", "nmse_ur", "ser_lr", "ser_ur")
+
+
+@dataclass(frozen=True)
+class OfdmJob(Job):
+    """Frames of samples. A lost frame is a trial that adds to no figure."""
+
+    waveform: Waveform
+
+    @classmethod
+    def prepare(cls, point: Point, sampling: Sampling, keep_arrays: bool = False) -> OfdmJob:
+        """Plan `point`. All bad input shows here."""
+        s, w = point.scenario, point.waveform
+        assert w is not None
+        if s.lrs > 1 or s.urs > 1:
+            raise InputError("lrs and urs must be 1 on the OFDM link; raise nu to pool antennas")
+        if sampling.baseline_names:
+            raise InputError(
+                "baselines run on the flat link only; leave them out, or the OFDM link"
+            )
+        sources = current_sources(point)
+        job = cls(point, sampling, plan(s), sources, keep_arrays, w)
+        frame_samples(job._scenario(0), w)
+        world_of(s, w, point.impairments).checked()
+        return job
+
+    @property
+    def block_size(self) -> int:
+        """Enough frames to outweigh a block's calibration, unless that leaves too few blocks."""
+        w = self.waveform
+        probes = w.calibration_frames if self.plan.scenario.reciprocal and w.calibration else 0
+        size = max(_BLOCK_FRAMES, _FRAMES_A_PROBE * probes)
+        return min(size, -(-self.sampling.trials // _LEAST_BLOCKS))
+
+    def _scenario(self, number: int) -> Scenario:
+        s = self.plan.scenario
+        seed = s.seed
+        if seed is not None:
+            seed = int(Randomness(seed, "link", number).words(2).view(np.uint64)[0])
+        return replace(s, seed=seed, codewords=s.codewords if self.data else 0)
+
+    def _frames(self, link: OfdmLink, count: int, outcome: Outcome) -> Iterator[SampledFrame]:
+        """Yield `count` frames. Those that a link could not send without calibration are lost."""
+        probes = 0
+        try:
+            for frame in link.frames(count):
+                probes = probes + 1 if frame.calibration else 0
+                outcome.probes += frame.calibration
+                if not frame.calibration:
+                    count -= 1
+                    yield frame
+        except RunError as error:
+            if probes < self.waveform.most_probes:
+                raise
+            yield from [SampledFrame(lost=str(error))] * count
+
+    def _run(self, number: int, trials: range) -> Outcome:
+        s, world, outcome = self._scenario(number), self.point.impairments, Outcome(len(trials))
+        link, scores = OfdmLink(s, self.waveform, world), FrameScores(s)
+        # A node that stands still has one snapshot of a file a block, and those must differ.
+        snapshots = {"static": number, "lr-moves": trials.start + number}
+        link.air.start_at(snapshots.get(world.fading, trials.start))
+        decodes = self.data and profile_of(s).data_phase.delivers and has_gnu_radio()
+        for frame in self._frames(link, len(trials), outcome):
+            found = findings(s, frame)
+            for burst in filter(None, [frame.truth, *(x for both in found.values() for x in both)]):
+                scores.add(burst)
+            if frame.lost:
+                outcome.losses[frame.lost] += 1
+            if decodes and (heard := frame.heard.get(("lr", "forward"))):
+                arrival = read_frame(s, "lr", heard.expect(ForwardBurst), meter=False)
+                outcome.count({"failed": np.array([float(not (arrival and arrival.whole))])})
+            outcome.count({k: v.mean(keepdims=True) for k, v in spending(s, frame).items()})
+            if self.keep_arrays:
+                outcome.arrays.append(ofdm_arrays(s, frame, found))
+        summary = scores.summary()
+        for name in _FIGURES:
+            if (mean := summary[name]) is not None:
+                count = summary[f"frames_{name[-2:]}"]
+                outcome.tallies[name] = Tally(count, mean * count)
+                outcome.groups[name] = [(count, mean * count)]
+        return outcome
+
+    def finished(self, totals: Outcome) -> bool:
+        # An early stop must leave enough blocks for an interval.
+        enough = totals.trials >= min(self.sampling.trials, _LEAST_BLOCKS * self.block_size)
+        return enough and super().finished(totals)
+
+    def _measured(self, result: SimulationResult, totals: Outcome) -> SimulationResult:
+        world, estimates, warnings = self.point.impairments, {}, list(result.warnings)
+        s, w = self.plan.scenario, self.waveform
+        warnings += prefix_warnings(world_of(s, w, world), w)
+        shared = world.fading != "block" or world.doppler_hz > 0
+        for name in filter(totals.groups.__contains__, _FIGURES):
+            groups = totals.groups[name]
+            units = len(groups) if shared else totals.tallies[name].count
+            estimates[name] = (
+                grouped_rate(groups, self._symbols(name), units)
+                if name.startswith("ser")
+                else grouped_mean(groups)
+            )
+        lost = sum(totals.losses.values())
+        missed = totals.trials - totals.tallies.get("nmse_ur", Tally()).count
+        if lost:
+            why = "; ".join(f"{reason} ({count})" for reason, count in totals.losses.most_common(4))
+            warnings.append(
+                f"{lost} of {totals.trials} frames were lost, and are not in LR's figures: {why}."
+            )
+        if missed > lost:
+            warnings.append(
+                f"UR missed {missed} of {totals.trials} frames, and its figures leave them out."
+            )
+        notes = result.notes
+        if failed := totals.tallies.get("failed"):
+            whole = failed.count - failed.errors(1)
+            notes += (f"LR decoded {whole} of the {failed.count} frames that it heard.",)
+        if shared:
+            rooms = -(-totals.trials // self.block_size)
+            notes += (f"Frames share channels: the figures rest on {rooms} independent draws.",)
+        return replace(
+            result, estimates=estimates, notes=notes, warnings=tuple(warnings), frames_lost=lost,
+            frames_missed_ur=missed, frames_calibrating=totals.probes,
+        )  # fmt: skip

@@ -1,0 +1,1 @@
+"""What a simulation is compared with: bounds and other schemes."""

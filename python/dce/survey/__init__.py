@@ -1,0 +1,1 @@
+"""What a band holds while nothing of ours is sent."""
