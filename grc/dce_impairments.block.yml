@@ -241,6 +241,18 @@ parameters:
   dtype: real
   default: '0.0005'
   hide: part
+- id: tx_antenna_loss_db
+  label: Loss of each Tx antenna (dB)
+  category: Paths
+  dtype: string
+  default: ''
+  hide: part
+- id: tx_antenna_loss_from
+  label: That loss begins at frame
+  category: Paths
+  dtype: int
+  default: '0'
+  hide: part
 value: ${ dce.Impairments(taps=taps, fading=fading, doppler_hz=doppler_hz, path_loss_db=path_loss_db,
   cfo_hz=cfo_hz, clock_ppm=clock_ppm, rf_mismatch=rf_mismatch, phase_noise_hz=phase_noise_hz, adc_bits=adc_bits,
   rx_headroom_db=rx_headroom_db, channel=channel, delay_spread=delay_spread, k_factor_db=k_factor_db,
@@ -249,7 +261,8 @@ value: ${ dce.Impairments(taps=taps, fading=fading, doppler_hz=doppler_hz, path_
   chain_delay=chain_delay, chain_ripple_db=chain_ripple_db, droop_db=droop_db, chains_per_oscillator=chains_per_oscillator,
   phase_jitter_deg=phase_jitter_deg, phase_drift_deg=phase_drift_deg, settling_time=settling_time, tone_db=tone_db,
   tone_hz=tone_hz, tones=tones, tone_spacing_hz=tone_spacing_hz, traffic_db=traffic_db, traffic_share=traffic_share,
-  traffic_time=traffic_time) }
+  traffic_time=traffic_time, tx_antenna_loss_db=tx_antenna_loss_db, tx_antenna_loss_from=tx_antenna_loss_from)
+  }
 asserts:
 - ${ 1 <= taps <= 128 }
 - ${ fading in ('block', 'static', 'lr-moves') }
@@ -268,6 +281,7 @@ asserts:
 - ${ -1000000000 <= tone_spacing_hz <= 1000000000 }
 - ${ 0 <= traffic_share <= 1 }
 - ${ 1e-06 <= traffic_time <= 10 }
+- ${ 0 <= tx_antenna_loss_from <= 1000000000 }
 templates:
   imports: from gnuradio import dce
   var_make: 'self.${id} = ${id} = dce.Impairments(**{''taps'': ${taps}, ''fading'': ${fading}, ''doppler_hz'':
@@ -283,7 +297,7 @@ templates:
     ''phase_jitter_deg'': ${phase_jitter_deg}, ''phase_drift_deg'': ${phase_drift_deg}, ''settling_time'':
     ${settling_time}, ''tone_db'': ${tone_db}, ''tone_hz'': ${tone_hz}, ''tones'': ${tones}, ''tone_spacing_hz'':
     ${tone_spacing_hz}, ''traffic_db'': ${traffic_db}, ''traffic_share'': ${traffic_share}, ''traffic_time'':
-    ${traffic_time}})'
+    ${traffic_time}, ''tx_antenna_loss_db'': ${tx_antenna_loss_db}, ''tx_antenna_loss_from'': ${tx_antenna_loss_from}})'
 file_format: 1
 documentation: |
   The emulated world: the channels between the nodes and, on the OFDM link, what the radios do
@@ -355,3 +369,7 @@ documentation: |
           traffic_share.
       Length of a traffic burst (s): The length of a burst of other traffic. Its name is
           traffic_time.
+      Loss of each Tx antenna (dB): The loss of each of Tx's antennas, both ways, such as
+          0,0,0,15. Under 0 it is a gain. Its name is tx_antenna_loss_db.
+      That loss begins at frame: The number of the first frame in which the antennas have that
+          loss. Its name is tx_antenna_loss_from.

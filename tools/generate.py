@@ -15,7 +15,7 @@ from typing import Any
 import yaml
 from gnuradio import dce
 from gnuradio.dce.cli.flags import flag
-from gnuradio.dce.core.options import Option, Settings
+from gnuradio.dce.core.options import NumberList, Option, Settings
 from gnuradio.dce.core.plugins import PluginOption
 from gnuradio.dce.rooms.hardware import PRESETS, RadioEffects
 from gnuradio.dce.runs.setup import RunOptions
@@ -76,7 +76,7 @@ def _argument(parameter: dict[str, Any]) -> str:
 
 
 def _limit(name: str, spec: Option) -> list[str]:
-    if spec.optional or isinstance(spec, PluginOption):
+    if spec.optional or isinstance(spec, PluginOption | NumberList):
         return []
     if spec.words:
         return [f"{name} in {spec.words}"]

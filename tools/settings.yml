@@ -45,6 +45,8 @@ labels:
   delay_spread: Delay spread (TDL), RMS
   correlation: Antenna correlation
   ur_similarity: UR's correlation with LR
+  tx_antenna_loss_db: Loss of each Tx antenna
+  tx_antenna_loss_from: That loss begins at frame
   hardware: Hardware preset
   rf_mismatch: RF chain mismatch
   phase_noise_hz: Oscillator linewidth
@@ -153,7 +155,8 @@ impairments:
   category: '[DCE]'
   shown: [channel, taps, fading, cfo_hz, clock_ppm, rf_mismatch, hardware]
   tabs:
-    Paths: [delay_spread, k_factor_db, correlation, ur_similarity, path_loss_db]
+    Paths: [delay_spread, k_factor_db, correlation, ur_similarity, path_loss_db,
+      tx_antenna_loss_db, tx_antenna_loss_from]
     Oscillators: [phase_noise_hz, chains_per_oscillator, phase_jitter_deg, phase_drift_deg]
     Front ends: [adc_bits, rx_headroom_db, dc_offset_db, lo_leakage_db, tx_image_db, rx_image_db,
       amplifier_backoff_db, chain_delay, chain_ripple_db, droop_db, settling_time]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.linalg import Batch, add_to, compact, multiply
+from ..core.linalg import Array, Batch, add_to, compact, multiply
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
 from ..protocol.burst import SENDERS, B, Burst, BurstError
@@ -25,9 +25,14 @@ class Channels:
     lr_to_ur: Batch | None = None  #: (nl, nu, batch), if UR is to overhear LR
 
 
-def draw_channels(world: World, at_lr: ChannelTurn, at_ur: ChannelTurn | None = None) -> Channels:
+def draw_channels(
+    world: World,
+    at_lr: ChannelTurn,
+    at_ur: ChannelTurn | None = None,
+    frame: Array | int | None = None,
+) -> Channels:
     """Return fading blocks. The columns of several LRs, or URs, stand side by side."""
-    links = world.draw(at_lr, at_ur)
+    links = world.draw(at_lr, at_ur, frame=frame)
     return Channels(*(links[name].flat() for name in ("lr", "uplink", "ur")))
 
 
@@ -66,7 +71,8 @@ class FlatAir:
         at_lr, at_ur = frame_turns(fading, seed, start.frame, start.batch)
         if first_trial is not None:
             at_lr = ChannelTurn(at_lr.random, first_trial + np.arange(start.batch))
-        channels = draw_channels(World(scenario, impairments), at_lr, at_ur)
+        frame = start.frame if first_trial is None else at_lr.snapshots
+        channels = draw_channels(World(scenario, impairments), at_lr, at_ur, frame)
         return cls(scenario, channels, seed, ("forward", *overheard))
 
     def carry(self, burst: B) -> dict[str, B]:

@@ -99,7 +99,8 @@ class Air:
         doppler = settings.doppler_hz / self._waveform.sample_rate
         fading, batch = ("static", RAYS) if doppler else (settings.fading, 1)
         turns = frame_turns(fading, self._seed, frame, batch, self._first_snapshot)
-        links = self.world.draw(*turns, overhear=True)
+        links = self.world.draw(*turns, overhear=True, frame=frame)
+        self._has_loss = self.world.has_loss(frame)
         # Links that share their paths also share the paths' Doppler shifts.
         moves_as = {"uplink": "lr"} if self.world.reciprocal else {}
         moves_as |= {"ur": "lr"} if settings.ur_similarity else {}
@@ -109,7 +110,7 @@ class Air:
         }
         if doppler and settings.fading == "lr-moves":
             still = self.world.draw(
-                *frame_turns("static", self._seed + 1, 0, 1, self._first_snapshot)
+                *frame_turns("static", self._seed + 1, 0, 1, self._first_snapshot), frame=frame
             )
             self._paths["tx", "ur"] = Path(still["ur"], 0.0, Randomness(self._seed))
         self._paths |= {("ur", node): self._paths[node, "ur"].reversed() for node in ("tx", "lr")}
@@ -148,7 +149,8 @@ class Air:
         samples = self._convert(samples if finite else np.nan_to_num(samples))
         header, settings = self._announced(samples), self._impairments
         moving = settings.fading != "static" and not settings.doppler_hz
-        if header and header.stage == "reverse" and moving:
+        begins = header is not None and header.stage == "reverse"
+        if header and begins and (moving or self._has_loss != self.world.has_loss(header.frame)):
             self._draw(header.frame)
         self._bursts[node] += 1
         nature = Randomness(self._seed, "oscillators", node, self._bursts[node])

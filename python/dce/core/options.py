@@ -102,6 +102,27 @@ class Option:
         return float(digits) * _MILLI.get(unit, scale)
 
 
+@dataclass(frozen=True)
+class NumberList(Option):
+    """A setting that takes a list of numbers, or text with commas, and is stored as that text."""
+
+    def valid(self) -> str:
+        return f"numbers from {self.low:g} to {self.high:g} {self.unit}, with commas between them"
+
+    def _parse(self, value: Any) -> Any:
+        if value is None or isinstance(value, str):
+            text = (value or "").strip("[]() ")
+            value = text.split(",") if text else []
+        each = Option("", float, self.low, self.high, unit=self.unit)
+        items = [each._parse(item) for item in (value if isinstance(value, Iterable) else [value])]
+        return None if None in items else ",".join(f"{item:.12g}" for item in items)
+
+
+def number_list(help: str, **limits: Any) -> Any:
+    """Declare a field of a `Settings` dataclass that holds a `NumberList`, empty by default."""
+    return dataclasses.field(default="", metadata={"option": NumberList(help, str, **limits)})
+
+
 def option(default: Any, help: str, kind: type | None = None, **limits: Any) -> Any:
     """Declare a field of a `Settings` dataclass. A default of None makes it optional."""
     spec = Option(help, kind or type(default), optional=default is None, **limits)

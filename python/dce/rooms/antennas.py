@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ..core.errors import InputError
 from ..core.linalg import Array, phasors
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
@@ -27,6 +28,19 @@ def correlate(gains: Array, ends: tuple[End, End], correlation: float) -> Array:
                 rows[index] *= math.sqrt(1 - correlation**2)
                 rows[index] += correlation * rows[index - 1]
     return result
+
+
+def antenna_gains(losses_db: str, nt: int) -> Array | None:
+    """Return the amplitude of each of Tx's antennas, (nt, 1, 1, 1), or None if none is given."""
+    if not losses_db:
+        return None
+    losses = np.array(losses_db.split(","), np.float32)
+    if len(losses) != nt:
+        raise InputError(
+            f"tx_antenna_loss_db is {losses_db}, but nt is {nt}; give one loss for each of Tx's"
+            " antennas, with 0 for a healthy one"
+        )
+    return (10 ** (-losses / 20)).reshape(nt, 1, 1, 1)
 
 
 def turns(ends: tuple[End, End], batch: int, random: Randomness) -> Array:

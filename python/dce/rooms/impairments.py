@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.options import Settings, option
+from ..core.options import Settings, number_list, option
 from ..core.plugins import Plugins, plugin_option
 from .hardware import RadioEffects, with_preset
 
@@ -90,4 +90,16 @@ class Impairments(RadioEffects, _Medium):
         'tdl-c'
         >>> Impairments(hardware="b210", tx_image_db="off").cfo_hz
         4900.0
+        >>> Impairments(tx_antenna_loss_db=[0, 0, -3, 15]).tx_antenna_loss_db
+        '0,0,-3,15'
     """
+
+    tx_antenna_loss_db: Any = number_list(
+        "The loss of each of Tx's antennas, both ways, such as 0,0,0,15. Under 0 it is a gain.",
+        low=-40,
+        high=120,
+        unit="dB",
+    )
+    tx_antenna_loss_from: int = option(
+        0, "The number of the first frame in which the antennas have that loss.", low=0, high=1e9
+    )

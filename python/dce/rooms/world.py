@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..core.plugins import blaming
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario, from_db
 from ..core.training.smoothing import delay_phases
-from .antennas import Similarity, correlate, line_of_sight, turns
+from .antennas import Similarity, antenna_gains, correlate, line_of_sight, turns
 from .channel_model import ChannelModel, ChannelRequest
 from .impairments import CHANNEL_FILES, CHANNEL_MODELS, Impairments
 from .measured import measured
@@ -75,6 +75,7 @@ def model_of(impairments: Impairments) -> ChannelModel:
 def unused_on_flat_link(impairments: Impairments, names: Iterable[str]) -> list[str]:
     """Return those of `names` that are settings of `impairments` and leave flat frames alone."""
     used = {"channel", "fading", "k_factor_db", "correlation", "ur_similarity"}
+    used |= {"tx_antenna_loss_db", "tx_antenna_loss_from"}
     if impairments.channel not in CHANNEL_MODELS.built_in:  # a user's model may read these
         used |= {"taps", "delay_spread"}
     return [name for name in names if name in impairments.options() and name not in used]
@@ -106,6 +107,7 @@ class World:
         tx, lr, ur = (1, s.nt), (s.lrs, s.nl), (s.urs, s.nu)
         self._ends = {"lr": (tx, lr), "ur": (tx, ur), "uplink": (lr, tx), "lr_to_ur": (lr, ur)}
         self._variances = {"lr": s.var_hd, "uplink": s.var_uplink}
+        self._tx_gains = antenna_gains(settings.tx_antenna_loss_db, s.nt)
 
     def checked(self) -> World:
         """Draw once, so that a model or file that does not suit the scenario is refused now."""
@@ -180,13 +182,31 @@ class World:
             scattered = scattered * math.sqrt(share)
         return Multipath(drawn.delays, scattered, direct)
 
+    def has_loss(self, frame: Array | int) -> Array | bool:
+        """Return whether Tx's antennas have their loss in a frame, or in each of several."""
+        return self._tx_gains is not None and frame >= self._settings.tx_antenna_loss_from
+
+    def _with_loss(
+        self, links: dict[str, Multipath], frame: Array | int | None
+    ) -> dict[str, Multipath]:
+        if self._tx_gains is None:
+            return links
+        down = np.where(frame is None or self.has_loss(frame), self._tx_gains, np.float32(1))
+        factors = {"lr": down, "ur": down, "uplink": down.swapaxes(0, 1)}
+        return links | {k: links[k].mapped(partial(np.multiply, x)) for k, x in factors.items()}
+
     def draw(
-        self, at_lr: ChannelTurn, at_ur: ChannelTurn | None = None, overhear: bool = False
+        self,
+        at_lr: ChannelTurn,
+        at_ur: ChannelTurn | None = None,
+        overhear: bool = False,
+        frame: Array | int | None = None,
     ) -> dict[str, Multipath]:
         """Return the links "lr", "ur" and "uplink", and with `overhear` also "lr_to_ur".
 
         UR has its own turn, `at_ur`, if only one of the two nodes moves. That is LR, unless UR's
         batch is the larger. A batch of one stands for a channel that stays as it is.
+        `frame` decides whether Tx's antennas have their loss yet. Without it, they do.
         """
         lr, ur = self._independent("lr", at_lr), self._independent("ur", at_ur or at_lr)
         busier = at_ur if at_ur and len(at_ur.snapshots) > len(at_lr.snapshots) else at_lr
@@ -208,7 +228,7 @@ class World:
             links["uplink"] = self._finished("uplink", uplink)
         if overhear:
             links["lr_to_ur"] = self._finished("lr_to_ur", self._independent("lr_to_ur", busier))
-        return links
+        return self._with_loss(links, frame)
 
 
 def frame_turns(
