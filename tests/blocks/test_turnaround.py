@@ -1,7 +1,5 @@
-"""What Tx's short cuts must keep: direct calls, pieces, and work that is done ahead."""
+"""What Tx's short cuts must keep: direct calls, and work that is done ahead."""
 
-import contextlib
-import threading
 import traceback
 import weakref
 from dataclasses import replace
@@ -18,10 +16,8 @@ from gnuradio.dce.core.secrecy import rates
 from gnuradio.dce.ofdm.modulator import Modulator
 from gnuradio.dce.ofdm.waveform import blank_frame
 from gnuradio.dce.protocol import planner
-from gnuradio.dce.protocol.burst import BurstError
 from gnuradio.dce.protocol.burst_types import EstimateBurst, Feedback
 from gnuradio.dce.protocol.data_phase import append_data
-from gnuradio.dce.protocol.pieces import InPieces
 from gnuradio.dce.protocol.protector import Protector
 from gnuradio.dce.protocol.stages import make_forward_pilot
 from gnuradio.dce.protocol.transfer import SendingEnd
@@ -31,8 +27,8 @@ from support.processes import wait_until
 
 HARDENED = dce.Scenario(profile="hardened", seed=1)
 WAVEFORM = dce.Waveform(calibration=False, lead_time=0.001)
-# Two guards, the short field, and 8 + 4 + 128 symbols. The first piece ends after 32 of the data.
-LENGTH, FIRST_PIECE = 64 + 192 + 140 * 80, 32 + 192 + 44 * 80
+# Two guards, the short field, and 8 + 4 + 128 symbols.
+LENGTH = 64 + 192 + 140 * 80
 WIRES = """receiver estimator, estimator pilot, pilot encoder, encoder injector,
     estimator injector.estimate, injector transmitter"""
 
@@ -77,9 +73,9 @@ def estimate(frame, channel=None):
     return EstimateBurst(frame, "uplink", channel, context, node="tx", nmse=0.01)
 
 
-def in_pieces(s, frame=0):
+def protected(s, frame=0):
     bare = append_data(s, make_forward_pilot(s, estimate(frame)))
-    return Protector().in_pieces(s, bare, estimate(frame))
+    return Protector().protect(s, bare, estimate(frame))
 
 
 @pytest.mark.parametrize(("profile", "doppler"), [("hardened", 0), ("hardened", 8), ("secret", 0)])
@@ -102,7 +98,7 @@ def test_a_seeded_flowgraph_sends_the_sequences_samples_with_the_tags_of_whole_b
         assert sum(tags[number * LENGTH, "tx_time"]) == pytest.approx(expected_time, abs=5e-6)
 
 
-def test_one_thread_makes_the_first_piece_and_the_rest_is_made_after_it_has_left():
+def test_the_receivers_thread_makes_the_whole_answer():
     calls = []
 
     class Watched(dce.AnDesign):
@@ -119,7 +115,7 @@ def test_one_thread_makes_the_first_piece_and_the_rest_is_made_after_it_has_left
         tx.source.pieces.put(off_gnu_radio(HARDENED, 1)[0])
         wait_until(lambda: tx.injector.counters["sent"])
         sent(tx, 1)
-    assert calls == [(32, True, 0), (96, False, FIRST_PIECE)]
+    assert calls == [(128, True, 0)]
 
 
 def test_a_stock_listener_gets_whole_pdus():
@@ -152,89 +148,51 @@ def test_not_even_a_preamble_leaves_without_a_valid_estimate_of_that_frame():
     assert times == [pytest.approx(5.001)]
 
 
-def test_a_burst_whose_later_an_fails_ends_in_silence_and_keeps_its_length():
+def test_nothing_leaves_of_a_burst_whose_an_fails_in_its_last_slot():
     class Failing(dce.AnDesign):
         def on_pilot(self, pilot, aim):
             return aim.null.fresh_noise(len(pilot), aim.pilot_an_variance, aim.secrets)
 
         def on_data(self, slots, aim):
-            return super().on_data(slots, aim) * (1 if slots == 32 else np.nan)
+            noise = super().on_data(slots, aim)
+            noise[-1] = np.nan
+            return noise
 
     tx = tx_graph(replace(HARDENED, an_design=Failing()))
     with tx.rig.running():
         tx.source.pieces.put(off_gnu_radio(HARDENED, 1)[0])
-        samples = sent(tx, 1)
-    assert samples.shape == (4, LENGTH) and tx.transmitter.counters["cut_short"] == 1
-    assert samples[:, FIRST_PIECE - 80 : FIRST_PIECE].all() and not samples[:, FIRST_PIECE:].any()
+        wait_until(lambda: tx.injector.counters["malformed"])
+    assert not tx.transmitter.bursts and not tx.sinks[0].data()
 
 
-def test_the_first_piece_has_all_of_its_an():
-    first = in_pieces(HARDENED).first
-    bare = append_data(HARDENED, make_forward_pilot(HARDENED, estimate(0))).samples
-    powers = (np.abs(first.samples - bare[:36]) ** 2).sum(axis=1).mean(axis=1)
-    assert powers[4:].mean() == pytest.approx(first.levels.data_an_power, rel=0.08)  # 4 errors
-    assert powers.min() > 0.1 * powers[4:].mean()
+@pytest.mark.parametrize("headroom", [0, 6, 14])
+def test_a_burst_whose_last_slot_would_clip_is_backed_off_as_a_whole(headroom):
+    def modulated(burst, headroom):
+        waveform = replace(WAVEFORM, headroom_db=headroom)
+        samples, backoff = Modulator(HARDENED, waveform, "tx").modulate(HARDENED, burst)
+        return samples, 10 ** ((headroom + backoff / 2) / 20), backoff
 
-
-def emitted(modulator, pieces):
-    outgoing = modulator.begin(HARDENED, pieces)
-    at_first = outgoing.ready
-    while outgoing.ready < LENGTH:
-        outgoing.advance()
-    return outgoing, at_first
-
-
-@pytest.mark.parametrize("headroom", [0, 4, 6, 8, 10, 14])
-def test_a_burst_near_full_scale_is_made_whole_first_and_backed_off_as_a_whole(headroom):
-    modulator = Modulator(HARDENED, replace(WAVEFORM, headroom_db=headroom), "tx")
-    for frame in range(8):
-        outgoing, at_first = emitted(modulator, in_pieces(HARDENED, frame))
-        whole, backoff = modulator.modulate(HARDENED, in_pieces(HARDENED, frame).whole())
-        assert np.allclose(outgoing.samples, whole, atol=1e-6) and outgoing.backoff == backoff
-        assert np.abs(outgoing.samples.view(np.float32)).max() <= 1
-        assert headroom > 0 or (backoff and at_first == LENGTH)
-        assert headroom < 14 or at_first == FIRST_PIECE
-
-
-def test_a_piece_that_would_clip_after_the_header_has_gone_ends_the_burst_in_silence():
-    modulator, pieces = Modulator(HARDENED, WAVEFORM, "tx"), in_pieces(HARDENED)
-    rest = next(pieces.rest).copy()
-    rest[-1] *= 30
-    outgoing = modulator.begin(HARDENED, InPieces(pieces.first, iter([rest]), 132))
-    outgoing.advance()
-    made = outgoing.ready
-    with pytest.raises(BurstError, match="clipped"):
-        outgoing.advance()
-    whole = modulator.modulate(HARDENED, in_pieces(HARDENED).whole())[0]
-    assert FIRST_PIECE < made < LENGTH == outgoing.ready and not outgoing.samples[:, made:].any()
-    assert np.allclose(outgoing.samples[:, :made], whole[:, :made], atol=1e-6)
+    burst = protected(HARDENED)
+    burst.samples[-1] *= 30
+    samples, loss, backoff = modulated(burst, headroom)
+    roomy, roomy_loss, none = modulated(burst, 60)
+    assert backoff and not none and 0.9 < np.abs(samples.view(np.float32)).max() <= 1
+    body = slice(32 + 192 + 8 * 80, None)  # the header names the back-off
+    assert np.allclose(samples[:, body] * loss, roomy[:, body] * roomy_loss, atol=1e-3)
 
 
 def test_a_burst_that_has_gone_is_freed_without_the_garbage_collector():
-    samples = weakref.ref(
-        emitted(Modulator(HARDENED, WAVEFORM, "tx"), in_pieces(HARDENED))[0].samples
-    )
+    modulator = Modulator(HARDENED, WAVEFORM, "tx")
+    samples = weakref.ref(modulator.modulate(HARDENED, protected(HARDENED))[0])
     assert samples() is None
 
 
-def test_two_threads_never_get_the_same_secrets_from_a_reserve():
-    reserve, drawn, meeting = Reserve(), [], threading.Barrier(2)
-
-    class Stock(np.ndarray):
-        def __getitem__(self, index):  # holds one thread in mid-draw, until the other is there too
-            with contextlib.suppress(threading.BrokenBarrierError):
-                meeting.wait(0.2)
-            return np.asarray(self)[index]
-
-    reserve.normal((8,))
-    reserve.refill()
-    reserve._stock = reserve._stock.view(Stock)
-    threads = [threading.Thread(target=lambda: drawn.extend(reserve.normal((4,)))) for _ in "ab"]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
-    assert len(set(drawn)) == 8
+def test_a_reserve_gives_each_secret_once():
+    reserve, drawn = Reserve(), []
+    for _ in range(3):
+        drawn += [*reserve.normal((4,)), *reserve.normal((4,))]
+        reserve.refill()
+    assert len(set(drawn)) == 24
 
 
 def test_a_wiretap_word_that_was_made_ahead_is_sent_once():
@@ -260,7 +218,7 @@ def test_no_plan_is_made_inside_a_turnaround_after_a_step_of_the_noise_or_a_retu
     def watch(module, name):
         def watched(*arguments, inner=getattr(module, name)):  # noqa: B008
             callers = {frame.name for frame in traceback.extract_stack()}
-            plans.append(bool(callers & {"handle", "advance"}))
+            plans.append(bool(callers & {"handle"}))
             return inner(*arguments)
 
         monkeypatch.setattr(module, name, watched)

@@ -6,7 +6,6 @@ import hashlib
 import math
 import os
 import secrets
-import threading
 import zlib
 
 import numpy as np
@@ -71,29 +70,24 @@ class Randomness:
 
 
 class Reserve(Randomness):
-    """The operating system's Gaussians, drawn ahead while there is time. Each is used once.
-
-    Several threads may draw from it.
-    """
+    """The operating system's Gaussians, drawn ahead while there is time. Each is used once."""
 
     def __init__(self) -> None:
         super().__init__()
         self._stock: Array = np.zeros(0, np.complex64)
-        self._used, self._lock = 0, threading.Lock()
+        self._used = 0
 
     def refill(self) -> None:
         """Draw as many as were used since the last refill."""
-        with self._lock:
-            if self._used:
-                self._stock, self._used = super().normal((min(self._used, _MAX_RESERVE),)), 0
+        if self._used:
+            self._stock, self._used = super().normal((min(self._used, _MAX_RESERVE),)), 0
 
     def normal(self, shape: tuple[int, ...], variance: float = 1.0) -> Array:
         count = math.prod(shape)
-        with self._lock:
-            self._used += count
-            if count > len(self._stock):
-                return super().normal(shape, variance)
-            taken, self._stock = self._stock[:count], self._stock[count:]
+        self._used += count
+        if count > len(self._stock):
+            return super().normal(shape, variance)
+        taken, self._stock = self._stock[:count], self._stock[count:]
         return scaled(taken, math.sqrt(variance)).reshape(shape)
 
 

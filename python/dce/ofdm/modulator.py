@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -17,10 +15,8 @@ from ..core.scenario import Scenario
 from ..core.training.pilots import public_pilot
 from ..protocol.burst import FRAME_NUMBERS, SENDERS, Burst, BurstError
 from ..protocol.burst_types import AirBurst, ForwardBurst
-from ..protocol.pieces import InPieces
 from ..protocol.subcarriers import TRACKING_TONES
 from . import header as headers
-from .outgoing import Outgoing
 from .transforms import ofdm_for, peak
 from .waveform import (
     LONG_SYMBOLS,
@@ -33,9 +29,6 @@ from .waveform import (
 )
 
 _FULL_SCALE = 0.99
-# A burst goes out in pieces only if its first piece would fit at this many times its peak. That
-# peak is near four standard deviations, so the rest would have to reach six.
-_SPARE = 1.5
 _BINS_AHEAD = 4096
 
 
@@ -45,25 +38,12 @@ def sounding_pilot(scenario: Scenario, data_power: float) -> Array:
     return public_pilot(slots, scenario.nt, data_power * slots)
 
 
-def _growing(pieces: Iterator[Array], made: int) -> Iterator[Array]:
-    """Cut `pieces` so that none is longer than all before it, which are on the air meanwhile."""
-    for rest in pieces:
-        while len(rest):
-            piece, rest = rest[:made], rest[made:]
-            made += len(piece)
-            yield piece
-
-
 class Modulator:
     """Builds one node's bursts: guard, preamble, header, the stage's symbols, guard.
 
     All that synchronises goes along a secret beam, drawn anew for each burst, so that it shows UR
     no more of her channel than its power does. Everything is scaled by one factor, which the
     starting scenario fixes; a burst that would clip is backed off whole, and says by how much.
-
-    The header leaves before the last piece of a long burst is made. So a burst whose first piece
-    comes near full scale is made whole first. Should a later piece be too strong all the same,
-    the burst ends there in silence. Weakening that piece would show UR where its peaks lie.
     """
 
     def __init__(self, scenario: Scenario, waveform: Waveform, node: str) -> None:
@@ -102,15 +82,14 @@ class Modulator:
             header = headers.pack(headers.Header(burst), scenario)
             self._opened.put((header, slots), self._open(scenario, burst, header, slots))
 
-    def _as_sent(self, scenario: Scenario, burst: Burst, slots: int) -> AirBurst:
-        """Return `burst`, the beginning of `slots` slots, checked and with the header's flags."""
+    def _as_sent(self, scenario: Scenario, burst: Burst) -> AirBurst:
+        """Return `burst`, checked and with the header's flags."""
         if SENDERS.get(burst.stage) != self._node:
             raise BurstError(f"{self._node} does not send bursts of stage {burst.stage!r:.40}")
         if burst.batch != self._waveform.used:
             raise BurstError(f"the burst has {burst.batch} subcarriers, not {self._waveform.used}")
         full, bare = (stage_slots(scenario, burst.stage, data) for data in (True, False))
-        missing = slots - len(burst.samples)
-        burst.checked(self._antennas, full - missing, bare - missing)
+        slots = len(burst.checked(self._antennas, full, bare))
         if not isinstance(burst, ForwardBurst):
             return burst.expect(AirBurst)
         return replace(burst, data=slots > bare, sounding=self._waveform.sounding)
@@ -144,55 +123,26 @@ class Modulator:
         start = w.guard + w.short_field + first * w.symbol
         return samples[:, start : start + count * w.symbol]
 
-    def _write(self, symbols: Array, first: int, beam: Array, samples: Array) -> Array:
-        """Modulate `symbols`, with the tracking tones, into their place in `samples`."""
-        out, tones = self._place(first, len(symbols), samples), beam[:, self._waveform.used :]
-        return self._ofdm.modulate(symbols, first, out, self._scale, tones)
-
-    def _later(
-        self, pieces: Iterator[Array], at: int, beam: Array, samples: Array
-    ) -> Iterator[int]:
-        """Write each piece from symbol `at` on. These are the `steps` of an `Outgoing`."""
-        w = self._waveform
-        for piece in _growing(pieces, at):
-            if not peak(self._write(piece, at, beam, samples)) <= 1:
-                raise BurstError("the rest of it would have clipped; raise headroom_db")
-            at += len(piece)
-            ready = w.burst_samples(at - w.head_symbols)
-            yield ready if ready == samples.shape[1] else ready - w.guard
-
-    def begin(self, scenario: Scenario, burst: Burst | InPieces) -> Outgoing:
-        """Return the burst's samples, with at least the first piece made. None will clip."""
-        w = self._waveform
-        first, rest = (
-            (burst.first, burst.rest) if isinstance(burst, InPieces) else (burst, iter(()))
-        )
-        slots = burst.slots if isinstance(burst, InPieces) else len(first.samples)
-        first = self._as_sent(scenario, first, slots)
-        in_pieces = slots > len(first.samples)
-        if isinstance(first, ForwardBurst) and first.sounding:
-            clean = np.repeat(sounding_pilot(scenario, first.levels.data_power), w.used, axis=2)
-            rest, slots = itertools.chain(rest, [clean]), slots + len(clean)
-        header = headers.pack(headers.Header(first), scenario)
-        open_now = partial(self._open, scenario, first, header, slots)
+    def modulate(self, scenario: Scenario, burst: Burst) -> tuple[Array, int]:
+        """Return the samples, (antennas, time), within full scale, and their back-off in steps."""
+        w, sent = self._waveform, self._as_sent(scenario, burst)
+        symbols = sent.samples
+        if isinstance(sent, ForwardBurst) and sent.sounding:
+            clean = np.repeat(sounding_pilot(scenario, sent.levels.data_power), w.used, axis=2)
+            symbols = np.concatenate([symbols, clean])
+        header, slots = headers.pack(headers.Header(sent), scenario), len(symbols)
+        open_now = partial(self._open, scenario, sent, header, slots)
         beam, samples, top = self._opened.take((header, slots), open_now)
-        if isinstance(first, ForwardBurst):
-            self._last = scenario, first, slots
-        out, at = Outgoing(samples), w.head_symbols + len(first.samples)
-        body = peak(self._write(first.samples, w.head_symbols, beam, samples))
-        if in_pieces and max(top, _SPARE * body) <= _FULL_SCALE:
-            out.ready = w.burst_samples(len(first.samples)) - w.guard
-            out.steps = self._later(rest, at, beam, samples)
-            return out
-        for piece in rest:
-            body = float(np.maximum(peak(self._write(piece, at, beam, samples)), body))
-            at += len(piece)
+        if isinstance(sent, ForwardBurst):
+            self._last = scenario, sent, slots
+        place, tones = self._place(w.head_symbols, slots, samples), beam[:, w.used :]
+        body = peak(self._ofdm.modulate(symbols, w.head_symbols, place, self._scale, tones))
         if not math.isfinite(body):
             raise BurstError("the forward burst holds NaN or infinite samples")
-        if max(body, top) > _FULL_SCALE:
-            short = samples[:, w.guard : w.guard + w.short_field]
-            out.backoff = self._back_off(scenario, first, beam, samples, max(body, peak(short)))
-        return out
+        if max(body, top) <= _FULL_SCALE:
+            return samples, 0
+        short = samples[:, w.guard : w.guard + w.short_field]
+        return samples, self._back_off(scenario, sent, beam, samples, max(body, peak(short)))
 
     def _back_off(
         self, scenario: Scenario, burst: AirBurst, beam: Array, samples: Array, rest: float
@@ -209,8 +159,3 @@ class Modulator:
             if top * header.gain <= 1:
                 samples *= header.gain
                 return backoff
-
-    def modulate(self, scenario: Scenario, burst: Burst) -> tuple[Array, int]:
-        """Return the samples, (antennas, time), within full scale, and their back-off in steps."""
-        out = self.begin(scenario, burst)
-        return out.samples, out.backoff

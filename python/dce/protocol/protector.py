@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
@@ -24,14 +23,10 @@ from .burst_types import EstimateBurst, ForwardBurst
 from .forward_burst import forward_pilot, split_forward_burst
 from .methods.an_designs import Aim, AnDesign
 from .methods.checking import call_for_array, name_of
-from .pieces import InPieces
 from .planner import plan
 from .prediction import Predictor
 from .profiles.profile import profile_of
 from .stages import as_measured, spread
-
-#: On the OFDM link, data of at least so many slots are made in two pieces: a quarter, and the rest.
-_LEAST_FOR_PIECES, _QUARTERS = 64, 4
 
 
 @lru_cache(maxsize=256)
@@ -55,29 +50,22 @@ def _at_levels(s: Scenario, bare: ForwardBurst, levels: Forward) -> tuple[Batch,
     return pilot, _scaled(data, made.data_power or levels.data_power, levels.data_power)
 
 
-def _data_pieces(
+def _protected_data(
     bare: ForwardBurst, data: Batch, aim: Aim, design: AnDesign, moving: NullSpace | None
-) -> Iterator[Batch]:
-    """Yield `data` with its AN.
+) -> Batch:
+    """Return `data` with its AN.
 
     `moving`, if given, has a frame's batch for the pilot, and one for each equal part of the data.
     """
-    phase, slots = profile_of(aim.scenario).data_phase, len(data)
-    divisible = bare.context.on_subcarriers and slots >= _LEAST_FOR_PIECES and not slots % _QUARTERS
-    edges = (0, slots // _QUARTERS, slots) if divisible else (0, slots)
-    for start, end in itertools.pairwise(edges):
-        if moving is None:
-            yield phase.protect(bare, data[start:end], aim, design)
-            continue
-        # The parts go side by side in the batch, each with its own null space.
-        parts = moving.batch // bare.batch - 1
-        first, last = start * parts // slots, -(-end * parts // slots)
-        null = moving.part(slice((1 + first) * bare.batch, (1 + last) * bare.batch))
-        words = data[start:end].reshape(last - first, -1, *data.shape[1:])
-        beside = words.transpose(1, 2, 0, 3).reshape(*words.shape[1:3], -1)
-        sent = phase.protect(bare, beside, replace(aim, null=null), design)
-        apart = sent.reshape(*sent.shape[:2], -1, bare.batch).transpose(2, 0, 1, 3)
-        yield apart.reshape(-1, *data.shape[1:])
+    phase = profile_of(aim.scenario).data_phase
+    if moving is None:
+        return phase.protect(bare, data, aim, design)
+    # The parts go side by side in the batch, each with its own null space.
+    null = moving.part(slice(bare.batch, None))
+    words = data.reshape(null.batch // bare.batch, -1, *data.shape[1:])
+    beside = words.transpose(1, 2, 0, 3).reshape(*words.shape[1:3], -1)
+    sent = phase.protect(bare, beside, replace(aim, null=null), design)
+    return sent.reshape(*sent.shape[:2], -1, bare.batch).transpose(2, 0, 1, 3).reshape(data.shape)
 
 
 class Protector:
@@ -135,12 +123,6 @@ class Protector:
         self, scenario: Scenario, bare: ForwardBurst, estimate: EstimateBurst
     ) -> ForwardBurst:
         """Return `bare`, a pilot with or without data, with AN where `estimate` cannot hear it."""
-        return self.in_pieces(scenario, bare, estimate).whole()
-
-    def in_pieces(
-        self, scenario: Scenario, bare: ForwardBurst, estimate: EstimateBurst
-    ) -> InPieces:
-        """Return the burst of `protect` with only its first piece made. All checks come first."""
         s = as_measured(scenario, estimate)
         if estimate.stage == "uplink" and not s.reciprocal:
             raise BurstError(
@@ -177,11 +159,9 @@ class Protector:
         if ahead is not None:
             rows = ahead[1:] if parts else ahead
             self.aimed = replace(estimate, samples=np.concatenate(rows))
-        rest: Iterator[Batch] = iter(())
         if len(data):
-            rest = _data_pieces(bare, data, aim, design, moving)
-            samples = np.concatenate([samples, next(rest)])
-        first = ForwardBurst(
+            samples = np.concatenate([samples, _protected_data(bare, data, aim, design, moving)])
+        return ForwardBurst(
             bare.frame,
             "forward",
             samples,
@@ -190,4 +170,3 @@ class Protector:
             payload=bare.payload,
             coding=bare.coding,
         )
-        return InPieces(first, rest, len(pilot) + len(data))

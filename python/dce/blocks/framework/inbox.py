@@ -17,7 +17,6 @@ from typing import Any
 import pmt
 
 from ...protocol.burst import Burst
-from ...protocol.pieces import InPieces
 from . import runtime
 
 #: The message that says that a burst is waiting.
@@ -34,13 +33,11 @@ class Inbox:
     block: Any
     port: Any
     stages: tuple[str, ...] | None = None
-    bursts: deque[Burst | InPieces] = field(default_factory=deque)
+    bursts: deque[Burst] = field(default_factory=deque)
     #: This input's share of the block's backlog.
     owed: int = 0
     #: The stage of the last burst that was of no use here.
     passed: str = ""
-    #: Whether the handler takes a forward burst `InPieces` too.
-    in_pieces: bool = False
     #: Handles one message, and counts it as done.
     handle: Callable[[Any], None] = lambda _: None
 
@@ -55,7 +52,7 @@ class Inbox:
                 self.handle(TOKEN)
         return running
 
-    def takes(self, burst: Burst | InPieces) -> bool:
+    def takes(self, burst: Burst) -> bool:
         if self.stages and burst.stage not in self.stages:
             self.passed = burst.stage
             return False

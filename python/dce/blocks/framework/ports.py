@@ -14,7 +14,6 @@ import pmt
 from gnuradio import gr
 
 from ...protocol.burst import Burst, BurstError
-from ...protocol.pieces import InPieces
 from . import runtime
 from .flowgraph import Flowgraph
 from .inbox import TOKEN, Inbox, announce, direct_calls
@@ -192,17 +191,10 @@ class PortBlock(gr.basic_block):
                 inbox.owe(1)
         self.gateway.message_port_pub(self.outputs[port], message)
 
-    def publish(self, port: str, burst: Burst | InPieces) -> None:
-        """Publish a burst as a PDU or, if only DCE blocks listen, with no conversion at all.
-
-        A burst stays in pieces only if its one listener takes it so.
-        """
+    def publish(self, port: str, burst: Burst) -> None:
+        """Publish a burst as a PDU or, if only DCE blocks listen, with no conversion at all."""
         route = self._route(port)
-        if isinstance(burst, InPieces) and (
-            route.as_pdu or [inbox.in_pieces for inbox in route.inboxes] != [True]
-        ):
-            burst = burst.whole()
-        if route.as_pdu and isinstance(burst, Burst):
+        if route.as_pdu:
             self.publish_raw(port, to_pdu(burst))
             return
         for inbox in route.inboxes:

@@ -16,10 +16,8 @@ import pmt
 from ...core.linalg import Array
 from ...core.scenario import Scenario
 from ...ofdm.modulator import Modulator
-from ...ofdm.outgoing import Outgoing
 from ...ofdm.waveform import Waveform
-from ...protocol.burst import Burst, BurstError
-from ...protocol.pieces import InPieces
+from ...protocol.burst import Burst
 from ..framework import runtime
 from ..framework.antenna_streams import (
     ASYNC_KEY,
@@ -72,7 +70,6 @@ class burst_transmitter(StreamBlock):
     Each goes out a lead time after the `time` of what caused it. One that is already late is not
     sent. A USRP Sink's events, on `async_msgs`, are counted; after a late burst the lead time
     grows, up to the waveform's `max_lead_time`. `report` gives the counters.
-    A forward burst that comes straight from an AN Injector leaves in pieces, as they are made.
 
     If other blocks stand between it and an Emulated Air Sink, each burst gets zeros at both ends,
     into which a filter may move it, and untagged zeros follow it.
@@ -94,9 +91,9 @@ class burst_transmitter(StreamBlock):
     def __init__(self, scenario: Scenario, waveform: Waveform, node: str = "tx") -> None:
         super().__init__(scenario, waveform, node, ("tx", "lr"), source=True)
         self._modulator = Modulator(scenario, waveform, self.node)
-        self._queue: deque[tuple[float, Outgoing]] = deque()
+        self._queue: deque[tuple[float, Array]] = deque()
         #: Bursts that the Emulated Air Sink, if there is one, has yet to deal with.
-        self.unconfirmed: deque[tuple[float, Outgoing]] = deque()
+        self.unconfirmed: deque[tuple[float, Array]] = deque()
         self._written = 0
         self._last_late = -1
         self.lead_time = waveform.lead_time
@@ -113,7 +110,6 @@ class burst_transmitter(StreamBlock):
         #: The scheduler's thread for this block, and whether the last burst came on another.
         self._own_thread, self._called_directly = 0, False
         self.listen("in", self._on_burst)
-        self.inboxes["in"].in_pieces = True
         self.listen_raw("async_msgs", self._on_event)
         self.offer("report")
 
@@ -153,19 +149,19 @@ class burst_transmitter(StreamBlock):
         self.count("late_bursts", f"a burst was late, so its frame is void; {advice}")
         self.report(self.node)
 
-    def _on_burst(self, burst: Burst | InPieces) -> None:
-        time = (burst.first if isinstance(burst, InPieces) else burst).time + self.lead_time
-        outgoing = self._modulator.begin(self.scenario, burst)
-        if outgoing.backoff:
+    def _on_burst(self, burst: Burst) -> None:
+        time = burst.time + self.lead_time
+        samples, backoff = self._modulator.modulate(self.scenario, burst)
+        if backoff:
             self.count("backed_off", "a burst was weakened so as not to clip; raise headroom_db")
         now = self._receiver.now if self._receiver else -math.inf
         if time <= now or len(self._queue) >= _MAX_QUEUED:
             self._late()
         else:
             if self.sink is not None:
-                self.unconfirmed.append((time, outgoing))
-            self._queue.append((time, outgoing))
-            self.bursts, self.latest = self.bursts + 1, (time, outgoing.samples.shape[1])
+                self.unconfirmed.append((time, samples))
+            self._queue.append((time, samples))
+            self.bursts, self.latest = self.bursts + 1, (time, samples.shape[1])
             self._wake()
 
     def _wake(self) -> None:
@@ -192,25 +188,13 @@ class burst_transmitter(StreamBlock):
                 self.count(*advice)
                 self.report(self.node)
 
-    def _advance(self, outgoing: Outgoing) -> None:
-        try:
-            outgoing.advance()
-        except BurstError as error:
-            self.count(
-                "cut_short", f"a burst ended early in silence, so its frame is void: {error}"
-            )
-            self.report(self.node)
-
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         self._queued.clear()
         if not self._queue and self._called_directly:
             self._queued.wait()
         if not self._queue:
             return 0
-        time, outgoing = self._queue[0]
-        samples = outgoing.samples
-        while outgoing.ready < samples.shape[1] and (self._ring or self._written == outgoing.ready):
-            self._advance(outgoing)
+        time, samples = self._queue[0]
         if self._ring:
             samples = np.pad(samples, ((0, 0), (self._ring, self._ring)))
         if not self._written:
@@ -218,10 +202,7 @@ class burst_transmitter(StreamBlock):
             self.add_item_tag(0, offset, _LENGTH, pmt.from_long(samples.shape[1]))
             self.add_item_tag(0, offset, TX_TIME, time_to_pmt(time))
         rest = samples.shape[1] + self._flush - self._written
-        made = (
-            rest if outgoing.ready == outgoing.samples.shape[1] else outgoing.ready - self._written
-        )
-        count = _fill(outputs, samples[:, self._written :], min(made, len(outputs[0])))
+        count = _fill(outputs, samples[:, self._written :], min(rest, len(outputs[0])))
         self._written += count
         if count == rest:
             self._queue.popleft()

@@ -72,7 +72,7 @@ class an_injector(Block):
     def _on_part(self, part: str, burst: Burst) -> None:
         if frame := self._join.add(part, burst):
             self._observe()
-            self.publish("out", self._protector.in_pieces(self.scenario, *frame))
+            self.publish("out", self._protector.protect(self.scenario, *frame))
             self.count("sent")
             if self._protector.aimed is not None:
                 self.publish("aim", self._protector.aimed)
