@@ -5,6 +5,7 @@ import pmt
 import pytest
 from gnuradio import blocks, dce, gr
 from gnuradio.dce.blocks.framework.antenna_streams import time_to_pmt
+from gnuradio.dce.protocol.instant import Instant
 from support.flowgraphs import Rig, post
 from support.processes import wait_until
 from support.signals import HARDENED, forward_burst, heard_stream
@@ -13,7 +14,10 @@ from support.signals import HARDENED, forward_burst, heard_stream
 def receive(stream, scenario=HARDENED, chunk=None, times=((0, 100.0),)):
     """Play a stream to its end through a receiver and an estimator."""
     rig, receiver = Rig(), dce.burst_receiver(scenario, dce.Waveform(), "ur")
-    tags = [gr.python_to_tag([at, pmt.intern("rx_time"), time_to_pmt(time)]) for at, time in times]
+    tags = [
+        gr.python_to_tag([at, pmt.intern("rx_time"), time_to_pmt(Instant.of(time))])
+        for at, time in times
+    ]
     for index, channel in enumerate(stream):
         source = blocks.vector_source_c(channel.tolist(), False, 1, tags)
         valve = blocks.copy(gr.sizeof_gr_complex)
@@ -61,14 +65,14 @@ def test_bursts_carry_uhds_tags_and_late_ones_raise_the_lead_time():
     for index, sink in enumerate(sinks):
         rig.top.connect((transmitter, index), sink)
     receiver = dce.burst_receiver(HARDENED, waveform, "tx")
-    tag = gr.python_to_tag([0, pmt.intern("rx_time"), time_to_pmt(1.5)])
+    tag = gr.python_to_tag([0, pmt.intern("rx_time"), time_to_pmt(Instant(1, 0.5))])
     for index in range(4):
         rig.top.connect(blocks.vector_source_c([0] * 64, False, 1, [tag]), (receiver, index))
     event = pmt.dict_add(
         pmt.make_dict(), pmt.intern("event_code"), pmt.list1(pmt.intern("time_error"))
     )
     with rig.running():
-        wait_until(lambda: receiver.now > 1.5)
+        wait_until(lambda: receiver.now)
         for frame in (2, 1, 3):  # their times are their numbers, so the second is late
             post(transmitter, "in", forward_burst(frame))
         wait_until(lambda: all(sink.nitems_read(0) == 2 * 11456 for sink in sinks))

@@ -42,6 +42,7 @@ class Bench:
         )
         self.sequence = FrameSequence(self.scenario, calibrator=self.calibrator)
         self.ratios = np.ones((self.scenario.nt, 48), complex)
+        self.stretch = {"run": 1, "epoch": 1}
 
     def frame(self, damage=0.0):
         """Run a frame. LR reports the AN that really reached it."""
@@ -50,7 +51,9 @@ class Bench:
         h, self.g, f = (room(source, *shape) for shape in ((s.nt, s.nl), (s.nt, 2), (s.nl, 2)))
         down = (h * self.ratios[:, None] + damage * room(source, s.nt, s.nl)).astype(np.complex64)
         air = FlatAir(s, Channels(down, h.swapaxes(0, 1), self.g, f), s.seed, tuple(SENDERS))
-        start = Burst(number, "start", no_samples(48), Context(fft_size=64, prefix=16))
+        start = Burst(
+            number, "start", no_samples(48), Context(fft_size=64, prefix=16, **self.stretch)
+        )
         self.sequence.run(air, start, frame := Frame())
         if frame.null:
             leak = power(NullSpace(frame.null.samples).project(adjoint(down))).mean() / s.null_share
@@ -242,3 +245,21 @@ def test_a_file_that_is_cut_short_is_refused_with_its_line(tmp_path):
     (tmp_path / "c.json").write_text('{"format": "gr-dce calibration",\n"ratios": [[1,')
     with pytest.raises(InputError, match="line 2 is not valid JSON"):
         load_calibration(tmp_path / "c.json", 2)
+
+
+@pytest.mark.parametrize("gap", ["epoch", "run", "silence"])
+def test_after_a_gap_nothing_is_sent_until_the_calibration_has_been_checked(gap):
+    bench = Bench().rough()
+
+    def interrupt():
+        if gap == "silence":
+            bench.numbers = itertools.count(next(bench.numbers) + 11)
+        else:
+            bench.stretch[gap] += 1
+
+    assert bench.kinds(19) == "p" * 16 + "..."
+    interrupt()
+    assert bench.kinds(3) == "p.." and not bench.events
+    interrupt()
+    bench.ratios *= np.exp(2j * np.arange(4))[:, None]  # as when a radio starts again
+    assert bench.kinds(10) == "p" * 10 and bench.events == ["stale_calibrations"]

@@ -10,9 +10,12 @@ from gnuradio.dce.core.data.ostbc import code_for, equalise_drifting
 from gnuradio.dce.core.linalg import adjoint, multiply, power
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.core.training.nullspace import NullSpace
-from gnuradio.dce.protocol.burst import Context
-from gnuradio.dce.protocol.burst_types import EstimateBurst
+from gnuradio.dce.protocol import stages
+from gnuradio.dce.protocol.burst import Burst, Context, no_samples
+from gnuradio.dce.protocol.burst_types import EchoBurst, EstimateBurst
+from gnuradio.dce.protocol.instant import Instant
 from gnuradio.dce.protocol.prediction import Predictor
+from gnuradio.dce.protocol.protector import Protector
 from gnuradio.dce.protocol.subcarriers import split_bins
 from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 
@@ -135,3 +138,45 @@ def test_with_two_antennas_and_one_it_starts_once_it_has_seen_enough():
     predictor, leaks = follow(lambda time: moving(time)[:2, :1], 30)
     assert predictor.movement.doppler_hz == pytest.approx(10, rel=0.3)
     assert leaks[15:, 0].mean() < 0.5 * leaks[15:, 1].mean()
+
+
+@pytest.mark.parametrize(
+    ("scheme", "stated", "age", "start"),
+    [
+        ("reciprocal", None, 0, 0),
+        ("reciprocal", None, 0, 1_800_000_000),
+        ("non-reciprocal", None, LEAD, 0),
+        ("non-reciprocal", 2 * LEAD, 2 * LEAD, 0),
+    ],
+)
+def test_the_null_is_aimed_at_where_the_channel_will_be_given_the_estimates_age(
+    scheme, stated, age, start
+):
+    s, channel = Scenario(scheme=scheme, profile="hardened", codewords=0, seed=1), clarke(10)
+    protector, later, misses = Protector(), LEAD * np.arange(5), []
+    for frame in range(20):
+        now = Instant(start) + frame * PERIOD
+        context = Context(
+            time=now.seconds, time_rest=now.rest, fft_size=64, prefix=16, lead_time=LEAD, age=stated
+        )
+        seen = channel(frame * PERIOD).astype(np.complex64)
+        estimate = EstimateBurst(frame, "downlink", seen, context, nmse=1e-4)
+        protector.protect(s, stages.make_forward_pilot(s, estimate), estimate)
+        protector.predictor.observe(estimate)
+        null = NullSpace(protector.aimed.samples)
+        misses.append(
+            [power(null.project(adjoint(channel(frame * PERIOD + t)))).mean() for t in later]
+        )
+    assert later[np.mean(misses[8:], axis=0).argmin()] == pytest.approx(age + LEAD)
+
+
+def test_an_echos_estimate_has_the_age_that_lrs_own_lead_time_gave_it():
+    s, noise = Scenario(scheme="non-reciprocal"), Randomness(1)
+    heard = Context(time=1.8e9, fft_size=64, prefix=16, lead_time=LEAD, slot_time=1e-4)
+    pilot = stages.make_round_trip_pilot(s, Burst(0, "start", no_samples(48), heard))
+    uplink = EstimateBurst(0, "uplink", noise.normal((4, 2, 48)), heard, energy=10.0)
+    echo = EchoBurst(
+        0, "echo", noise.normal((4, 4, 48)), replace(heard, time=1.8e9 + 0.125), gain=1
+    )
+    age = stages.estimate_downlink(s, echo, pilot, uplink).context.age
+    assert age == pytest.approx(0.125 - LEAD - 4e-4, abs=1e-9)

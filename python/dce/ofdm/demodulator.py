@@ -22,13 +22,14 @@ from ..protocol.burst_types import (
     PilotBurst,
 )
 from ..protocol.forward_burst import data_slots
+from ..protocol.instant import Instant
 from ..protocol.subcarriers import smoothed
 from .levels import Levels, distortion_share
 from .modulator import sounding_pilot
 from .sync import Capture, Synchroniser
 from .tracking import is_whole
 from .transforms import ofdm_for
-from .waveform import Waveform, sounding_slots, top_power
+from .waveform import LeadTime, Waveform, sounding_slots, top_power
 
 #: What each node has a use for. Its own bursts, which leak into its receiver, are not among them.
 _WANTED = {"tx": ("reverse", "echo"), "lr": ("round_trip", "forward"), "ur": ("forward",)}
@@ -65,7 +66,9 @@ class Demodulator:
         self._scenario, self._waveform, self._node, self._count = scenario, waveform, node, count
         self._sync = Synchroniser(scenario, waveform, node, count, wanted or _WANTED[node])
         self._levels = Levels(scenario, node)
-        self._anchor, self._epoch = 0.0, 0
+        self._anchor, self._epoch = Instant(0), 0
+        #: A node that transmits puts its transmitter's here.
+        self.lead = LeadTime(waveform)
         #: The noise levels that this node has measured or been told, in steps.
         self.noises: dict[str, Any] = {}
 
@@ -79,26 +82,35 @@ class Demodulator:
         self._sync.rate = rate
 
     @property
-    def now(self) -> float:
+    def now(self) -> Instant:
         """The time of the next sample."""
-        return self._anchor + self._sync.position / self.rate
+        return self.time_of(self.position)
 
-    def anchor(self, time: float) -> None:
+    @property
+    def position(self) -> int:
+        """Samples taken since the last `anchor`."""
+        return self._sync.position
+
+    def time_of(self, position: int) -> Instant:
+        return self._anchor + position / self.rate
+
+    def anchor(self, time: Instant | float) -> None:
         """Say that the next sample, after a gap or at the start, was taken at `time`."""
         if self._sync.restart():
             self._count("cut_bursts", "a gap in the samples cut a burst, so its frame is void")
-        self._anchor, self._epoch = time, self._epoch + 1
+        self._anchor, self._epoch = Instant.of(time), self._epoch + 1
 
-    def expect_own(self, time: float, length: int) -> None:
+    def expect_own(self, time: Instant | float, length: int) -> None:
         """Spare the search of this node's own burst, which only leaks into its receiver."""
-        self._sync.ignore(round((time - self._anchor) * self.rate), length)
+        self._sync.ignore(round((Instant.of(time) - self._anchor) * self.rate), length)
 
-    def context(self, time: float, **more: Any) -> Context:
+    def context(self, time: Instant | float, **more: Any) -> Context:
         """Return the grid, its timing, and the noise levels that this node knows, at `time`."""
-        w = self._waveform
-        to_first_slot = w.samples(w.lead_time) + w.burst_samples(0) - w.guard
+        w, at = self._waveform, Instant.of(time)
+        to_first_slot = w.samples(self.lead.seconds) + w.burst_samples(0) - w.guard
         more |= {"lead_time": to_first_slot / self.rate, "slot_time": w.symbol / self.rate}
-        return Context(time=time, fft_size=w.fft_size, prefix=w.prefix_size, **self.noises, **more)
+        more |= {"time": at.seconds, "time_rest": at.rest}
+        return Context(fft_size=w.fft_size, prefix=w.prefix_size, **self.noises, **more)
 
     def _learn_noises(self, told: Context) -> None:
         noises = {"noise_tx": told.noise_tx, "noise_lr": told.noise_lr}
@@ -167,7 +179,7 @@ class Demodulator:
         # A burst that is answered gets the levels from before it, for which the plan is ready.
         if isinstance(told, ForwardBurst):
             self._learn_noises(told.context)
-        end = self._anchor + (capture.start + capture.length) / self.rate
+        end = self.time_of(capture.start + capture.length)
         burst = replace(
             told,
             samples=scaled(raw, scale / header.gain),

@@ -17,6 +17,7 @@ from .header import CODED_POINTS
 #: Half-symbols of the short training field, and full symbols of the long one.
 SHORT_HALVES, LONG_SYMBOLS = 6, 2
 _SOUNDING_SLOTS = 64
+_LEAD_GROWTH = 1.5
 # Power may rise this far above P_ave, as the plan shifts it between stages, before a burst is
 # backed off.
 _STAGE_EXCESS_DB = 4.0
@@ -129,6 +130,18 @@ class Waveform(Settings):
     def burst_samples(self, slots: int) -> int:
         """Return the length of a burst of `slots`, with its guards."""
         return 2 * self.guard + self.short_field + (self.head_symbols + slots) * self.symbol
+
+
+class LeadTime:
+    """A node's lead time. Its transmitter sends by it, and its receiver tells the bursts of it."""
+
+    def __init__(self, waveform: Waveform) -> None:
+        self.seconds, self._longest = waveform.lead_time, waveform.longest_lead
+
+    def grow(self) -> bool:
+        """Lengthen it after a late burst. Returns whether there was room to."""
+        before, self.seconds = self.seconds, min(self.seconds * _LEAD_GROWTH, self._longest)
+        return self.seconds > before
 
 
 def blank_frame(waveform: Waveform | None) -> Burst:

@@ -13,6 +13,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.facts import fact, group, read_facts, write_facts
 from ..core.linalg import Batch, squared_norm
+from .instant import Instant
 
 MAX_BURST_BYTES = 64 << 20
 FRAME_NUMBERS = 1 << 32
@@ -49,6 +50,9 @@ class Context:
     #: Seconds from the end of a received burst to the first slot of its answer.
     lead_time: float | None = fact(float, None)
     slot_time: float | None = fact(float, None)  #: the seconds of one OFDM symbol
+    time_rest: float | None = fact(float, None, low=-1.0)  #: what rounding left out of `time`
+    #: Seconds by which the channel that Tx learned from an echo is older than `time`.
+    age: float | None = fact(float, None)
 
     @property
     def on_subcarriers(self) -> bool:
@@ -142,6 +146,11 @@ class Burst:
     def time(self) -> float:
         """The frame's time in seconds, for those who cannot do without it."""
         return self.needs("time", self.context.time)
+
+    @property
+    def instant(self) -> Instant:
+        """The same time, exactly."""
+        return Instant.of(self.time, self.context.time_rest or 0.0)
 
     @property
     def batch(self) -> int:

@@ -16,6 +16,7 @@ from scipy.special import j0
 from ..core.linalg import Array, Batch, mean_power
 from ..core.training.common_phase import alignment
 from .burst_types import EstimateBurst
+from .instant import Instant
 from .subcarriers import grid_of
 
 _DEPTH = 4  # estimates that a prediction uses
@@ -51,7 +52,7 @@ class Predictor:
         #: What it has measured, while prediction pays.
         self.movement: Movement | None = None
         # The latest estimates, newest first, all turned to the newest one's phase and delay.
-        self._times: deque[float] = deque(maxlen=_DEPTH)
+        self._times: deque[Instant] = deque(maxlen=_DEPTH)
         self._channels: Array = np.zeros(0)
         self._stretch: object = None
         self._covariance, self._measured, self._seen = np.zeros((_DEPTH, _DEPTH)), 0, 0
@@ -61,30 +62,36 @@ class Predictor:
         context, grid = estimate.context, grid_of(estimate)
         if grid is None or context.time is None or context.lead_time is None:
             return False
-        if self._times and context.time == self._times[0]:
+        time = estimate.instant + -(context.age or 0.0)
+        if self._times and time == self._times[0]:
             return True
         channel = estimate.samples[None] * (1 / (context.scale or 1.0))
         stretch = context.run, context.epoch, channel.shape
-        if stretch != self._stretch or (self._times and context.time < self._times[0]):
+        if stretch != self._stretch or (self._times and time < self._times[0]):
             self._times.clear()
         if self._times:
             turn = alignment(self._channels[0], channel[0], *grid[:2], rounds=2)
             channel = np.concatenate([channel, self._channels[: _DEPTH - 1] * turn])
-        self._times.appendleft(context.time)
+        self._times.appendleft(time)
         self._channels, self._stretch = channel, stretch
         return True
 
-    def predict(self, estimate: EstimateBurst, slots: Array, age: int = 1) -> Batch | None:
+    def _offsets(self) -> Array:
+        """Return the estimates' times, in seconds from the newest."""
+        return np.array([time - self._times[0] for time in self._times])
+
+    def predict(self, estimate: EstimateBurst, slots: Array, echoed: bool = False) -> Batch | None:
         """Return the channel at each of the burst's `slots`, or None if `estimate` is as good.
 
-        The estimate describes the channel `age` lead times before the burst. The result has the
-        shape (slots, nt, nl, subcarriers).
+        An `echoed` estimate that does not state its age is taken to be one lead time old. The
+        result has the shape (slots, nt, nl, subcarriers).
         """
         if self.movement is None or not self._take(estimate):
             return None
-        context = estimate.context
-        wanted = age * (context.lead_time or 0.0) + slots * (context.slot_time or 0.0)
-        weights = self.movement.weights(np.array(self._times) - self._times[0], wanted)
+        context, lead = estimate.context, estimate.context.lead_time or 0.0
+        age = echoed * lead if context.age is None else context.age
+        wanted = age + lead + slots * (context.slot_time or 0.0)
+        weights = self.movement.weights(self._offsets(), wanted)
         weights = weights.T.astype(np.float32) * (context.scale or 1.0)
         return np.tensordot(weights, self._channels, 1)
 
@@ -101,7 +108,7 @@ class Predictor:
             if self._seen < _DEPTH:
                 self.movement = self._first_guess(estimate)
             return
-        steps = -np.diff(np.array(self._times))
+        steps = -np.diff(self._offsets())
         if steps.max() > 1.25 * steps.min():  # a frame is missing
             return
         rows = self._channels.reshape(_DEPTH, -1)

@@ -117,7 +117,7 @@ class Protector:
             return None
         middles = s.forward_slots + (np.arange(parts) + 0.5) * slots / max(parts, 1)
         wanted = np.append(s.forward_slots / 2, middles)
-        return self.predictor.predict(estimate, wanted, age=1 if s.reciprocal else 2)
+        return self.predictor.predict(estimate, wanted, echoed=not s.reciprocal)
 
     def protect(
         self, scenario: Scenario, bare: ForwardBurst, estimate: EstimateBurst

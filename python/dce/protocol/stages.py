@@ -198,6 +198,15 @@ def estimate_uplink(scenario: Scenario, heard: PilotBurst) -> EstimateBurst:
     )
 
 
+def _age(pilot: PilotBurst, echo: EchoBurst) -> float | None:
+    """Return the seconds from the end of `pilot` to that of its echo, whatever LR's lead time."""
+    sent = pilot.context
+    if None in (sent.time, echo.context.time) or not (sent.lead_time and sent.slot_time):
+        return None
+    end = pilot.instant + (sent.lead_time + len(pilot.samples) * sent.slot_time)
+    return max(echo.instant - end, 0.0)
+
+
 def estimate_downlink(
     scenario: Scenario, echo: EchoBurst, pilot: PilotBurst, uplink: EstimateBurst
 ) -> EstimateBurst:
@@ -218,8 +227,10 @@ def estimate_downlink(
         smooth = partial(smoothed, burst=echo)
         found = fit_across_subcarriers(found, round_trip, through, uplink.nmse or 0.0, smooth)
     error = downlink_error(s, sent, (echo.gain / echo_gain(s, sent, 1.0)) ** 2, reverse)
+    age = _age(pilot, echo)
+    context = echo.context if age is None else replace(echo.context, age=age)
     return EstimateBurst(
-        echo.frame, "downlink", found, echo.context, node="tx", nmse=error, feedback=uplink.feedback
+        echo.frame, "downlink", found, context, node="tx", nmse=error, feedback=uplink.feedback
     )
 
 

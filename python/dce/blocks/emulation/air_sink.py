@@ -99,7 +99,7 @@ class air_sink(StreamBlock):
         self._missing = pmt.to_long(tags[LENGTH_TAG])
         if not 0 < 8 * self.streams * self._missing <= MAX_BURST_BYTES:
             raise InputError(f"{LENGTH_TAG} is {self._missing}; a burst holds up to 64 MiB")
-        self._index = self.waveform.samples(time_from_pmt(when))
+        self._index = time_from_pmt(when).sample(self.waveform.sample_rate)
 
     def _trim(self, samples: Array) -> Array:
         """Begin a filtered burst one guard before its signal, where the air looks for its header.

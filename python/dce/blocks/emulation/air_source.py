@@ -11,6 +11,7 @@ from ...core.linalg import Array
 from ...core.scenario import Scenario
 from ...ofdm.waveform import Waveform
 from ...protocol.burst_types import AirMessage
+from ...protocol.instant import Instant
 from ..framework import runtime
 from ..framework.antenna_streams import RX_TIME, StreamBlock, time_to_pmt
 from ..framework.stalls import PEER_SECONDS, Wait
@@ -142,7 +143,8 @@ class air_source(StreamBlock):
         self._client.close()
 
     def _time_lag(self, receiver: Any) -> int:
-        return self._log.air_index - self.waveform.samples(receiver.settled)
+        settled: Instant = receiver.settled
+        return self._log.air_index - settled.sample(self.waveform.sample_rate)
 
     def _lag(self, receiver: Any) -> int:
         """Return how many of the air's samples `receiver` has yet to deal with."""
@@ -214,7 +216,8 @@ class air_source(StreamBlock):
             return 0
         samples, index, after_gap = self._log.take(len(outputs[0]))
         if after_gap or self._tag_next:
-            stamp, self._tag_next = time_to_pmt(index / self.waveform.sample_rate), False
+            stamp = time_to_pmt(Instant.of_sample(index, self.waveform.sample_rate))
+            self._tag_next = False
             self.add_item_tag(0, self.nitems_written(0), RX_TIME, stamp)
         for output, row in zip(outputs, samples, strict=True):
             output[: len(row)] = row

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any, ClassVar
 
 import pmt
@@ -10,6 +9,7 @@ import pmt
 from ...core.errors import InputError
 from ...core.scenario import Scenario
 from ...ofdm.waveform import Waveform, antennas, frame_samples
+from ...protocol.instant import Instant
 from .base import Block, choice
 
 RX_TIME, RX_RATE, TX_TIME = (pmt.intern(name) for name in ("rx_time", "rx_rate", "tx_time"))
@@ -76,14 +76,13 @@ def ring_samples(waveform: Waveform) -> int:
     return min(waveform.quiet, (waveform.samples(waveform.lead_time) - waveform.quiet) // 2)
 
 
-def time_to_pmt(seconds: float) -> Any:
+def time_to_pmt(time: Instant) -> Any:
     """Return a time as UHD's tags hold it. It must be a tuple: a pair kills the USRP Sink."""
-    whole = math.floor(seconds)
-    return pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(seconds - whole))
+    return pmt.make_tuple(pmt.from_uint64(time.whole), pmt.from_double(time.fraction))
 
 
-def time_from_pmt(value: Any) -> float:
-    """Return the seconds of a time tag."""
+def time_from_pmt(value: Any) -> Instant:
+    """Return the time of a time tag."""
     whole = pmt.tuple_ref(value, 0)
     seconds = pmt.to_uint64(whole) if pmt.is_uint64(whole) else pmt.to_long(whole)
-    return float(seconds + pmt.to_double(pmt.tuple_ref(value, 1)))
+    return Instant(seconds) + pmt.to_double(pmt.tuple_ref(value, 1))

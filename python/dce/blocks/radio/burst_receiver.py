@@ -15,6 +15,7 @@ from ...ofdm.demodulator import Demodulator
 from ...ofdm.waveform import Waveform
 from ...protocol.burst import Burst, no_samples
 from ...protocol.burst_types import SpectrumBurst
+from ...protocol.instant import Instant
 from ...protocol.subcarriers import smoothed
 from ...survey.spectra import RunningSpectrum
 from ..framework import runtime
@@ -54,24 +55,27 @@ class burst_receiver(StreamBlock):
         self._spectrum = RunningSpectrum(waveform.sample_rate)
         self._pilot_length = waveform.burst_samples(scenario.reverse_slots)
         self._planned_noises: dict[str, Any] = {}
-        self.coming = self._tick(0.0)
+        self.coming = self._tick(Instant(0))
         smoothed(np.ones((1, 1, waveform.used), np.complex64), self.coming)  # builds its tables now
         self.anchored = self._answered = self._restarted = False
-        self._next_tick: int | None = None
+        #: The demodulator's position at which the next frame begins.
+        self._next_tick = self.period
         #: Samples that have been dealt with, and the radio's time after them.
-        self.consumed, self.settled = 0, 0.0
+        self.consumed, self.settled = 0, Instant(0)
         #: The radio's time after the samples that have been searched.
-        self.now = -math.inf
+        self.now: Instant | None = None
         self.fed: set[Block] = set()
         self.transmitter: Any = None
         self.offer("out", "tick", "reference", "report")
 
     def begin(self) -> None:
-        self.now, self._restarted, self._answered = -math.inf, True, True
+        self.now, self._restarted, self._answered = None, True, True
         self.fed = self.downstream()
         self.transmitter = dict(partners(self)).get(self)
+        if self.transmitter is not None:
+            self._demodulator.lead = self.transmitter.lead
 
-    def _tick(self, time: float) -> Burst:
+    def _tick(self, time: Instant) -> Burst:
         return Burst(0, "tick", self._no_symbols, self._demodulator.context(time))
 
     def _fault(self, name: str, why: str) -> None:
@@ -83,7 +87,7 @@ class burst_receiver(StreamBlock):
             runtime.log(f"{self.alias()}: the radio runs at {rate:.9g} S/s; every role must")
             self._demodulator.rate = rate
 
-    def _anchor(self, time: float) -> None:
+    def _anchor(self, time: Instant) -> None:
         gap = (time - self._demodulator.now) * self._demodulator.rate
         restarted, self._restarted = self._restarted, False
         if self.anchored and abs(gap) < 0.5:  # a retune tags the stream without breaking it
@@ -94,21 +98,20 @@ class burst_receiver(StreamBlock):
                 f"the samples jump by {gap:.0f}; if the host is too slow, lower sample_rate",
             )
         self._demodulator.anchor(time)
-        self.anchored, self._next_tick = True, None
+        self.anchored = True
+        self._next_tick = self.period - time.sample(self._demodulator.rate) % self.period
 
     def _feed(self, channels: Sequence[Array]) -> None:
         if not len(channels[0]):
             return
         demodulator = self._demodulator
-        frame_time = self.period / demodulator.rate
-        if self._next_tick is None:
-            self._next_tick = math.floor(demodulator.now / frame_time) + 1
-        end = demodulator.now + len(channels[0]) / demodulator.rate
-        ticks = range(self._next_tick, math.floor(end / frame_time) + 1 if self.node == "lr" else 0)
+        end = demodulator.position + len(channels[0])
+        ticks = range(self._next_tick, end + 1 if self.node == "lr" else 0, self.period)
         if (sender := self.transmitter) in self.fed:
             for tick in ticks:
-                demodulator.expect_own(tick * frame_time + sender.lead_time, self._pilot_length)
-        self.now = end
+                begins = demodulator.time_of(tick) + sender.lead_time
+                demodulator.expect_own(begins, self._pilot_length)
+        self.now = demodulator.time_of(end)
         for reception in demodulator.receptions(channels):
             before = sender.latest if sender else None
             with direct_calls(self._stand_back):
@@ -122,8 +125,8 @@ class burst_receiver(StreamBlock):
             self.report(self.node, urgent=False)
         for tick in ticks:
             with direct_calls(self._stand_back):
-                self.publish("tick", self._tick(tick * frame_time))
-            self._next_tick = tick + 1
+                self.publish("tick", self._tick(demodulator.time_of(tick)))
+            self._next_tick = tick + self.period
         if self.node != "tx" and (powers := self._spectrum.feed(channels[0])) is not None:
             bins, rate = powers.astype(np.complex64)[:, None, None], demodulator.rate
             self.publish(
@@ -141,7 +144,7 @@ class burst_receiver(StreamBlock):
         if self._answered and sender in self.fed and sender.idle and self._caught_up():
             self._answered = False
             if self._demodulator.noises != self._planned_noises:
-                self._planned_noises, self.coming = self._demodulator.noises, self._tick(0.0)
+                self._planned_noises, self.coming = self._demodulator.noises, self._tick(Instant(0))
             for block in self.fed:
                 if isinstance(block, Block) and block.direct:
                     block.get_ready(self.coming)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import queue
 import threading
 from collections import deque
@@ -16,8 +15,9 @@ import pmt
 from ...core.linalg import Array
 from ...core.scenario import Scenario
 from ...ofdm.modulator import Modulator
-from ...ofdm.waveform import Waveform
+from ...ofdm.waveform import LeadTime, Waveform
 from ...protocol.burst import Burst
+from ...protocol.instant import Instant
 from ..framework import runtime
 from ..framework.antenna_streams import (
     ASYNC_KEY,
@@ -32,7 +32,6 @@ from ..framework.antenna_streams import (
 from ..framework.ports import DONE, SYSTEM
 
 _MAX_QUEUED = 8
-_LEAD_GROWTH = 1.5
 #: Zeros that push a burst's end through other blocks. GNU Radio's default buffer holds as many.
 _FLUSH = 8192
 #: How long the block waits in `work` for a direct call, and the receiver for the block.
@@ -91,16 +90,16 @@ class burst_transmitter(StreamBlock):
     def __init__(self, scenario: Scenario, waveform: Waveform, node: str = "tx") -> None:
         super().__init__(scenario, waveform, node, ("tx", "lr"), source=True)
         self._modulator = Modulator(scenario, waveform, self.node)
-        self._queue: deque[tuple[float, Array]] = deque()
+        self._queue: deque[tuple[Instant, Array]] = deque()
         #: Bursts that the Emulated Air Sink, if there is one, has yet to deal with.
-        self.unconfirmed: deque[tuple[float, Array]] = deque()
+        self.unconfirmed: deque[tuple[Instant, Array]] = deque()
         self._written = 0
         self._last_late = -1
-        self.lead_time = waveform.lead_time
+        self.lead = LeadTime(waveform)
         #: Bursts put into the streams, or queued for them.
         self.bursts = 0
         #: The time and the samples of the last of them.
-        self.latest: tuple[float, int] | None = None
+        self.latest: tuple[Instant, int] | None = None
         #: Whether a burst is late once the receiver's samples have passed its time.
         self.follows_receiver = True
         self.sink: Any = None
@@ -128,6 +127,11 @@ class burst_transmitter(StreamBlock):
             runtime.log("warning: sounding is on: every frame gives UR its channel in the clear")
 
     @property
+    def lead_time(self) -> float:
+        """The lead time in use, in seconds."""
+        return self.lead.seconds
+
+    @property
     def idle(self) -> bool:
         return not self._queue
 
@@ -141,21 +145,19 @@ class burst_transmitter(StreamBlock):
         self._modulator.prepare()
 
     def _late(self) -> None:
-        grown = min(self.lead_time * _LEAD_GROWTH, self.waveform.longest_lead)
         advice = "raise lead_time, or let it grow with max_lead_time"
-        if grown > self.lead_time:
-            advice = f"lead time is now {grown * 1e3:.3g} ms"
-        self.lead_time = grown
+        if self.lead.grow():
+            advice = f"lead time is now {self.lead_time * 1e3:.3g} ms"
         self.count("late_bursts", f"a burst was late, so its frame is void; {advice}")
         self.report(self.node)
 
     def _on_burst(self, burst: Burst) -> None:
-        time = burst.time + self.lead_time
+        time = burst.instant + self.lead.seconds
         samples, backoff = self._modulator.modulate(self.scenario, burst)
         if backoff:
             self.count("backed_off", "a burst was weakened so as not to clip; raise headroom_db")
-        now = self._receiver.now if self._receiver else -math.inf
-        if time <= now or len(self._queue) >= _MAX_QUEUED:
+        now = self._receiver.now if self._receiver else None
+        if (now is not None and time <= now) or len(self._queue) >= _MAX_QUEUED:
             self._late()
         else:
             if self.sink is not None:

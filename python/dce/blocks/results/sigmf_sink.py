@@ -17,6 +17,7 @@ from ...formats.recording.writer import RecordingWriter, check_new, recording_pa
 from ...ofdm.waveform import Waveform, antennas
 from ...protocol.burst import SENDERS
 from ...protocol.burst_types import AirBurst
+from ...protocol.instant import Instant
 from ..framework.antenna_streams import RX_RATE, RX_TIME, time_from_pmt
 from ..framework.base import Block, choice
 
@@ -63,8 +64,8 @@ class sigmf_sink(Block):
         if waveform:
             self._facts |= {"dce:link": "ofdm", "dce:waveform": waveform.as_dict()}
         self._rate = waveform.sample_rate if waveform else 0.0
-        self._captures: deque[tuple[float, int]] = deque(maxlen=64)  # radio time, first sample
-        self._first: tuple[float, float] | None = None  # radio time, wall clock
+        self._captures: deque[tuple[Instant, int]] = deque(maxlen=64)  # radio time, first sample
+        self._first: tuple[Instant, float] | None = None  # radio time, wall clock
         self._marks: deque[AirBurst] = deque(maxlen=1024)
         self.listen("in", self._on_burst, *SENDERS)
 
@@ -94,7 +95,7 @@ class sigmf_sink(Block):
         while self._marks:
             burst, limit = self._marks[0], self._writer.count
             duration = burst.needs("duration", burst.measured.duration)
-            end, length = burst.time, round(duration * self._rate)
+            end, length = burst.instant, round(duration * self._rate)
             for begins, first in reversed(self._captures):
                 stop = first + round((end - begins) * self._rate)
                 if first < stop <= limit:
@@ -111,11 +112,13 @@ class sigmf_sink(Block):
     def _capture(self, tags: dict[str, Any], backlog: int) -> None:
         if (rate := tags.get(str(RX_RATE))) is not None:
             self._rate = self._writer.facts["core:sample_rate"] = pmt.to_double(rate)
-        begins = time_from_pmt(tags[str(RX_TIME)]) if str(RX_TIME) in tags else 0.0
+        begins = time_from_pmt(tags[str(RX_TIME)]) if str(RX_TIME) in tags else Instant(0)
         if self._first is None or begins < self._first[0]:
             self._first = begins, time.time() - backlog / self._rate
         since = begins - self._first[0]
-        facts = {"core:datetime": utc(self._first[1] + since), "dce:time": begins}
+        facts = {"core:datetime": utc(self._first[1] + since), "dce:time": begins.seconds}
+        if begins.rest is not None:
+            facts["dce:time_rest"] = begins.rest
         facts["core:global_index"] = round(since * self._rate)
         if (frequency := tags.get(str(_RX_FREQ))) is not None:
             facts["core:frequency"] = pmt.to_double(frequency)
