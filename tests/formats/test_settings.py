@@ -4,11 +4,11 @@ import codecs
 
 import pytest
 from gnuradio.dce import InputError, Scenario, Waveform
-from gnuradio.dce.cli.flags import read_scenario_file
+from gnuradio.dce.cli.flags import read_scenario_file, read_settings
 from gnuradio.dce.core.options import Option
 from gnuradio.dce.formats.settings_file import read_toml
 from gnuradio.dce.formats.testbed import read_testbed
-from support.command import ROOT
+from support.command import ROOT, gr_dce_json
 from support.reference import DATA
 
 TEXT = '# Zürich\nscheme = "non-reciprocal"\nnt = 6\ngamma = 0.05\np_ave_db = 20\n'
@@ -150,3 +150,55 @@ def test_values_beyond_ascii_are_read_as_written(tmp_path):
     assert read_testbed(path).settings["guard_time"] == pytest.approx(50e-6)
     path.write_bytes("a = 'é\xa0#1'\nb = \"\\\"#\" # '\nc = '''\n#x'''".encode())
     assert read_toml(path, 1) == {"a": "é\xa0#1", "b": '"#', "c": "#x"}
+
+
+LAB = """nt = 2
+nl = 1
+nu = 1
+hardware = "b210"
+frames = 7
+frequency = "2.45 GHz"
+host = "bench"
+[tx]
+args = "type=b200,serial=1"
+host = "me@mast"
+[lr]
+args = "type=b200,serial=2"
+"""
+
+
+@pytest.mark.slow
+def test_one_file_has_the_link_the_room_the_run_and_the_radios(tmp_path):
+    (tmp_path / "lab.toml").write_text(LAB)
+    file = read_settings(tmp_path / "lab.toml")
+    assert file.hosts == {"tx": "me@mast", "lr": "bench"} and file.radios["lr"].frequency == 2.45e9
+    assert [file.settings[key] for key in ("link", "hardware", "frames")] == ["ofdm", "b210", 7]
+    planned = gr_dce_json("plan", "--config", tmp_path / "lab.toml")["scenario"]
+    assert (planned["nt"], planned["profile"]) == (2, "hardened"), "as on the radios"
+
+
+@pytest.mark.parametrize("host", ['"-oProxyCommand=x"', '"a b"', "5"])
+def test_a_host_is_one_name(tmp_path, host):
+    (tmp_path / "t.toml").write_text(f"[tx]\nhost = {host}")
+    with pytest.raises(InputError, match=r"\[tx\]: host is"):
+        read_settings(tmp_path / "t.toml")
+
+
+def test_files_are_read_beside_the_settings_file_or_else_in_the_working_folder(
+    tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "lab").mkdir()
+    for name in ("lab/room.npz", "lab/own.py", "old.py", "lab/a.txt", "a.txt", "lab/lmmse"):
+        (tmp_path / name).touch()
+    stated = {
+        "channel": ("room.npz", "lab/room.npz"),
+        "an_design": ("own.py:Own", "lab/own.py:Own"),
+        "allocator": ("old.py:Old", "old.py:Old"),
+        "estimator": ("lmmse", "lmmse"),
+        "send": ("a.txt", "lab/a.txt"),
+        "receive": ("a.txt", "a.txt"),
+    }
+    (tmp_path / "lab/s.toml").write_text("".join(f'{k} = "{v[0]}"\n' for k, v in stated.items()))
+    assert read_scenario_file("lab/s.toml") == {k: v[1] for k, v in stated.items()}
+    assert "lab/a.txt is read, and not the a.txt" in capsys.readouterr().err

@@ -14,10 +14,10 @@ from pathlib import Path
 from ..core.errors import InputError
 from ..core.scenario import Scenario
 from ..formats import radio_review
-from ..formats.testbed import Testbed, read_testbed
+from ..formats.testbed import Testbed
 from ..ofdm.waveform import Waveform, antennas, frame_samples
 from .commands.install_blocks import PACKAGE, grc_config, own_definitions
-from .flags import Given
+from .flags import Given, read_settings
 from .output import Finding
 from .running import build_setup
 from .speed_check import check_speed
@@ -133,7 +133,7 @@ def check_extras() -> Iterator[Finding]:
 def check_testbed(path: str, can_run: bool) -> Iterator[Finding]:
     """A testbed file's validity, and whether this host could keep up with each of its roles."""
     try:
-        testbed = read_testbed(path)
+        testbed = read_settings(path)
         given = Given(testbed.settings)
         scenario, waveform = given.build(Scenario, profile="hardened"), given.build(Waveform)
         frame_samples(scenario, waveform)
@@ -156,7 +156,7 @@ def check_testbed(path: str, can_run: bool) -> Iterator[Finding]:
 def check_devices(testbed: Testbed, scenario: Scenario, waveform: Waveform) -> Iterator[Finding]:
     """What the devices that a testbed file names will make of it. No device is opened."""
     for remark in testbed.remarks:
-        yield Finding("devices", "warning", remark, "state it in one place")
+        yield Finding("devices", "warning", remark, "keep one of the two")
     rates = {}
     for node, radio in testbed.radios.items():
         check, asked = f"device [{node}]", (radio, scenario, waveform, node)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,14 +12,9 @@ import click
 
 from ..core.options import Settings
 from ..core.plugins import PluginOption
-from ..core.scenario import Scenario
-from ..formats.settings_file import SCENARIO_VERSION, convert_table, read_toml
-from ..ofdm.waveform import Waveform
-from ..rooms.impairments import Impairments
+from ..formats.testbed import Testbed, read_testbed
 from ..runs.setup import RunOptions
-
-#: The classes whose keys a scenario file may hold. A command ignores those that it has no use for.
-FILE_SETTINGS: tuple[type[Settings], ...] = (Scenario, Waveform, Impairments, RunOptions)
+from .output import note
 
 S = TypeVar("S", bound=Settings)
 Command = Callable[..., Any]
@@ -36,10 +32,19 @@ class Given:
         return kind(**(defaults | stated))
 
 
+def read_settings(path: str | Path) -> Testbed:
+    """Read the file that every command takes. One with radios gets the defaults of radios."""
+    file = read_testbed(path, RunOptions.options())
+    implied = {"link": "ofdm", "profile": "hardened"} if file.radios else {}
+    return replace(file, settings=implied | file.settings)
+
+
 def read_scenario_file(path: str | Path) -> dict[str, Any]:
-    """Return the checked values of a scenario file."""
-    known = {name: spec for kind in FILE_SETTINGS for name, spec in kind.options().items()}
-    return convert_table(read_toml(path, SCENARIO_VERSION), known, str(path))
+    """Return the checked values of a settings file, for a command that opens no radio."""
+    file = read_settings(path)
+    for remark in file.remarks:
+        note(remark, "warning")
+    return file.settings
 
 
 def flag(name: str) -> str:
@@ -94,7 +99,7 @@ def settings_options(*kinds: type[Settings]) -> Callable[[Command], Command]:
         wrapped: Command = with_given
         for name in reversed(specs):
             wrapped = _click_option(name, owners[name])(wrapped)
-        return click.option("--config", metavar="FILE", help="A TOML scenario file.")(wrapped)
+        return click.option("--config", metavar="FILE", help="A TOML settings file.")(wrapped)
 
     return decorate
 

@@ -13,7 +13,6 @@ from typing import Any
 from ..channels.sample_air import world_of
 from ..core.errors import InputError
 from ..core.scenario import Scenario
-from ..formats.testbed import read_testbed
 from ..ofdm.waveform import Waveform, frame_samples
 from ..protocol.null_meter.pooled import in_words
 from ..protocol.planner import plan, plan_on
@@ -22,7 +21,7 @@ from ..rooms.impairments import Impairments
 from ..rooms.world import World, unused_on_flat_link
 from ..runs.setup import RunOptions, Setup
 from .commands.plan import describe, print_remarks, scenario_on
-from .flags import Given, flag
+from .flags import Given, flag, read_settings
 from .output import cell, note, print_table, progress_bar
 from .payload import check_payload
 
@@ -48,7 +47,7 @@ def build_setup(given: Given, testbed: str | None = None, node: str = "", **defa
     """Return the checked setup of a run. `defaults` are for the run's options."""
     radio = None
     if testbed is not None:
-        file = read_testbed(testbed)
+        file = read_settings(testbed)
         if node not in file.radios:
             raise InputError(
                 f"{testbed}: there is no [{node}] table" if node != "air" else "radios need no air"

@@ -18,7 +18,6 @@ else:
     import tomli as tomllib
 
 MAX_FILE_BYTES = 1 << 20
-SCENARIO_VERSION = 1
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -8,11 +8,10 @@ import click
 
 from ...core.errors import InputError
 from ...core.scenario import Scenario
-from ...formats.testbed import read_testbed
 from ...ofdm.waveform import Waveform, frame_samples
 from ...protocol.planner import plan
 from .. import checks
-from ..flags import Given, json_option, read_scenario_file
+from ..flags import Given, json_option, read_scenario_file, read_settings
 from ..output import Finding, print_json
 
 
@@ -51,7 +50,9 @@ def command(config: str | None, testbed: str | None, radios: bool, as_json: bool
     if testbed is not None:
         findings += checks.check_testbed(testbed, runs)
     if radios and runs and all(finding.check != "testbed" for finding in findings):
-        named = [radio.args for radio in read_testbed(testbed).radios.values()] if testbed else [""]
+        named = (
+            [radio.args for radio in read_settings(testbed).radios.values()] if testbed else [""]
+        )
         findings += checks.check_radios(named)
     states = {finding.state for finding in findings}
     if as_json:

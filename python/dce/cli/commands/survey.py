@@ -18,7 +18,7 @@ from ...formats.radio import Radio
 from ...formats.recording.files import DATA, META, File, described, files_at
 from ...formats.recording.reader import Dataset, Warn
 from ...formats.settings_file import convert_table
-from ...formats.testbed import NODES, read_testbed
+from ...formats.testbed import NODES
 from ...ofdm.waveform import Waveform, antennas
 from ...survey.band_advice import advice_on
 from ...survey.band_survey import (
@@ -29,7 +29,7 @@ from ...survey.band_survey import (
     first_tuning,
     survey_samples,
 )
-from ..flags import Given, flag, json_option
+from ..flags import Given, flag, json_option, read_settings
 from ..output import note, print_json, print_table
 from .replay import format_option
 
@@ -58,7 +58,7 @@ def _listen(
 def _radios(
     path: str, nodes: tuple[str, ...], seconds: float, stated: dict[str, Any], warn: Warn
 ) -> Iterator[Job]:
-    testbed = read_testbed(path)
+    testbed = read_settings(path)
     given = Given(testbed.settings | stated)
     scenario, waveform = given.build(Scenario, profile="hardened"), given.build(Waveform)
     if not seconds * waveform.sample_rate >= LEAST_SAMPLES:
