@@ -195,7 +195,8 @@ def test_a_faulty_file_gets_a_message_that_names_the_cause(tmp_path, name, chang
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.mat", b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF", "v7.3.*-v7"),
+        ("a.mat", b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF", "damaged"),
+        ("a.mat", b"\x89HDF", "plain HDF5.*-v7"),
         ("a.mat", b"# Created by Octave 8.4.0\n", "Octave's own format.*-v7"),
         ("a.mat", b"1,2,3\n" * 50, "damaged"),
         ("a.npz", b"\x93NUMPY\x01\x00", "one bare array"),

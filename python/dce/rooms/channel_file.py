@@ -1,18 +1,20 @@
-"""Reading a channel file: NumPy's .npz or MATLAB's .mat."""
+"""Reading and writing a channel file: NumPy's .npz or MATLAB's .mat."""
 
 from __future__ import annotations
 
 import math
 import os
-import zipfile
+from collections import Counter
 from dataclasses import dataclass
-from typing import IO
 
 import numpy as np
 
 from ..core.errors import InputError
 from ..core.linalg import Array
+from ..core.notices import tell_once
 from ..core.plugins import describe_error
+from .array_files import Variable, variables_in
+from .captures import blanks, doubts, junk_tones
 
 CHANNEL_FILE_VERSION = 1
 #: The limits of a file on disk, and of the values in one of its arrays.
@@ -20,11 +22,8 @@ MAX_BYTES, MAX_VALUES = 1 << 30, 1 << 24
 AXES = "(snapshots, Tx antennas, receiver's antennas, frequencies)"
 _LINKS = ("lr", "ur", "uplink")
 _KEYS = (*_LINKS, "frequencies", "version")
-_MATLAB_NUMBERS = ("double", "single", "int", "uint")
-_RESAVE = "save it again with save('-v7', 'FILE.mat', 'lr', 'ur', 'frequencies')"
-
-#: Each key's shape, and None if it holds numbers or else what it does hold.
-Listing = dict[str, tuple[tuple[int, ...], str | None]]
+#: The endings of two keys that hold the real and the imaginary part of a link.
+_PARTS = (("real", "imag"), ("re", "im"), ("i", "q"), ("r", "i"), ("", "imag"), ("", "im"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,78 +33,65 @@ class Responses:
     links: dict[str, Array]
     frequencies: Array | None
 
-
-def _check_listing(listing: Listing) -> list[str]:
-    """Return the keys to load, once they are known to be numbers and not too many."""
-    if missing := [key for key in ("lr", "ur") if key not in listing]:
-        found = ", ".join(repr(key[:30]) for key in list(listing)[:12]) or "none"
-        nested = any(kind == "struct" for _, kind in listing.values())
-        advice = "; save a struct's fields with save('FILE.mat', '-struct', 'NAME')" * nested
-        raise InputError(f"missing key {' and '.join(missing)}; its keys are {found}{advice}")
-    keys = [key for key in _KEYS if key in listing]
-    for key in keys:
-        shape, kind = listing[key]
-        if kind is not None:
-            raise InputError(f"{key} has the type {kind[:40]}; it must be a full array of numbers")
-        if math.prod(shape) > MAX_VALUES:
-            raise InputError(
-                f"{key} is too large: its shape {shape} is over the limit of {MAX_VALUES:,} values;"
-                " keep fewer snapshots"
-            )
-    return keys
+    def __str__(self) -> str:
+        (snapshots, tx, lr, _), tones = self.links["lr"].shape, self.frequencies
+        band = "one response for the whole band"
+        if tones is not None:
+            band = f"{len(tones)} frequencies from {tones[0] / 1e6:g} to {tones[-1] / 1e6:g} MHz"
+        return (
+            f"{snapshots} snapshot{'s' * (snapshots != 1)}; antennas: {tx} at Tx, {lr} at LR and"
+            f" {self.links['ur'].shape[2]} at UR; {band}{'; an uplink' * ('uplink' in self.links)}"
+        )
 
 
-def _load_npz(file: IO[bytes]) -> dict[str, Array]:
-    with zipfile.ZipFile(file) as archive:
-        names = {name.removesuffix(".npy"): name for name in archive.namelist()}
-        listing: Listing = dict.fromkeys(names, ((), None))
-        for key in names.keys() & _KEYS:
-            with archive.open(names[key]) as member:
-                if np.lib.format.read_magic(member) == (1, 0):
-                    shape, _, kind = np.lib.format.read_array_header_1_0(member)
-                else:
-                    shape, _, kind = np.lib.format.read_array_header_2_0(member)
-            listing[key] = shape, None if kind.kind in "iufc" else str(kind)
-        arrays = {}
-        for key in _check_listing(listing):
-            with archive.open(names[key]) as member:
-                arrays[key] = np.lib.format.read_array(member, allow_pickle=False)
-    return arrays
+def _check_size(key: str, shape: tuple[int, ...]) -> None:
+    if math.prod(shape) > MAX_VALUES:
+        raise InputError(
+            f"{key} is too large: its shape {shape} is over the limit of {MAX_VALUES:,} values;"
+            " keep fewer snapshots"
+        )
 
 
-def _load_mat(file: IO[bytes]) -> dict[str, Array]:
-    from scipy.io import loadmat, whosmat
-
-    listing: Listing = {
-        name: (tuple(map(int, shape)), None if kind.startswith(_MATLAB_NUMBERS) else kind)
-        for name, shape, kind in whosmat(file)
-    }
-    keys = _check_listing(listing)
-    file.seek(0)
-    arrays = loadmat(file, variable_names=keys)
-    # MATLAB drops trailing axes of length 1, and keeps at least two.
-    return {k: arrays[k][..., None] if arrays[k].ndim == 2 else arrays[k] for k in keys}
+def _numbers(variable: Variable) -> Array:
+    name, shape, other, load = variable
+    if other is not None:
+        raise InputError(f"{name} has the type {other[:40]}; it must be a full array of numbers")
+    _check_size(name, shape)
+    return load()
 
 
-def _load(path: str) -> dict[str, Array]:
+def _array(key: str, variables: list[Variable]) -> Array | None:
+    """Return the last array saved as `key`, or the one whose two parts have keys of their own."""
+    named = {each.name: each for each in variables}
+    whole = _numbers(named[key]) if key in named else None
+    if key not in _LINKS or (whole is not None and np.iscomplexobj(whole)):
+        return whole
+    loose = {name.lower().replace("_", ""): each for name, each in named.items()}
+    for endings in _PARTS:
+        real, imaginary = (loose.get(key + end) or loose.get(end + key) for end in endings)
+        if real and imaginary:
+            if real.shape != imaginary.shape:
+                raise InputError(f"{real.name} and {imaginary.name} must have the same shape")
+            return _numbers(real) + 1j * _numbers(imaginary)
+    return whole
+
+
+def _load(path: str, warnings: list[str]) -> dict[str, Array]:
     if not os.path.isfile(path):
         raise InputError("there is no such file")
     if not 0 < (size := os.path.getsize(path)) <= MAX_BYTES:
         raise InputError("it is too large: the limit is 1 GiB" if size else "it is empty")
     with open(path, "rb") as file:
-        head = file.read(128)
-        file.seek(0)
-        if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
-            raise InputError(f"it is a MATLAB v7.3 or HDF5 file, which is not read; {_RESAVE}")
-        if head.startswith((b"# Created by Octave", b"# name:", b"Octave-1-", b"\x1f\x8b")):
-            raise InputError(f"it is in Octave's own format; {_RESAVE}")
-        if head.startswith(b"\x93NUMPY"):
-            raise InputError("it holds one bare array; use numpy.savez(FILE, lr=..., ur=...)")
-        if head.startswith(b"PK"):
-            return _load_npz(file)
-        if path.lower().endswith(".npz") and not head.startswith(b"MATLAB"):
-            raise InputError("it is not an .npz file; write it with numpy.savez")
-        return _load_mat(file)
+        variables = variables_in(file, path)
+        arrays = {key: found for key in _KEYS if (found := _array(key, variables)) is not None}
+    names = Counter(each.name for each in variables)
+    if missing := [key for key in ("lr", "ur") if key not in arrays]:
+        keys = ", ".join(repr(name[:30]) for name in list(names)[:12]) or "none"
+        nested = any(each.other == "struct" for each in variables)
+        advice = "; save a struct's fields with save('FILE.mat', '-struct', 'NAME')" * nested
+        raise InputError(f"missing key {' and '.join(missing)}; its keys are {keys}{advice}")
+    warnings += [f"{k} was saved {names[k]} times; the last is read" for k in _KEYS if names[k] > 1]
+    return arrays
 
 
 def _check_finite(key: str, values: Array) -> None:
@@ -129,10 +115,20 @@ def _frequencies(values: Array | None) -> Array | None:
     return values
 
 
+def _to_peak(key: str, values: Array) -> Array:
+    if not (peak := np.abs(values).max()):
+        raise InputError(f"{key} is all zeros")
+    return np.ascontiguousarray(values / peak, np.complex64)
+
+
 def _link(key: str, values: Array, frequencies: Array | None) -> Array:
     shown = f"{key} has shape {values.shape}"
+    if values.shape[3:][-1:] == (2,) and not np.iscomplexobj(values):
+        shown += " (if its last axis holds real and imaginary parts, join them)"
     if values.ndim not in (3, 4) or not values.size:
         raise InputError(f"{shown}; its axes must be {AXES}")
+    if values.ndim == 4:  # an estimate divided by a pilot of zero is not finite on a null tone
+        values = np.where(np.isfinite(values).any(axis=(0, 1, 2)), values, 0)
     _check_finite(key, values)
     values = values.reshape(*values.shape[:3], -1)
     if frequencies is None and values.shape[3] > 1:
@@ -142,11 +138,7 @@ def _link(key: str, values: Array, frequencies: Array | None) -> Array:
         raise InputError(
             f"{shown}, but there are {count} frequencies; {hint}the axes must be {AXES}"
         )
-    if values.dtype.kind in "iu":
-        values = values.astype(float)
-    if not (peak := np.abs(values).max()):
-        raise InputError(f"{key} is all zeros")
-    return np.ascontiguousarray(values / peak, np.complex64)
+    return _to_peak(key, values.astype(float) if values.dtype.kind in "iu" else values)
 
 
 def _responses(arrays: dict[str, Array]) -> Responses:
@@ -166,22 +158,106 @@ def _responses(arrays: dict[str, Array]) -> Responses:
                 f"lr has shape {shape} and {key} has {links[key].shape}, but they must have the"
                 f" same {what}; are axes swapped? They must be {AXES}"
             )
-    # Captures keep zeros at the tones that were not sent, such as the carrier and the guard bands.
-    sent = np.all([values.any(axis=(0, 1, 2)) for values in links.values()], axis=0)
-    if not sent.any():
-        raise InputError("at every frequency, one of its arrays is all zeros")
-    if frequencies is None or sent.all():
-        return Responses(links, frequencies)
-    return Responses({k: v.compress(sent, axis=3) for k, v in links.items()}, frequencies[sent])
+    return Responses(links, frequencies)
+
+
+def _listed(values: Array) -> str:
+    return ", ".join(f"{value:g}" for value in values[:12]) + ", ..." * (len(values) > 12)
+
+
+def _without_null_tones(content: Responses, warnings: list[str]) -> Responses:
+    """Leave out the tones that were not sent, whether a capture has zeros there or junk."""
+    links, tones = content.links, content.frequencies
+    if tones is None:
+        return content
+    junk = np.any([junk_tones(values, tones) for values in links.values()], axis=0)
+    if junk.all():
+        raise InputError("at every frequency, one of its arrays is all zeros or holds junk")
+    filled = junk & np.all([values.any(axis=(0, 1, 2)) for values in links.values()], axis=0)
+    if filled.any():
+        warnings.append(
+            f"{filled.sum()} of {len(tones)} frequencies are left out as null tones, since they are"
+            f" constant, far off in level or unlike their neighbours:"
+            f" {_listed(tones[filled] / 1e6)} MHz"
+        )
+    return Responses({k: v.compress(~junk, axis=3) for k, v in links.items()}, tones[~junk])
+
+
+def _without_blanks(content: Responses, warnings: list[str]) -> Responses:
+    """Leave out blank snapshots and receiving antennas. At Tx, a blank may be a dead antenna."""
+    links, lost = {}, np.zeros(len(content.links["lr"]), bool)
+    unused: dict[str, Array] = {}
+    for key, values in content.links.items():
+        (dead, no_tx), (blank, no_receiver) = blanks(values, 1), blanks(values, 2)
+        lost |= no_tx | no_receiver
+        blank = unused.setdefault("ur" if key == "ur" else "lr", blank)
+        links[key] = values.compress(~blank, axis=2)
+        for which, end, fate in (
+            (dead, "Tx", "if in use, it acts as a dead antenna"),
+            (blank, "the receiver", "it is left out"),
+        ):
+            if which.any():
+                numbers = f"{_listed(np.flatnonzero(which) + 1)} of {len(which)}"
+                warnings.append(f"{key} has zeros for antenna {numbers} at {end}; {fate}")
+    if lost.all():
+        raise InputError("in every snapshot, an array or one of its antennas is all zeros")
+    if lost.any():
+        warnings.append(
+            f"{lost.sum()} of {len(lost)} snapshots are left out, since an array or one of its"
+            " antennas is all zeros there"
+        )
+    return Responses({k: _to_peak(k, v[~lost]) for k, v in links.items()}, content.frequencies)
 
 
 def read_channel_file(path: str) -> Responses:
-    """Return a channel file's checked content. Sizes are checked before any array is loaded."""
+    """Return a channel file's checked content, and tell the user what was read.
+
+    The size of each array is checked before it is loaded.
+    """
+    warnings: list[str] = []
     try:
-        return _responses(_load(path))
+        content = _responses(_load(path, warnings))
+        content = _without_blanks(_without_null_tones(content, warnings), warnings)
     except InputError as error:
         raise InputError(f"channel file {path}: {error}") from None
-    except Exception as error:  # the two readers raise many kinds on a damaged file
+    except Exception as error:  # the readers raise many kinds on a damaged file
         raise InputError(
             f"channel file {path}: it is damaged or unreadable ({describe_error(error)[:200]})"
         ) from None
+    tell_once("note", f"channel file {path}: {content}")
+    warnings += [text for key, values in content.links.items() for text in doubts(key, values)]
+    for text in warnings:
+        tell_once("warning", f"channel file {path}: {text}")
+    return content
+
+
+def write_channel_file(
+    path: str | os.PathLike[str],
+    lr: Array,
+    ur: Array,
+    frequencies: Array | None = None,
+    uplink: Array | None = None,
+) -> None:
+    """Write links of the shape `AXES` as an .npz or .mat file, with the tones in rising order."""
+    links = zip(_LINKS, (lr, ur, uplink), strict=True)
+    arrays = {key: np.asarray(values) for key, values in links if values is not None}
+    suffix = os.path.splitext(path)[1].lower()
+    try:
+        if suffix not in (".npz", ".mat"):
+            raise InputError("its name must end in .npz or .mat")
+        for key, values in arrays.items():
+            _check_size(key, values.shape)
+        tones = {} if frequencies is None else {"frequencies": np.sort(frequencies)}
+        _responses(arrays | tones)
+    except InputError as error:
+        raise InputError(f"channel file {path}: {error}") from None
+    if frequencies is not None and len(frequencies) > 1:
+        arrays = {key: values[..., np.argsort(frequencies)] for key, values in arrays.items()}
+    arrays |= tones | {"version": np.array(CHANNEL_FILE_VERSION)}
+    with open(path, "wb") as file:
+        if suffix == ".npz":
+            np.savez(file, **arrays)
+        else:
+            from scipy.io import savemat
+
+            savemat(file, arrays)

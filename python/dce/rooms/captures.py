@@ -1,0 +1,73 @@
+"""Finding what is no channel in a capture. Arrays are (snapshots, Tx, receiver, frequencies)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..core.linalg import Array, power
+
+_MOST_SNAPSHOTS = 256  # that are looked at for junk
+#: A tone's mean power over that of the median tone, beyond which the tone holds no channel.
+_FAINT, _LOUD = 0.003, 10.0
+#: Where many tones correlate with the next by the first value, one under the second is noise.
+_SMOOTH, _UNRELATED = 0.9, 0.5
+_LEAST_ROWS = 8  # fewer responses cannot show a correlation
+_USUAL_ANTENNAS = {1: 64, 2: 8}  # at most, by the axis
+
+
+def _unrelated(values: Array, frequencies: Array) -> Array:
+    """Return which tones resemble neither neighbour, if the channel is smooth enough to tell."""
+    found, steps = np.zeros(len(frequencies), bool), np.diff(frequencies)
+    if len(steps) < 2 or values[..., 0].size < _LEAST_ROWS:
+        return found
+    products = np.sum(values[..., :-1] * values[..., 1:].conj(), axis=(1, 2))
+    delays = np.exp(1j * np.angle(products)).sum(axis=1)  # each snapshot has its own
+    sizes = np.sqrt(power(values).sum(axis=(0, 1, 2)))
+    likeness = np.abs(np.exp(-1j * np.angle(delays)) @ products) / (sizes[:-1] * sizes[1:])
+    if np.quantile(likeness, 0.8) < _SMOOTH:
+        return found
+    beside = np.pad(np.where(steps < 1.5 * np.median(steps), likeness, -1), 1, constant_values=-1)
+    best = np.maximum(beside[:-1], beside[1:])
+    return (best >= 0) & (best < _UNRELATED)
+
+
+def junk_tones(values: Array, frequencies: Array) -> Array:
+    """Return which tones hold no channel, as the guard bands and the carrier of a capture do."""
+    rows = np.flatnonzero(values.any(axis=(1, 2, 3)))
+    values = values[rows[:: 1 + len(rows) // _MOST_SNAPSHOTS]].astype(complex)
+    levels = power(values).sum(axis=(0, 1, 2))
+    good = (values != values[0]).any(axis=(0, 1, 2))  # a constant among tones that change is junk
+    good = good & (levels > 0) if good.any() else levels > 0
+    good[good] = ~_unrelated(values[..., good], frequencies[good])
+    levels = levels / np.median(levels[good])
+    loud = good & (levels > _LOUD)
+    if loud.sum() < good.sum() / 4:  # more than that are a pass band
+        good &= ~loud
+    return ~good | (levels < _FAINT)
+
+
+def blanks(values: Array, axis: int) -> tuple[Array, Array]:
+    """Return the antennas on `axis` that are mostly zeros, and the snapshots that lack another."""
+    heard = values.any(axis=(3 - axis, 3))  # (snapshots, antennas)
+    counts = heard.sum(axis=0)
+    blank = counts < counts.max() / 2
+    return blank, ~heard[:, ~blank].all(axis=1)
+
+
+def doubts(key: str, values: Array) -> Iterator[str]:
+    """Yield each sign that a link was not saved as it is read."""
+    if not values.imag.any():
+        one_sign = values.real.min() >= 0 or values.real.max() <= 0
+        likely = "magnitudes or dB values" if one_sign else "real parts or dB values"
+        yield (
+            f"{key} has only real values; if they are {likely}, the figures are wrong: save the"
+            " complex response"
+        )
+    for axis, usual in _USUAL_ANTENNAS.items():
+        if values.shape[axis] > max(usual, len(values)):
+            yield (
+                f"{key} is read as {len(values)} snapshots of {values.shape[axis]} antennas; if its"
+                " axes are in another order, the figures are wrong: put the snapshots first"
+            )
