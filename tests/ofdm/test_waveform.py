@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 from gnuradio.dce import InputError, Scenario, Waveform
-from gnuradio.dce.bench.noise import false_alarms
+from gnuradio.dce.bench.reception import false_alarms
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.core.training.common_phase import align
 from gnuradio.dce.ofdm import header

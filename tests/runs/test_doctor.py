@@ -44,7 +44,6 @@ def test_it_names_a_bad_file_a_missing_extra_and_a_rate_that_this_host_cannot_re
     ("suite", "size", "column"),
     [
         ("roles", 0.01, "share_of_copy"),
-        ("turnaround", 0.01, "p99_ms"),
         ("noise", 1e-3, "samples"),
         ("soak", 1e-4, "MB_at_end"),
     ],

@@ -201,10 +201,10 @@ def test_the_benchmarks_contenders_do_the_same_trial(run):
 
 @pytest.mark.slow
 def test_the_other_suites_report_each_case(run, monkeypatch):
-    from gnuradio.dce.bench import memory, workers
+    from gnuradio.dce.bench import simulator
 
-    monkeypatch.setattr(memory, "CASES", {"small": Scenario(codewords=0)})
-    monkeypatch.setattr(workers, "ROUNDS", 1)
+    monkeypatch.setattr(simulator, "CASES", {"small": Scenario(codewords=0)})
+    monkeypatch.setattr(simulator, "ROUNDS", 1)
     suites = json.loads(run("bench memory workers --seconds 0.05 --json"))["suites"]
     (small,) = suites["memory"]["rows"]
     assert 1 < small["peak_mb"] <= small["peak_mb_at_10x"]

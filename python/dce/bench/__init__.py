@@ -1,4 +1,4 @@
-"""Benchmarks. A suite is a module of this package with ``run(settings) -> Table``.
+"""Benchmarks. A suite is a function of its name, from `BenchSettings` to a `Table`.
 
 Speeds drift between runs, so a suite compares contenders that take turns within one run.
 """
@@ -8,23 +8,27 @@ from __future__ import annotations
 import importlib
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..core.options import Settings, option
 
 #: Each suite's module and summary. A module is imported only when its suite runs.
 SUITES = {
-    "training": "Training trials a second on one thread, against other ways to write them.",
-    "workers": "Trials a second with one worker process and with more.",
-    "memory": "Peak memory and speed of small and large scenarios, at ten times the trials too.",
-    "roles": "Each OFDM role's samples a CPU second, against a block that only copies.",
-    "turnaround": "The transmitter's turnaround, against a stock ZMQ round trip.",
-    "scaling": "The roles' cost for 2 to 16 antennas and 64 to 1024 subcarriers.",
-    "decoding": "LR's decoding of the secret profile, in bits a CPU second.",
-    "noise": "False detections in 1e8 samples of noise.",
-    "room": "The OFDM link's gap against carrier offset, Doppler and delay spread.",
-    "soak": "100,000 flat, 10,000 OFDM and 10,000 secret frames: accounting and memory.",
+    "training": ("training", "Training trials a second on one thread, against other code."),
+    "workers": ("simulator", "Trials a second with one worker process and with more."),
+    "memory": ("simulator", "Peak memory and speed of small and large scenarios."),
+    "roles": ("roles", "Each OFDM role's samples a CPU second, against a copy block."),
+    "turnaround": (
+        "turnaround",
+        "The transmitter's turnaround, against plain NumPy and stock ZMQ.",
+    ),
+    "scaling": ("roles", "The roles' cost for 2 to 16 antennas and 64 to 1024 subcarriers."),
+    "decoding": ("roles", "LR's decoding of the secret profile, in bits a CPU second."),
+    "noise": ("reception", "False detections in 1e8 samples of noise."),
+    "room": ("reception", "The OFDM link's gap against carrier offset, Doppler and delay spread."),
+    "loopback": ("loopback", "The time a frame of `loopback`, on both links."),
+    "soak": ("loopback", "Long runs of both links: accounting and memory."),
 }
 #: What `gr_dce bench` runs when no suite is named.
 DEFAULT_SUITES = ("training", "workers", "memory")
@@ -52,6 +56,8 @@ class Table:
     title: str
     rows: list[dict[str, Any]]
     notes: tuple[str, ...] = ()
+    #: Figures of the whole suite, which stand beside `rows` in JSON.
+    figures: dict[str, float] = field(default_factory=dict)
 
 
 def spread(ratios: Sequence[float] | Any) -> float:
@@ -62,5 +68,6 @@ def spread(ratios: Sequence[float] | Any) -> float:
 
 def run_suite(name: str, settings: BenchSettings) -> Table:
     """Run the suite of that name."""
-    report: Table = importlib.import_module(f".{name}", __name__).run(settings)
+    module = importlib.import_module(f".{SUITES[name][0]}", __name__)
+    report: Table = getattr(module, name)(settings)
     return report

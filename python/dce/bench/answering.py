@@ -49,7 +49,7 @@ class Feeder(Block):
         return int(count)
 
 
-class _StampingSink(gr.hier_block2):
+class StampingSink(gr.hier_block2):
     """Stock blocks that need no interpreter, like a USRP Sink.
 
     The first channel goes into a socket pair, where the kernel stamps each write with its time.
@@ -84,6 +84,15 @@ class _StampingSink(gr.hier_block2):
         return Answer(np.array(times), np.array(sizes[1:]))
 
 
+def timed_answer(feeder: Feeder, sink: StampingSink, samples: Array, length: int) -> Answer:
+    """Offer `samples` to an idle flowgraph, and return when the `length` of its answer came."""
+    time.sleep(PAUSE_SECONDS)
+    offered = time.time_ns()
+    feeder.pieces.put(samples)
+    time.sleep(PAUSE_SECONDS)  # so that reading the times does not disturb Tx
+    return sink.take(length, offered)
+
+
 def _cuts(scenario: Scenario, waveform: Waveform, stream: Array) -> list[tuple[int, int, int, int]]:
     """Each burst's start, where it is found, how long after its end, and its answer's length."""
     receiver, step, cuts = Demodulator(scenario, waveform, "tx", lambda *_: None), 64, []
@@ -109,19 +118,15 @@ def answers(
     """
     stream = record(scenario, waveform, frames, ["tx"], moving)["tx"]
     cuts, previous = _cuts(scenario, waveform, stream), 0
-    feeder, sink = Feeder(scenario), _StampingSink(scenario.nt)
+    feeder, sink = Feeder(scenario), StampingSink(scenario.nt)
     role = fed_role(scenario, waveform, "tx", feeder, sink)
     role.start()
     try:
         for number, (start, cut, wait, length) in enumerate(cuts):
             split = start if at_once else cut - LAST_PACKET
             feeder.pieces.put(stream[:, previous:split])
-            time.sleep(PAUSE_SECONDS)
-            last, previous = stream[:, split:cut], cut
-            offered = time.time_ns()
-            feeder.pieces.put(last)
-            time.sleep(PAUSE_SECONDS)  # so that reading the times does not disturb Tx
-            times, sizes = sink.take(length, offered)
+            previous = cut
+            times, sizes = timed_answer(feeder, sink, stream[:, split:cut], length)
             if scenario.reciprocal or number % 2:
                 yield Answer(times + wait / waveform.sample_rate, sizes)
     finally:

@@ -168,7 +168,7 @@ def _sionna(python: str, levels: PlainLevels) -> Iterator[dict[str, Contender]]:
                 peer.kill()
 
 
-def run(settings: BenchSettings) -> Table:
+def training(settings: BenchSettings) -> Table:
     """Time each contender in each round. A ratio is the median of the rounds' own ratios."""
     endless = Sampling(trials=10**12, data=False)
     job = FlatJob.prepare(Point(Scenario(seed=1)), endless)

@@ -1,4 +1,4 @@
-"""The transmitter's turnaround, against the round trip of stock ZMQ message blocks."""
+"""The transmitter's turnaround, against plain NumPy and against stock ZMQ message blocks."""
 
 from __future__ import annotations
 
@@ -18,16 +18,18 @@ from ..ofdm.waveform import Waveform
 from ..runs.process import logs_to_stderr
 from . import BenchSettings, Table, spread
 from .answering import ANSWER_SECONDS, LAST_PACKET, PAUSE_SECONDS, answers
+from .floor import floor_answers
 from .schedule import Answer
 
 _ROUNDS = 5
 _SENDING_RATE = 5e6
+_ONE_PACKET, _FLOOR = ", pilot in one packet", ", the floor"
 #: Each case's profile and its keywords for `answers`, by the ending of its rows' names.
 _CASES = {
     "": ("hardened", {}),
     ", moving": ("hardened", {"moving": True}),
     ", secret": ("secret", {}),
-    ", pilot in one packet": ("hardened", {"at_once": True}),
+    _ONE_PACKET: ("hardened", {"at_once": True}),
 }
 
 
@@ -65,41 +67,45 @@ def _row(path: str, times: Any, stock: Any) -> dict[str, Any]:
     }  # fmt: skip
 
 
-def _rows(suffix: str, rounds: list[list[Answer]], stock: Any) -> list[dict[str, Any]]:
-    first, last = ([[a.times[end] for a in each] for each in rounds] for end in (0, -1))
-    slacks = 1e3 * np.array([a.least_slack(_SENDING_RATE) for each in rounds for a in each])
-    slack = {"median_slack_ms": np.median(slacks), "p1_slack_ms": np.quantile(slacks, 0.01)}
-    return [
-        _row(f"turnaround{suffix}", first, stock) | slack,
-        _row(f"last sample{suffix}", last, stock),
-    ]
+def _case_row(suffix: str, rounds: list[list[Answer]], stock: Any) -> dict[str, Any]:
+    starts = [answer.earliest_start(_SENDING_RATE) for each in rounds for answer in each]
+    last = [[answer.times[-1] for answer in each] for each in rounds]
+    return _row(f"last sample{suffix}", last, stock) | {
+        "lead_time_ms": 1e3 * np.quantile(starts, 0.99)
+    }
 
 
-def run(settings: BenchSettings) -> Table:
+def turnaround(settings: BenchSettings) -> Table:
     waveform, count = Waveform(), max(1, round(500 * settings.size / _ROUNDS))
     message = pmt.cons(pmt.make_dict(), pmt.make_c32vector(8 * waveform.used, 0))
-    rounds: dict[str, list[list[Answer]]] = {name: [] for name in _CASES}
+    rounds: dict[str, list[list[Answer]]] = {name: [] for name in (*_CASES, _FLOOR)}
     stock = []
     with logs_to_stderr(), contextlib.ExitStack() as stack:
         runs = {
             name: answers(Scenario(profile=profile), waveform, _ROUNDS * count + 1, **how)
             for name, (profile, how) in _CASES.items()
         }
+        runs[_FLOOR] = floor_answers()
         for each in runs.values():
             next(stack.enter_context(contextlib.closing(each)))  # the first frame builds tables
         for _ in range(_ROUNDS):
             for name, each in runs.items():
                 rounds[name].append(list(itertools.islice(each, count)))
             stock.append(_stock_round_trips(Scenario(), message, count))
-    rows = [row for name, each in rounds.items() for row in _rows(name, each, stock)]
-    rows.insert(1, _row("stock ZMQ round trip", stock, stock))
+    rows = {name: _case_row(name, each, stock) for name, each in rounds.items()}
+    figures = {
+        "last_sample_over_floor": rows[_ONE_PACKET]["median_ms"] / rows[_FLOOR]["median_ms"],
+        "lead_time_ms": rows[_ONE_PACKET]["lead_time_ms"],
+    }
     return Table(
         f"From the end of the reverse pilot to the forward burst, {_ROUNDS * count} frames",
-        rows,
+        [*rows.values(), _row("stock ZMQ round trip", stock, stock)],
         (
-            "The turnaround ends when the burst's first samples reach a stock sink.",
+            "The clock stops when the burst's last sample reaches a stock sink.",
             f"The pilot's last packet has {LAST_PACKET} samples. Tx has had time for the others.",
-            "A burst's slack is the least time by which a later piece is early at 5 MS/s.",
+            "At the lead time, 99 bursts in 100 are wholly on time at 5 MS/s, before transport.",
             f"The spread is the distance between the quartiles of {_ROUNDS} rounds' ratios.",
+            "The floor, and the figures under the table, are for a pilot in one packet.",
         ),
+        figures,
     )

@@ -14,7 +14,7 @@ from ...core.options import unknown_name
 from ..flags import flag, json_option
 from ..output import note, print_json, print_table
 
-_EPILOG = "\b\nSuites:\n" + "\n".join(f"  {name:<11}{text}" for name, text in SUITES.items())
+_EPILOG = "\b\nSuites:\n" + "\n".join(f"  {name:<11}{text}" for name, (_, text) in SUITES.items())
 _OPTIONS = BenchSettings.options()
 
 
@@ -46,15 +46,18 @@ def command(suites: tuple[str, ...], as_json: bool, **stated: Any) -> None:
     settings = BenchSettings(
         **{k: _OPTIONS[k].convert(flag(k), v) for k, v in stated.items() if v is not None}
     )
-    tables = {}
+    tables: dict[str, dict[str, Any]] = {}
     for name in dict.fromkeys(suites or DEFAULT_SUITES):
         note(name, "running")
         report = run_suite(name, settings)
         tables[name] = {"title": report.title, "rows": report.rows, "notes": report.notes}
+        tables[name] |= report.figures
         if not as_json:
             columns = list(dict.fromkeys(key for row in report.rows for key in row))
             rows = [[row.get(key) for key in columns] for row in report.rows]
             print_table(report.title, [key.replace("_", " ") for key in columns], rows)
+            for key, value in report.figures.items():
+                click.echo(f"{key.replace('_', ' ')}: {value:.3g}")
             for text in report.notes:
                 note(text)
     if as_json:

@@ -1,15 +1,19 @@
-"""What a room allows: the gap against carrier offset, Doppler and delay spread."""
+"""What the OFDM receiver makes of noise alone, and of a difficult room."""
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Any
 
+from ..core.randomness import Randomness, seed_or_fresh
 from ..core.scenario import Scenario
+from ..ofdm.sync import Synchroniser
 from ..ofdm.waveform import Waveform
 from ..rooms.impairments import Impairments
 from ..sim.links.ofdm_link import OfdmLink
 from . import BenchSettings, Table
 
+_CHUNK = 1 << 16
 _SWEEPS = {
     "cfo_hz": (0, 2000, 8000, 14000, 18000),
     "doppler_hz": (0.3, 1, 3, 10, 30),
@@ -20,7 +24,32 @@ _SWEEPS = {
 }
 
 
-def run(settings: BenchSettings) -> Table:
+def false_alarms(antennas: int, samples: int, seed: int | None = None) -> dict[str, int]:
+    """Return how many preambles, and how many whole frames, were found in `samples` of noise."""
+    counters: Counter[str] = Counter()
+    receiver = Synchroniser(
+        Scenario(nu=antennas), Waveform(), "ur", lambda name, _: counters.update([name])
+    )
+    nature = Randomness(seed_or_fresh(seed))
+    frames = sum(
+        len(receiver.feed(list(nature.normal((antennas, _CHUNK), 1e-4))))
+        for _ in range(0, samples, _CHUNK)
+    )
+    preambles = frames + sum(counters.values())
+    return {
+        "antennas": antennas,
+        "samples": receiver.position,
+        "preambles": preambles,
+        "frames": frames,
+    }
+
+
+def noise(settings: BenchSettings) -> Table:
+    rows = [false_alarms(antennas, round(1e8 * settings.size)) for antennas in (1, 2, 4)]
+    return Table("Detections in noise alone", list(rows))
+
+
+def room(settings: BenchSettings) -> Table:
     rows, frames = [], max(2, round(200 * settings.size))
     # Calibration is apart from all this, and a sweep must not end where it fails.
     waveform = Waveform(calibration=False)

@@ -1,4 +1,4 @@
-"""Peak resident memory and speed of a worker. Each measurement has a new process."""
+"""The simulator's speed over local processes, and a worker's memory."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import resource
 import sys
 import time
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from ..core.scenario import Scenario
@@ -15,9 +16,10 @@ from ..formats.point import Point
 from ..formats.result import Sampling
 from ..sim.jobs.flat_job import FlatJob
 from ..sim.jobs.montecarlo import simulate
-from ..sim.jobs.worker_pool import serve_parent
+from ..sim.jobs.worker_pool import serve_parent, usable_cores
 from . import BenchSettings, Table
 
+ROUNDS = 5
 _LARGE: dict[str, Any] = {"nt": 64, "nl": 8, "nu": 8}
 _HARD: dict[str, Any] = {"scheme": "non-reciprocal", "profile": "hardened"}
 CASES = {
@@ -28,6 +30,30 @@ CASES = {
     "64x8x8, 1 codeword": Scenario(**_LARGE, codewords=1, seed=1),
     "64x8x8, non-reciprocal, hardened, 32 codewords": Scenario(**_LARGE, **_HARD, seed=1),
 }
+
+
+def _rate(trials: int, processes: int) -> float:
+    start = time.perf_counter()
+    simulate(Scenario(seed=1), trials=trials, data=False, workers=processes)
+    return trials / (time.perf_counter() - start)
+
+
+def workers(settings: BenchSettings) -> Table:
+    """Time one worker, two, and one a core, in turn."""
+    _rate(1000, 1)  # imports and plans
+    trials = round(_rate(100_000, 1) * settings.seconds / 2)
+    counts = sorted({1, 2, usable_cores()})
+    rounds = [{count: _rate(trials * count, count) for count in counts} for _ in range(ROUNDS)]
+    rows = [
+        {
+            "workers": count,
+            "trials_per_second": round(median(rates[count] for rates in rounds)),
+            "speed_up": median(rates[count] / rates[1] for rates in rounds),
+        }
+        for count in counts
+    ]
+    title = "Reciprocal 4x2x2 training, wall time"
+    return Table(title, rows, ("Other programs on these cores lower the speed-up.",))
 
 
 def _peak_megabytes() -> float:
@@ -56,7 +82,7 @@ def _measure(scenario: Scenario, seconds: float) -> dict[str, Any]:
     }
 
 
-def run(settings: BenchSettings) -> Table:
+def memory(settings: BenchSettings) -> Table:
     """Run each case, then ten times its trials."""
     rows = []
     for name, scenario in CASES.items():
