@@ -67,3 +67,11 @@ def test_the_ofdm_link_works_on_standard_channels(scheme, settings):
     found = link.measure(6)
     assert not link.counters["voided"]
     assert found["nmse_lr"] < scenario.gamma / 4 < found["nmse_ur"]
+
+
+@pytest.mark.parametrize("channel", ["tdl-d", "tdl-e"])
+def test_a_tdls_line_of_sight_has_seven_tenths_of_the_largest_doppler_shift(channel):
+    room = Impairments(channel=channel, k_factor_db=60, delay_spread=0, doppler_hz=1000)
+    path = Air(Scenario(seed=1), Waveform(sample_rate=1e6), room)._paths["tx", "lr"]
+    before, after = path.taps(np.array([0, 250]))[0]
+    assert np.angle(np.vdot(before, after)) == pytest.approx(0.7 * np.pi / 2, abs=0.01)

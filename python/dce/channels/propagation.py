@@ -32,10 +32,17 @@ class Path:
 
     The first path arrives at once: a delay that all paths share only moves the burst in time.
     With a `doppler` shift (cycles a sample), the batch of `drawn` holds the rays. A ray's shift
-    and phase are the same at all antennas, so their correlation lasts.
+    and phase are the same at all antennas, so their correlation lasts. The line of sight has
+    `direct_doppler` of that shift, or else a random share as any ray.
     """
 
-    def __init__(self, drawn: Multipath, doppler: float, nature: Randomness) -> None:
+    def __init__(
+        self,
+        drawn: Multipath,
+        doppler: float,
+        nature: Randomness,
+        direct_doppler: float | None = None,
+    ) -> None:
         delays, gains = drawn.delays, drawn.scattered
         if doppler:
             gains = gains * np.float32(gains.shape[3] ** -0.5)
@@ -56,6 +63,8 @@ class Path:
         if doppler:
             angles, self._phases = 2 * np.pi * nature.uniform((2, *gains.shape[2:]))
             self._shifts = 2 * np.pi * doppler * np.cos(angles)
+            if drawn.direct is not None and direct_doppler is not None:
+                self._shifts[-1] = 2 * np.pi * doppler * direct_doppler
 
     def reversed(self) -> Path:
         """Return the same paths, from the receiver to the sender."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -71,7 +72,7 @@ class Air:
         s = scenario
         self._scenario, self._waveform, self._impairments = s, waveform, impairments
         self._seed = seed_or_fresh(s.seed)
-        self.world = world_of(s, waveform, impairments)
+        self.world = world_of(s, waveform, impairments).checked()
         self._delay = 3 * float(Randomness(self._seed, "distance").uniform((1,))[0])
         self.start_at(0)
         noise = {"tx": s.noise_tx, "lr": s.noise_lr, "ur": s.noise_ur}
@@ -104,8 +105,9 @@ class Air:
         # Links that share their paths also share the paths' Doppler shifts.
         moves_as = {"uplink": "lr"} if self.world.reciprocal else {}
         moves_as |= {"ur": "lr"} if settings.ur_similarity else {}
+        moving = partial(Path, doppler=doppler, direct_doppler=self.world.direct_doppler)
         self._paths = {
-            ends: Path(links[name], doppler, Randomness(self._seed, moves_as.get(name, name)))
+            ends: moving(links[name], nature=Randomness(self._seed, moves_as.get(name, name)))
             for ends, name in _LINKS.items()
         }
         if doppler and settings.fading == "lr-moves":

@@ -15,9 +15,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .errors import InputError, RunError
+from .notices import tell_once
 from .options import Option
 
 T = TypeVar("T")
+_PACKAGE = __name__.removesuffix("core.plugins")
+_folders: set[str] = set()  # of the files that were loaded
 
 
 def describe_error(error: BaseException) -> str:
@@ -32,14 +35,41 @@ def blaming(who: str) -> Iterator[None]:
         yield
     except (MemoryError, InputError, RunError):
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise RunError(f"{who} failed: {describe_error(error)}") from error
+
+
+def is_built_in(code: Any) -> bool:
+    """Return whether a method or an object is this package's own, and so needs no guarding."""
+    return str(getattr(code, "__module__", "")).startswith(_PACKAGE)
+
+
+@contextmanager
+def _importing_beside(path: str) -> Iterator[None]:
+    """Let a file import from its own folder, first while it loads and afterwards last."""
+    folder = os.path.dirname(os.path.realpath(path))
+    for name, module in list(sys.modules.items()):  # another file's helper may have the same name
+        home, file = os.path.split(getattr(module, "__dict__", {}).get("__file__") or "")
+        if home in _folders - {folder} and file == f"{name}.py" and Path(folder, file).exists():
+            del sys.modules[name]
+    sys.path.insert(0, folder)
+    try:
+        yield
+    finally:
+        sys.path.remove(folder)
+        sys.path += [folder] * (folder not in sys.path)
+        _folders.add(folder)
 
 
 def source_file(reference: str) -> str | None:
     """Return the file of a reference of the form ``FILE.py:Name``, or None for other text."""
     path, _, name = reference.rpartition(":")
     return path if path.endswith(".py") and name.isidentifier() else None
+
+
+def _print_aside(*values: Any, file: Any = None, **options: Any) -> None:
+    """Print on standard error, since standard output holds a command's results."""
+    print(*values, file=file or sys.stderr, **options)
 
 
 def load_object(label: str, reference: str, base: type[T]) -> T:
@@ -54,18 +84,29 @@ def load_object(label: str, reference: str, base: type[T]) -> T:
     if spec is None or spec.loader is None or not Path(path).is_file():
         raise InputError(f"{label}: {path!r} is not a file")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    vars(module)["print"] = _print_aside
     try:
-        # Cached byte code would miss an edit of the same size within the same second.
-        exec(compile(Path(path).read_bytes(), path, "exec"), vars(module))
-        kind = getattr(module, name, None)
-        if isinstance(kind, type) and issubclass(kind, base):
-            return kind()
+        with _importing_beside(path):
+            # Cached byte code would miss an edit of the same size within the same second.
+            exec(compile(Path(path).read_bytes(), path, "exec"), vars(module))
+            kind = getattr(module, name, None)
+            if isinstance(kind, type) and issubclass(kind, base):
+                return kind()
     except (Exception, SystemExit) as error:
         raise InputError(f"{label} {reference!r}: {describe_error(error)}") from error
     raise InputError(f"{label}: {path!r} has no subclass of {base.__name__} named {name}")
 
 
-_load_once = lru_cache(maxsize=64)(load_object)
+def _edited_at(reference: str) -> int | None:
+    try:
+        return os.stat(reference.rpartition(":")[0]).st_mtime_ns
+    except (OSError, ValueError):
+        return None
+
+
+@lru_cache(maxsize=64)
+def _load_once(label: str, reference: str, base: type) -> tuple[int | None, Any]:
+    return _edited_at(reference), load_object(label, reference, base)
 
 
 @cache
@@ -122,7 +163,10 @@ class Plugins:
             return _built_in(self.built_in[choice])
         if choice.startswith("<"):
             raise InputError(f"{self.label} was the object {choice}, which is not stored; pass it")
-        return _load_once(self.label, choice, _ours(self.base))
+        loaded_at, item = _load_once(self.label, choice, _ours(self.base))
+        if _edited_at(choice) not in (loaded_at, None):
+            tell_once("warning", f"{choice} has changed, but its old code runs until Python ends")
+        return item
 
 
 @dataclass(frozen=True)

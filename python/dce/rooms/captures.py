@@ -45,7 +45,9 @@ def junk_tones(values: Array, frequencies: Array) -> Array:
     loud = good & (levels > _LOUD)
     if loud.sum() < good.sum() / 4:  # more than that are a pass band
         good &= ~loud
-    return ~good | (levels < _FAINT)
+    good &= levels > _FAINT
+    good[1:-1] &= (frequencies[1:-1] != 0) | good[:-2] | good[2:]  # a carrier's leak, in a gap
+    return ~good
 
 
 def blanks(values: Array, axis: int) -> tuple[Array, Array]:

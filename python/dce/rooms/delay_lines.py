@@ -44,6 +44,7 @@ class TappedDelayLine(GaussianPaths):
         self._shares = powers / powers.sum()
         if self.direct_db is not None:
             self.k_factor_db = self.direct_db - 10 * math.log10(powers.sum())
+            self.direct_doppler = 0.7
 
     def paths(self, request: ChannelRequest) -> tuple[Array, Array]:
         settings, delays = request.settings, np.array(self.delays)

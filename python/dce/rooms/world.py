@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.linalg import Array, squared_norm
-from ..core.plugins import blaming
+from ..core.linalg import Array, read_only, squared_norm
+from ..core.plugins import blaming, is_built_in
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario, from_db
 from ..core.training.smoothing import delay_phases
@@ -20,6 +20,7 @@ from .antennas import Similarity, antenna_gains, correlate, line_of_sight, turns
 from .channel_model import ChannelModel, ChannelRequest
 from .impairments import CHANNEL_FILES, CHANNEL_MODELS, Impairments
 from .measured import measured
+from .model_checks import DRAWS, check_power, check_randomness
 
 #: The longest time, in samples, from a channel's first path to its last.
 MAX_SPAN = 2048
@@ -102,6 +103,7 @@ class World:
         self._band = (0.0,) if frequencies is None else tuple(map(float, frequencies * sample_rate))
         k_db = model.k_factor_db if settings.k_factor_db is None else settings.k_factor_db
         self._k_factor = 0.0 if k_db is None else from_db(k_db)
+        self._built_in, self.direct_doppler = is_built_in(model), model.direct_doppler
         #: Whether the uplink goes through the downlink's paths.
         self.reciprocal = s.reciprocal if model.reciprocal is None else model.reciprocal
         tx, lr, ur = (1, s.nt), (s.lrs, s.nl), (s.urs, s.nu)
@@ -110,9 +112,19 @@ class World:
         self._tx_gains = antenna_gains(settings.tx_antenna_loss_db, s.nt)
 
     def checked(self) -> World:
-        """Draw once, so that a model or file that does not suit the scenario is refused now."""
+        """Try the model or file, so that one which does not suit the scenario is refused now."""
         self.draw(ChannelTurn(Randomness(0), np.zeros(1, int)))
+        if not self._built_in:
+            who, links = f"channel {self._settings.channel}", ["lr", "ur"]
+            for link in links + ["uplink"] * (not self.reciprocal):
+                if self._model.unit_power:
+                    check_power(who, link, self._sample(link, 0))
+            check_randomness(who, partial(self._sample, "lr"))
         return self
+
+    def _sample(self, link: str, stream: int) -> Array:
+        turn = ChannelTurn(Randomness(stream, link), stream * DRAWS + np.arange(DRAWS))
+        return self._ask(link, turn).scattered
 
     @cached_property
     def _similarity(self) -> Similarity:
@@ -122,8 +134,8 @@ class World:
         """Return the model's own draw, once it is known to be usable."""
         senders, receivers = map(math.prod, self._ends[link])
         request = ChannelRequest(
-            link, senders, receivers, turn.snapshots, turn.random, self._settings, self._rate,
-            self._band,
+            link, senders, receivers, read_only(turn.snapshots), turn.random, self._settings,
+            self._rate, self._band,
         )  # fmt: skip
         who = f"channel {self._settings.channel}"
         seconds: Array = np.zeros(1)
@@ -132,7 +144,9 @@ class World:
                 gains = self._model.flat(request)
             else:
                 seconds, gains = self._model.paths(request)
-            delays, gains = np.asarray(seconds, float) * self._rate, np.asarray(gains, np.complex64)
+            # A user's gains are copied, since the model may write into its array again.
+            gains = (np.asarray if self._built_in else np.array)(gains, np.complex64)
+            delays = np.asarray(seconds, float) * self._rate
         paths = () if self._flat else (delays.size,)
         shape = (senders, receivers, *paths, request.batch)
         if delays.ndim != 1 or not delays.size or gains.shape != shape:

@@ -8,13 +8,16 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.linalg import Batch, squared_norm
-from ...core.plugins import blaming
+from ...core.notices import tell_once
+from ...core.plugins import blaming, is_built_in
 from ..burst import BurstError
 
 
 def name_of(method: Any) -> str:
-    """Return the name of a bound method with that of its object's class."""
-    return f"{type(method.__self__).__name__}.{method.__name__}"
+    """Return the name of a method with that of its class."""
+    if (owner := getattr(method, "__self__", None)) is None:  # static, or any other callable
+        return getattr(method, "__qualname__", repr(method)).rpartition("<locals>.")[2]
+    return f"{(owner if isinstance(owner, type) else type(owner)).__name__}.{method.__name__}"
 
 
 def call_for_array(method: Any, shape: tuple[int, ...], like: Batch, *arguments: Any) -> Batch:
@@ -29,7 +32,12 @@ def call_for_array(method: Any, shape: tuple[int, ...], like: Batch, *arguments:
             f"{who} returned an array of shape {result.shape}; it must have the shape {shape},"
             " with the batch last"
         )
-    result = result.astype(like.dtype, copy=False)
+    if is_built_in(method):
+        result = result.astype(like.dtype, copy=False)
+    else:  # a copy, since the method may write into its array again
+        result = np.array(result, like.dtype)
+        if result.any() and not result.imag.any() and like.imag.any():
+            tell_once("warning", f"{who} returned only real values; is its array a real one?")
     if not squared_norm(result) < 1e36:
         raise BurstError(f"{who} returned NaN or infinite values")
     return result
