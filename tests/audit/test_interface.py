@@ -10,7 +10,7 @@ from gnuradio.dce.core.errors import InputError
 from gnuradio.dce.core.scenario import Scenario
 from gnuradio.dce.sim.audit import AuditSettings, Condition, Truth, audit, audit_observations
 from gnuradio.dce.sim.audit.flat import FlatLink
-from gnuradio.dce.sim.audit.verdict import Claim, Score
+from gnuradio.dce.sim.audit.report import Claim, Score
 from gnuradio.dce.sim.eavesdroppers import Eavesdropper, Guess, built_in
 from gnuradio.dce.sim.eavesdroppers.geometry import solve_hermitian
 

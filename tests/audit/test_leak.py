@@ -14,17 +14,19 @@ from gnuradio.dce.protocol.phases.beamformed import layout_of
 from gnuradio.dce.protocol.sequence import FrameSequence
 from gnuradio.dce.rooms.hardware import RadioEffects
 from gnuradio.dce.rooms.impairments import Impairments
-from gnuradio.dce.sim.audit import AuditSettings, Condition, audit, places
+from gnuradio.dce.sim.audit import AuditSettings, Condition, audit, sampled
 from gnuradio.dce.sim.audit.flat import FlatLink
 from gnuradio.dce.sim.audit.genie import Radiated, Signalling
+from gnuradio.dce.sim.audit.overheard import Overheard
 from gnuradio.dce.sim.audit.places import (
+    aims,
     distortion_share,
     from_prefix,
-    ofdm_places,
+    information_in,
     places_of,
     with_images,
 )
-from gnuradio.dce.sim.audit.recorded import information_in
+from gnuradio.dce.sim.audit.sampled import ofdm_places
 from gnuradio.dce.sim.audit.secrecy import Secrecy
 from scipy import stats
 from support.command import gr_dce, gr_dce_json
@@ -39,7 +41,7 @@ def frames(nu, taps):
     """The forward bursts and channels of 2000 frames on subcarriers, each in a new room."""
     s = Scenario(profile="secret", nu=nu, ur_taps=taps, seed=1)
     rooms = (Condition(f"room {n}", PLACES // 20, True, True, 48, taps) for n in range(20))
-    return s, [FlatLink(s, room).aims()[:2] for room in rooms]
+    return s, [aimed for room in rooms for aimed in aims(s, FlatLink(s, room).frames()[0])]
 
 
 def secrecy(nu, taps, noise_ur=1.0, **link):
@@ -61,7 +63,7 @@ def test_the_model_of_a_frame_gives_the_information_that_its_samples_hold(profil
     # A fit to n slots gives a subcarrier's information to about 2 / sqrt(n) bits.
     error = 2 / np.sqrt(1024 * 48)
     for node, expected in (("ur", model.ur), ("lr", model.lr)):
-        measured = information_in(s, node, frame.heard[node, "forward"])
+        measured = information_in(s, node, Overheard.of(frame))
         assert measured == pytest.approx(expected, abs=4 * error)
 
 
@@ -81,15 +83,15 @@ def test_the_figures_for_two_beams_lie_on_either_side_of_a_joint_detectors(overl
 
 def test_the_audit_visits_as_many_places_as_it_was_asked_to():
     s, waveform = Scenario(profile="secret", codewords=8, seed=1), Waveform(calibration=False)
-    count = places._FRAMES_A_RADIO + 1
-    assert len(list(ofdm_places(s, waveform, Impairments(), count))) == count
+    count = sampled._FRAMES_A_RADIO + 1
+    assert sum(len(each.ur) for each in ofdm_places(s, waveform, Impairments(), count)) == count
 
 
 def test_in_a_flat_room_the_mean_leak_is_that_of_a_beta_distribution():
     s = Scenario(profile="secret", seed=1)
     found = audit(s, [], AuditSettings(trials=2, places=PLACES), under=FLAT).secrecy["flat"]
     usual = replace(s, codewords=512, reverse_length=16)
-    forward = FlatLink(usual, FLAT[0]).aims()[0]
+    forward = next(FlatLink(usual, FLAT[0]).frames()[0]).forward()
     # The beam's share q of UR's range is Beta(NU, Nt - NU). Shannon's formula is by simulation.
     random, points = np.random.default_rng(0), qam.constellation(forward.coding.bits_per_symbol)
     q = random.beta(2, 2, 20_000)

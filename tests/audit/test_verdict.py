@@ -2,8 +2,8 @@
 
 import pytest
 from gnuradio.dce.core.scenario import Scenario
+from gnuradio.dce.sim.audit.report import Claim, Score, summary
 from gnuradio.dce.sim.audit.secrecy import Secrecy
-from gnuradio.dce.sim.audit.verdict import Claim, Score, summary
 
 OVER, NEAR, UNDER = 0.2, 0.11, 0.05  # against a floor of 0.1, with a standard error of 0.01
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from gnuradio import dce
 from gnuradio.dce import Impairments, InputError, RunError, Scenario, Waveform
+from gnuradio.dce.core.tally import Tally
 from gnuradio.dce.formats.point import Point
 from gnuradio.dce.formats.result import Sampling
-from gnuradio.dce.sim.jobs.clusters import grouped_mean, grouped_rate
 from gnuradio.dce.sim.jobs.flat_job import FlatJob
 from gnuradio.dce.sim.jobs.ofdm_job import OfdmJob
 from gnuradio.dce.sim.links.ofdm_link import OfdmLink
@@ -115,12 +115,11 @@ def test_intervals_cover_the_truth_when_frames_share_their_channel():
     random, runs, covered = np.random.default_rng(1), 400, np.zeros(2)
     for _ in range(runs):
         counts, rates = random.integers(20, 33, 10), random.uniform(0.1, 0.3, 10)
-        groups = list(zip(counts, random.binomial(100 * counts, rates) / 100, strict=True))
-        covered += [
-            x.low < 0.2 < x.high for x in (grouped_mean(groups), grouped_rate(groups, 100, 10))
-        ]
+        tally = sum(map(Tally.unit, counts, random.binomial(100 * counts, rates) / 100), Tally())
+        covered += [x.low < 0.2 < x.high for x in (tally.mean(), tally.rate(100))]
     assert covered / runs == pytest.approx([0.95] * 2, abs=3.5 * (0.95 * 0.05 / runs) ** 0.5)
-    assert grouped_rate([(32, 0.0)] * 10, 100, 10).high == pytest.approx(1 - 0.025 ** (1 / 10))
+    clean = Tally.of(np.zeros(320), np.arange(320) // 32)
+    assert clean.rate(100).high == pytest.approx(1 - 0.025 ** (1 / 10))
 
 
 def test_frames_in_one_room_count_as_one_draw():

@@ -1,4 +1,4 @@
-"""Running means, and their confidence intervals. The independent unit is the trial."""
+"""Running means, and their confidence intervals."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ _TAIL = (1 - CONFIDENCE) / 2
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean over trials, with its standard error and 95% confidence interval.
+    """A mean, with its standard error and 95% confidence interval.
 
-    `errors` counts an SER's wrong symbols. One trial gives no spread: those fields are then NaN.
+    `errors` counts an SER's wrong symbols. One unit gives no spread: those fields are then NaN.
     """
 
     value: float
@@ -29,54 +29,92 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Tally:
-    """The count, sum and sum of squares of one score."""
+    """Sums of one score over independent units: trials, blocks of frames, places or runs.
+
+    The scores within a unit may depend on one another. Given only its first three fields, a tally
+    has one score in each unit.
+
+    Examples:
+        >>> rooms = Tally.of(np.array([1.0, 1.0, 3.0, 3.0]), units=np.array([0, 0, 1, 1]))
+        >>> rooms.moments()
+        (2.0, 1.0)
+    """
 
     count: int = 0
     total: float = 0.0
-    squares: float = 0.0
+    squares: float = 0.0  #: the sum of the squares of the units' totals
+    products: float | None = None  #: the sum of each unit's count times its total
+    pairs: int | None = None  #: the sum of the squares of the units' counts
 
     @classmethod
-    def of(cls, scores: Array) -> Tally:
+    def of(cls, scores: Array, units: Array | None = None) -> Tally:
+        """Return the tally of `scores`. Those with the same label in `units` are one unit."""
         values = scores.astype(np.float64)
-        # No BLAS: its order of summation would depend on the number of its threads.
-        return cls(len(values), float(values.sum()), float(np.square(values, out=values).sum()))
+        if units is None:
+            # No BLAS: its order of summation would depend on the number of its threads.
+            return cls(len(values), float(values.sum()), float(np.square(values, out=values).sum()))
+        which = np.unique(units, return_inverse=True)[1]
+        each = map(cls.unit, np.bincount(which).tolist(), np.bincount(which, values).tolist())
+        return sum(each, cls())
+
+    @classmethod
+    def unit(cls, count: int, total: float) -> Tally:
+        """Return one unit of `count` scores, which add up to `total`."""
+        return cls(count, total, total * total, count * total, count * count)
+
+    @property
+    def _sums(self) -> tuple[float, int]:
+        return self.total if self.products is None else self.products, self.pairs or self.count
 
     def __add__(self, other: Tally) -> Tally:
+        (products, pairs), (more_products, more_pairs) = self._sums, other._sums
         return Tally(
-            self.count + other.count, self.total + other.total, self.squares + other.squares
-        )
+            self.count + other.count, self.total + other.total, self.squares + other.squares,
+            products + more_products, pairs + more_pairs,
+        )  # fmt: skip
+
+    @property
+    def units(self) -> float:
+        """The number of units of equal size that these are worth, by Kish's rule."""
+        return self.count**2 / self._sums[1] if self.count else 0.0
 
     def moments(self) -> tuple[float, float]:
-        """Return the mean and its standard error. Each is NaN if the scores are too few."""
-        mean = self.total / self.count if self.count else math.nan
-        if self.count < 2:
+        """Return the mean and its standard error. Each is NaN if the units are too few."""
+        mean, (products, pairs) = self.total / self.count if self.count else math.nan, self._sums
+        if round(self.units) < 2:
             return mean, math.nan
-        return mean, math.sqrt(max(0.0, self.squares / self.count - mean**2) / (self.count - 1))
+        scatter = max(0.0, self.squares - 2 * mean * products + mean * mean * pairs)
+        return mean, math.sqrt(scatter / (self.count**2 - pairs))
 
     def errors(self, symbols: int) -> int:
         """Return the count of wrong symbols, if each score is a share of `symbols`."""
         return round(self.total * symbols)
 
-    def mean(self) -> Estimate:
-        """Return the mean of a positive score, with Student's interval."""
+    def _student(self) -> float:
         from scipy.special import stdtrit
 
+        return float(stdtrit(max(1, self.units - 1), 1 - _TAIL))
+
+    def mean(self) -> Estimate:
+        """Return the mean of a positive score, with Student's interval."""
         mean, stderr = self.moments()
-        margin = float(stdtrit(max(1, self.count - 1), 1 - _TAIL)) * stderr
+        margin = self._student() * stderr
         return Estimate(mean, stderr, float(np.maximum(mean - margin, 0)), mean + margin)
 
-    def rate(self, symbols: int) -> Estimate:
+    def rate(self, symbols: int, channels: int | None = None) -> Estimate:
         """Return an error rate, if each score is a share of `symbols`.
 
-        A trial's symbols share a channel and fail together. So the interval is Clopper and
-        Pearson's for the number of independent symbols that would give the spread seen between
-        trials; where there is no spread to see, for one symbol a trial.
+        A unit's symbols fail together. So the interval is Clopper and Pearson's for the number of
+        independent symbols that would give the spread between the units, lowered because few units
+        show that spread poorly. Where there is no spread to see, it is for one symbol in each of
+        the independent `channels`, which by default are as many as the units.
         """
-        from scipy.special import betaincinv
+        from scipy.special import betaincinv, ndtri
 
-        mean, stderr = self.moments()
-        size = min(mean * (1 - mean) / stderr**2, self.count * symbols) if stderr > 0 else 0
-        size = max(size, self.count)
+        (mean, stderr), size = self.moments(), channels or self.units
+        if stderr > 0:
+            size = max(min(mean * (1 - mean) / stderr**2, self.count * symbols), self.units)
+            size *= (ndtri(1 - _TAIL) / self._student()) ** 2
         wrong, right = mean * size, (1 - mean) * size
         low = float(betaincinv(wrong, right + 1, _TAIL)) if wrong > 0 else 0.0
         high = float(betaincinv(wrong + 1, right, 1 - _TAIL)) if right > 0 else 1.0

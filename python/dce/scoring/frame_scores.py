@@ -11,19 +11,21 @@ from typing import Any
 import numpy as np
 
 from ..core.data import qam
-from ..core.linalg import Batch, adjoint, mean_power, power
+from ..core.linalg import Array, Batch, adjoint, mean_power, mean_square_error, power
 from ..core.scenario import Scenario
 from ..core.tally import Tally
 from ..core.training.common_phase import align
 from ..core.training.nullspace import NullSpace, null_depth_db
 from ..protocol.burst import Burst, BurstError, Context
 from ..protocol.burst_types import EstimateBurst, MetricsBurst, SymbolBurst, TruthBurst
-from ..protocol.forward_burst import data_slots
+from ..protocol.forward_burst import antenna_groups, data_slots
 from ..protocol.null_meter.pooled import NullMeter
 from ..protocol.profiles.profile import profile_of
 from ..protocol.subcarriers import grid_of
 from .frame_parts import NODES, FrameParts, NodeParts, SteadySpan
 
+#: Each figure's value for each item of a batch: a flat trial, or a subcarrier.
+Scores = dict[str, Array]
 #: So many frames are remembered, so that a burst that comes twice counts once.
 _KNOWN_FRAMES = 1024
 #: Frames that wait for a burst may hold so much. Beyond it, the oldest are scored as they are.
@@ -32,14 +34,67 @@ _WAITING_BYTES = 64 << 20
 
 def true_channel(truth: Burst, scenario: Scenario, node: str) -> Batch:
     """Return LR's or UR's columns of a "truth" burst."""
-    both = truth.checked(scenario.nl + scenario.nu, scenario.nt, 3 * scenario.nt)[: scenario.nt]
-    return both[:, : scenario.nl] if node == "lr" else both[:, scenario.nl :]
+    s = scenario
+    both = truth.checked(s.nl_total + s.nu_total, s.nt, 3 * s.nt)[: s.nt]
+    return both[:, : s.nl_total] if node == "lr" else both[:, s.nl_total :]
 
 
 def in_true_units(burst: Burst, truth: TruthBurst, node: str) -> Batch:
     """Return a receiver's samples with its own gain control, and the air's known gains, undone."""
     scale = burst.context.scale
     return burst.samples if scale is None else burst.samples * (1 / (scale * truth.gain(node)))
+
+
+def comparable(
+    s: Scenario, node: str, estimate: Burst, truth: TruthBurst | None, sounded: Burst | None = None
+) -> tuple[Batch, Batch] | None:
+    """Return an estimate and the channel to score it by, with the same gain, phase and delay."""
+    if truth is not None:
+        found, reference = in_true_units(estimate, truth, node), true_channel(truth, s, node)
+    elif sounded is not None:
+        found, reference = estimate.samples, sounded.samples
+    else:
+        return None
+    estimate.checked(reference.shape[1], len(reference))
+    if found.shape != reference.shape:
+        raise BurstError(f"the estimate has shape {found.shape}, the truth {reference.shape}")
+    grid = grid_of(estimate)
+    return found if grid is None else align(found, reference, *grid[:2]), reference
+
+
+def payload_labels(s: Scenario, sent: SymbolBurst) -> Array:
+    """Return the labels of a "sent" burst."""
+    return qam.decide(sent.samples, profile_of(s).data_phase.label_bits(s, sent))
+
+
+def labels_of(s: Scenario, symbols: SymbolBurst, payload: Array | None) -> tuple[Array, int] | None:
+    """Return what was sent, the test sequence or a `payload` if it is known, and a label's bits."""
+    phase = profile_of(s).data_phase
+    sent = payload if symbols.payload else phase.test_labels(s, symbols)
+    return None if sent is None else (sent, phase.label_bits(s, symbols))
+
+
+def error_share(soft: Batch, labels: Array, bits: int) -> Array:
+    """Return each item's share of wrong symbols, over all the receivers that `soft` holds."""
+    decided = qam.decide(soft, bits).reshape(-1, *labels.shape)
+    return (decided != labels).sum(axis=(0, 1, 2)) / (decided.size // labels.shape[2])
+
+
+def score_receiver(
+    s: Scenario,
+    node: str,
+    pair: tuple[Batch, Batch] | None,
+    symbols: SymbolBurst | None,
+    payload: Array | None = None,
+) -> Scores:
+    """Return the NMSE of a `comparable` pair and the SER of `symbols`, where each can be known."""
+    scores = {} if pair is None else {f"nmse_{node}": mean_square_error(*pair)}
+    if symbols is not None and symbols.samples.size and (sent := labels_of(s, symbols, payload)):
+        rows, columns, batch = sent[0].shape
+        soft = symbols.checked(columns, rows * len(antenna_groups(s, node)))
+        if batch == symbols.batch:
+            scores[f"ser_{node}"] = error_share(soft, *sent)
+    return scores
 
 
 class FrameScores:
@@ -54,7 +109,7 @@ class FrameScores:
         self._frames: OrderedDict[tuple[int, int], FrameParts] = OrderedDict()
         #: The size of each frame that still holds samples, oldest first, and their sum.
         self._sizes: OrderedDict[tuple[int, int], int] = OrderedDict()
-        self._held = 0
+        self._waiting_bytes = 0
         self.done = dict.fromkeys(NODES, 0)
         self.reports: dict[str, Any] = {}
         self._span = SteadySpan()
@@ -76,7 +131,7 @@ class FrameScores:
             self._begin_means()
         rows = self._score(frame, force=False)
         self._note_size(burst.key, frame.size)
-        while self._held > _WAITING_BYTES and len(self._sizes) > 2:
+        while self._waiting_bytes > _WAITING_BYTES and len(self._sizes) > 2:
             rows += self._give_up(next(iter(self._sizes)))
         while len(self._frames) > _KNOWN_FRAMES:
             rows += self._give_up(next(iter(self._frames)))
@@ -84,7 +139,7 @@ class FrameScores:
         return rows
 
     def _note_size(self, key: tuple[int, int], size: int) -> None:
-        self._held += size - self._sizes.get(key, 0)
+        self._waiting_bytes += size - self._sizes.get(key, 0)
         self._sizes[key] = size
         if not size:
             del self._sizes[key]
@@ -144,21 +199,29 @@ class FrameScores:
             times = np.split(rows[s.nt :], 2) if len(rows) > s.nt else [rows]
             # The two true channels lie in the first and in the last part.
             pairs = zip((aims[0], aims[-1]), times, strict=False)
-            leaked = np.concatenate([NullSpace(aim).project(adjoint(true)) for aim, true in pairs])
-            self._count("true_leak", float(power(leaked).mean()) / s.null_share)
+            residual = np.array([NullSpace(aim).project(adjoint(true)) for aim, true in pairs])
+            self._count("residual_an", float(power(residual).mean()) / s.null_share)
             if estimate.context.on_subcarriers:  # LR's gain control hides the channel's own power
                 self._count("true_gain", float(power(rows).mean()))
 
     def _row(
         self, node: str, frame: FrameParts, estimate: EstimateBurst, own: NodeParts
     ) -> MetricsBurst:
+        s = self.scenario
+        pair = comparable(s, node, estimate, frame.truth, own.reference)
+        if pair and frame.truth and node == "lr":
+            self._count("found_power", mean_power(pair[0]))
+            self._count("true_power", mean_power(pair[1]))
+        payload = payload_labels(s, frame.sent) if frame.sent else None
+        scores = score_receiver(s, node, pair, own.symbols, payload)
+        means = {name: float(values.mean()) for name, values in scores.items()}
         row = MetricsBurst(
             estimate.frame,
             "metrics",
             context=Context(estimate.context.run, estimate.context.time or 0.0),
             node=node,
-            nmse=self._nmse(node, estimate, frame.truth, own.reference),
-            ser=self._ser(own.symbols, frame.sent) if own.symbols else None,
+            nmse=means.get(f"nmse_{node}"),
+            ser=means.get(f"ser_{node}"),
             protected=estimate.protected,
             tuning=self._span.tuning,
             **(self._data_facts(own.symbols) if own.symbols else {}),
@@ -180,38 +243,6 @@ class FrameScores:
         room, uses = symbols.coding.room, data_slots(self.scenario) * subcarriers
         return facts | {"secret_bytes": room, "secret_bits_per_use": 8 * room / max(uses, 1)}
 
-    def _nmse(
-        self, node: str, estimate: Burst, truth: TruthBurst | None, sounded: Burst | None
-    ) -> float | None:
-        if truth is not None:
-            found = in_true_units(estimate, truth, node)
-            reference = true_channel(truth, self.scenario, node)
-        elif sounded is not None:
-            found, reference = estimate.samples, sounded.samples
-        else:
-            return None
-        estimate.checked(reference.shape[1], len(reference))
-        if found.shape != reference.shape:
-            raise BurstError(f"the estimate has shape {found.shape}, the truth {reference.shape}")
-        if (grid := grid_of(estimate)) is not None:
-            found = align(found, reference, *grid[:2])
-        if truth is not None and node == "lr":
-            self._count("found_power", mean_power(found))
-            self._count("true_power", mean_power(reference))
-        return float(power(found - reference).mean())
-
-    def _ser(self, symbols: SymbolBurst, sent: Burst | None) -> float | None:
-        s, phase = self.scenario, profile_of(self.scenario).data_phase
-        labels, bits = phase.test_labels(s, symbols), phase.label_bits(s, symbols)
-        soft = symbols.checked(labels.shape[1], len(labels))
-        if not soft.size:
-            return None
-        if symbols.payload:
-            if sent is None or sent.samples.shape != soft.shape:
-                return None
-            labels = qam.decide(sent.samples, bits)
-        return float(np.mean(qam.decide(soft, bits) != labels))
-
     def excess_gain_db(self) -> float:
         """Return by how much LR's estimates are stronger than the true channels, or 0."""
         found, true = (self._tallies[name].total for name in ("found_power", "true_power"))
@@ -227,7 +258,7 @@ class FrameScores:
             result |= {name: mean, f"{name}_error": error}
         lr, ur = result["nmse_lr"], result["nmse_ur"]
         result["gap_db"] = 10 * math.log10(ur / lr) if lr and ur else None
-        leak, gain = (self._tallies[name].moments()[0] for name in ("true_leak", "true_gain"))
+        residual, gain = (self._tallies[name].moments()[0] for name in ("residual_an", "true_gain"))
         variance = gain if gain > 0 else self.scenario.var_hd
-        result["null_depth_db"] = null_depth_db(leak, variance) if leak > 0 else None
+        result["null_depth_db"] = null_depth_db(residual, variance) if residual > 0 else None
         return result | self._meter.summary(self.scenario.var_hd)

@@ -6,6 +6,7 @@ import functools
 import itertools
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -19,10 +20,9 @@ from ...rooms.impairments import Impairments
 from ...rooms.world import unused_on_flat_link
 from ...sim.audit import AuditSettings, Report, audit
 from ...sim.audit.conditions import conditions
-from ...sim.audit.emulated import CONDITIONS, TRIALS, audit_ofdm
-from ...sim.audit.recorded import audit_recording
 from ...sim.audit.renewal import RENEWAL_TRIALS, measure_renewal
-from ...sim.audit.sweeps import SWEEP_TRIALS, sweep, sweep_points
+from ...sim.audit.rounds import sweep_points
+from ...sim.audit.sampled import CONDITIONS, TRIALS, audit_ofdm, audit_recording
 from ...sim.eavesdroppers import Eavesdropper, built_in, load_eavesdropper
 from ..flags import Given, flag, json_option, settings_options
 from ..output import note, print_json, print_table, progress_bar
@@ -30,6 +30,8 @@ from .plan import describe
 from .replay import format_option
 
 _PLOT_NAMES = {"p_ave_db": "audit-power.png", "nu": "audit-nu.png"}
+#: The trials of a condition and the places at each point of a plot, unless the user says.
+_SWEEP_TRIALS, _SWEEP_PLACES = 50, 100
 _SECRECY_FIGURES = {
     "places": "Places of UR",
     "sent_bits_per_use": "Sent",
@@ -122,14 +124,18 @@ def _sweeps(
     """Draw the plots, and return the keys that they add to the JSON."""
     from ...plots.audit_charts import plot_sweep
 
-    settings, world = given.build(AuditSettings), (given.build(Impairments), _rate(given))
-    each = len(conditions(settings, world[0])) * (settings.trials or SWEEP_TRIALS)
+    settings, room = given.build(AuditSettings), given.build(Impairments)
+    trials = settings.trials or _SWEEP_TRIALS
+    settings = replace(settings, trials=trials, places=settings.places or _SWEEP_PLACES)
+    total = len(conditions(settings, room)) * trials * sum(map(len, points.values()))
     done, files, figures = itertools.count(1), [], {}
-    with progress_bar("plots", each * sum(map(len, points.values()))) as update:
+    with progress_bar("plots", total) as update:
+        run = functools.partial(
+            audit, progress=lambda _, name: update(next(done), name), impairments=room,
+            sample_rate=_rate(given),
+        )  # fmt: skip
         for against, along in points.items():
-            reports = sweep(
-                along, listeners, settings, *world, lambda _, name: update(next(done), name)
-            )
+            reports = [run(point, listeners, settings) for point in along]
             swept = f", NU {scenario.nu}" if against == "nu" else f", {scenario.p_ave_db:g} dB"
             title = describe(scenario).replace(swept, "")
             files.append(str(plot_sweep(reports, against, title, folder / _PLOT_NAMES[against])))

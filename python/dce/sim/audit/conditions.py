@@ -13,6 +13,8 @@ from ...rooms.impairments import Impairments
 
 #: The grid of the frequency-selective condition: the OFDM link's default.
 FFT_SIZE, SUBCARRIERS, PREFIX = 64, 48, 16
+#: The looks whose data the listeners get. So many bring UR close to the genie.
+DATA_LOOKS = 16
 
 
 @dataclass(frozen=True)
@@ -101,8 +103,8 @@ class Condition:
 
     @property
     def data_frames(self) -> int:
-        """How many frames carry data: about 16 looks, which bring UR close to the genie."""
-        return min(self.frames, -(-16 // self.subcarriers))
+        """How many frames carry data."""
+        return min(self.frames, -(-DATA_LOOKS // self.subcarriers))
 
 
 def _can_drift(room: Impairments) -> bool:

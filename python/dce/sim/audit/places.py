@@ -1,34 +1,32 @@
-"""Running frames with UR at many places, and finding what the genie learns at each."""
+"""What the genie learns of overheard frames, each of which finds UR at some place."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from ...core.data import qam
+from ...core.data.ostbc import code_for
 from ...core.linalg import Array, Batch
-from ...core.randomness import Randomness, seed_or_fresh
 from ...core.scenario import Scenario
-from ...ofdm.waveform import Waveform
+from ...protocol.burst import BurstError
 from ...protocol.burst_types import ForwardBurst
 from ...protocol.forward_burst import antenna_groups
-from ...protocol.profiles.profile import profile_of
+from ...protocol.stages import receiver_for
 from ...protocol.subcarriers import grid_of
-from ...rooms.impairments import Impairments
 from ...scoring.frame_scores import true_channel
 from ..eavesdroppers.observation import dagger
-from ..links.ofdm_link import OfdmLink
-from .conditions import Condition
-from .flat import FlatLink
-from .genie import Radiated, Signalling, log_det, with_noise
-from .secrecy import Places
+from .genie import Radiated, Signalling, log_det, measured_gains, with_noise
+from .overheard import Overheard
+from .secrecy import Places, budget_of, coded_slots
 
 _TURNS = np.exp(2j * np.pi * (np.arange(8) + 0.5) / 8)  # of the spectrum from symbol to symbol
 _WORST_FIT = 0.01  # the share of a channel's power that its fitted taps may miss
-_ENTRIES_AT_ONCE = 2**16  # places x subcarriers x Nt^2
-_FRAMES_A_RADIO = 50
+_SPARE_SLOTS = 4  # beyond the streams and the antennas; with fewer, a fit says nothing
 
 
 def with_images(
@@ -118,7 +116,7 @@ def _by_place(batch: Batch, subcarriers: int) -> Array:
 def places_of(
     s: Scenario,
     forward: ForwardBurst,
-    channels: tuple[Batch, Batch, Batch],
+    channels: tuple[Batch, ...],
     paths: int | None = None,
     images: Array | None = None,
     backoff: float = 0.0,
@@ -149,45 +147,53 @@ def places_of(
             a_sample = from_distortion(sent, to_ur, distortion_share(backoff), s.noise_ur)
             parts["distortion"] = a_sample * (size + prefix) / len(bins)
     ur = signalling.information(gains, at_most=True) + sum(parts.values())
-    # Only the burst's facts are needed from here on.
-    return Places(s, replace(forward, samples=forward.samples[:0].copy()), ur, lr, parts)
+    return Places(budget_of(s, forward), ur, lr, parts)
 
 
-def flat_places(
-    scenario: Scenario, room: Condition, count: int, impairments: Impairments | None, rate: float
-) -> Iterator[Places]:
-    """Yield `count` places on the flat link, in a room with the subcarriers and taps of `room`."""
-    s = scenario
-    if room.subcarriers == 1:  # settings left at their defaults are as in a run on this link
-        usual: Mapping[str, Any] = profile_of(s).flat_defaults
-        s = replace(s, **{k: v for k, v in usual.items() if getattr(s, k) == getattr(Scenario, k)})
-    most = max(1, _ENTRIES_AT_ONCE // (room.subcarriers * s.nt**2))
-    for first in range(0, count, most):
-        frames = min(most, count - first)
-        moving = Condition(f"places {first}", frames, True, True, room.subcarriers, room.taps)
-        forward, channels, delays = FlatLink(s, moving, impairments, rate).aims()
-        yield places_of(s, forward, channels, int(max(delays)) + 1 if delays else None)
+def aims(
+    s: Scenario, frames: Iterable[Overheard]
+) -> Iterator[tuple[ForwardBurst, tuple[Batch, ...]]]:
+    """Yield the arguments of `places_of`, once for all frames of the same coding and levels."""
+    bursts: dict[tuple[object, ...], ForwardBurst] = {}
+    channels = defaultdict(list)
+    for frame in frames:
+        if frame.truth and frame.null and "forward" in frame.sent:
+            sent = frame.sent["forward"].expect(ForwardBurst)
+            key: tuple[object, ...] = sent.coding, sent.levels
+            bursts[key] = replace(sent, samples=sent.samples[:0].copy())
+            true = (true_channel(frame.truth, s, node) for node in ("lr", "ur"))
+            channels[key].append((frame.null.samples, *true))
+    for key, sent in bursts.items():
+        yield sent, tuple(np.concatenate(each, axis=2) for each in zip(*channels[key], strict=True))
 
 
-def ofdm_places(
-    scenario: Scenario, waveform: Waveform, impairments: Impairments, count: int
-) -> Iterator[Places]:
-    """Yield a place for each of `count` frames of the OFDM link that is not lost.
+def information_in(s: Scenario, node: str, frame: Overheard) -> Array | None:
+    """Return the bits a use that the samples of "lr" or "ur" hold, for each frame of a burst.
 
-    Every frame has new channels, and new radios take over now and then.
+    It is None if the burst has too few data slots, or if its symbols are not known.
     """
-    room = replace(impairments, fading="block", doppler_hz=0.0)
-    image, backoff = (room.effect(name) for name in ("tx_image_db", "amplifier_backoff_db"))
-    for first in range(0, count, _FRAMES_A_RADIO):
-        nature = Randomness(seed_or_fresh(scenario.seed), "places", first)
-        s = scenario if scenario.seed is None else replace(scenario, seed=int(nature.words(1)[0]))
-        # Like the air's, the images have a known size and any phase.
-        images = np.sqrt(image) * np.exp(2j * np.pi * nature.uniform((s.nt,))) if image else None
-        link = OfdmLink(s, waveform, room)
-        link.air.start_at(first)
-        for frame in link.frames(min(_FRAMES_A_RADIO, count - first)):
-            if frame.truth and frame.null and "forward" in frame.sent:
-                to_lr, to_ur = (true_channel(frame.truth, s, node) for node in ("lr", "ur"))
-                forward = frame.sent["forward"].expect(ForwardBurst)
-                channels = frame.null.samples, to_lr, to_ur
-                yield places_of(s, forward, channels, room.taps, images, backoff)
+    heard = frame.forward(node)
+    data, signalling = receiver_for(s, node, heard)[2], Signalling.of(s, heard)
+    if not len(data) or (sent := frame.labels(s)) is None:
+        return None
+    points = qam.modulate(*sent)
+    if heard.coding is None:
+        points = code_for(s).arrange(points)
+    else:
+        data = coded_slots(s, data)
+    if points.shape != (len(data), signalling.streams, heard.batch):
+        raise BurstError(f"the symbols that were sent in frame {heard.frame} do not fit its burst")
+    if len(data) < signalling.streams + data.shape[1] + _SPARE_SLOTS:
+        return None
+    gains = measured_gains(points.transpose(2, 0, 1), data.transpose(2, 0, 1))
+    by_place = gains[None] if heard.context.on_subcarriers else gains[:, None]
+    return signalling.information(by_place, at_most=node == "ur")
+
+
+def measured_places(s: Scenario, frames: Iterable[Overheard]) -> Iterator[Places]:
+    """Yield a place for each frame whose symbols are known, from its samples alone."""
+    for frame in (each for each in frames if "forward" in each.stages):
+        with suppress(BurstError):  # a damaged burst is as a lost one
+            lr = information_in(s, "lr", frame) if ("lr", "forward") in frame.heard else None
+            if (ur := information_in(s, "ur", frame)) is not None:
+                yield Places(budget_of(s, frame.forward()), ur, lr)

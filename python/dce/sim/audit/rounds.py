@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from ...core.data.ostbc import code_for
 from ...core.errors import InputError
 from ...core.scenario import Scenario
 from ...ofdm.waveform import Waveform
+from ...protocol.profiles.profile import profile_of
 from ...rooms.impairments import Impairments
+from ...rooms.world import World
 from ..eavesdroppers import Eavesdropper
 from .conditions import AuditSettings, Condition, conditions
 from .flat import FlatLink
-from .places import flat_places
+from .places import aims, places_of
 from .report import Report
 from .scoreboard import Scoreboard
-from .secrecy import Secrecy
+from .secrecy import Places, Secrecy
 
 #: Without a set number, trials come in rounds until the verdict is clear, up to a limit.
 ROUND, MOST_TRIALS = 100, 600
 #: The listeners solve for all of G's entries at once, and hold a trial's samples in memory.
 MOST_ENTRIES, MOST_SAMPLES = 128, 2**22
+_ENTRIES_AT_ONCE = 2**16  # places x subcarriers x Nt^2
+_POWER_STEPS = (-15, -10, -5, 0, 5)
 
 
 def check_size(scenario: Scenario, chosen: Sequence[Condition]) -> None:
@@ -40,6 +46,23 @@ def check_size(scenario: Scenario, chosen: Sequence[Condition]) -> None:
                 f"a trial has {samples} samples; for an audit it must have at most {MOST_SAMPLES}:"
                 " use fewer codewords or looks, or shorter pilots"
             )
+
+
+def flat_places(
+    scenario: Scenario, room: Condition, count: int, impairments: Impairments | None, rate: float
+) -> Iterator[Places]:
+    """Yield `count` places on the flat link, in a room with the subcarriers and taps of `room`."""
+    s = scenario
+    if room.subcarriers == 1:  # settings left at their defaults are as in a run on this link
+        usual: Mapping[str, Any] = profile_of(s).flat_defaults
+        s = replace(s, **{k: v for k, v in usual.items() if getattr(s, k) == getattr(Scenario, k)})
+    most = max(1, _ENTRIES_AT_ONCE // (room.subcarriers * s.nt**2))
+    for first in range(0, count, most):
+        size = min(most, count - first)
+        moving = Condition(f"places {first}", size, True, True, room.subcarriers, room.taps)
+        link = FlatLink(s, moving, impairments, rate)
+        frames, paths = link.frames()
+        yield from (places_of(s, *aimed, paths) for aimed in aims(link.scenario, frames))
 
 
 def audit(
@@ -97,3 +120,22 @@ def audit(
         places = flat_places(scenario, room, settings.place_count(ROUND), impairments, sample_rate)
         secrecy[name] = Secrecy.of(list(places), scenario.outage)
     return replace(board.report(), secrecy=secrecy)
+
+
+def sweep_points(
+    scenario: Scenario, settings: AuditSettings, impairments: Impairments
+) -> dict[str, list[Scenario]]:
+    """Return the scenarios along "p_ave_db" and "nu". NU goes to two past the null space's size."""
+    s = scenario
+    powers = [s.p_ave_db + step for step in _POWER_STEPS if abs(s.p_ave_db + step) <= 150]
+    antennas = sorted({1, s.nu_joint, *range(max(1, s.null_size - 1), s.null_size + 3)})
+    check_size(s, conditions(settings))
+    points = {"p_ave_db": [replace(s, p_ave_db=level) for level in powers], "nu": []}
+    for nu in antennas:
+        # The plot ends where an audit would be too large, or a file has no more antennas.
+        with suppress(InputError):
+            point = replace(s, nu=nu, urs=1)
+            check_size(point, conditions(settings))
+            World(point, impairments).checked()
+            points["nu"].append(point)
+    return points

@@ -10,11 +10,10 @@ import numpy as np
 
 from ...core.data.ostbc import code_for
 from ...core.errors import InputError
-from ...core.linalg import Array, Batch, add_identity, adjoint, multiply, power, read_only
+from ...core.linalg import Array, power, read_only
 from ...core.plugins import blaming
 from ...core.scenario import Scenario
 from ...core.tally import Tally
-from ...core.training.nullspace import NullSpace
 from ..eavesdroppers import Eavesdropper, Guess, Observation, SideInformation, built_in
 from ..eavesdroppers.interface import USES
 from ..eavesdroppers.observation import Grid, flatten
@@ -49,13 +48,6 @@ class Truth:
     lr_nmse: float | None = None
     lr_ser: float | None = None
     interference_parts: Array | None = None  #: as in `SideInformation`
-
-
-def interference(scenario: Scenario, an_power: float, null: NullSpace, to_ur: Batch) -> Batch:
-    """Return the covariance, (nu, nu, batch), of the data's AN and the noise at UR."""
-    jammed = null.project(adjoint(to_ur).astype(complex))
-    jamming = multiply(jammed, adjoint(jammed)) * (an_power / scenario.null_size)
-    return add_identity(jamming, scenario.noise_ur)
 
 
 def _check(listeners: Sequence[Eavesdropper]) -> None:

@@ -8,40 +8,46 @@ from typing import Any
 
 import numpy as np
 
-from ...core.linalg import Array
+from ...core.data.beams import slot_order
+from ...core.linalg import Array, Batch
 from ...core.scenario import Scenario
 from ...core.tally import Tally
 from ...protocol.burst_types import ForwardBurst
-from ...protocol.phases.beamformed import frame_code, layout_of
+from ...protocol.phases.beamformed import frame_code, known_slots, layout_of
 from .genie import Signalling
-from .verdict import RISK
 
+#: The chance that sampling error puts a mean on the wrong side: three standard errors, if many.
+RISK = 0.00135
 #: An outage counts as confirmed only over so many times the places that it takes to expect one.
 _LEAST_EXPECTED = 3
 
 
+def coded_slots(s: Scenario, data: Batch) -> Batch:
+    """Return the slots of a secret frame's `data` that carry its codeword, in the word's order."""
+    return data[slot_order(len(data), known_slots(s))[known_slots(s) :]]
+
+
+def budget_of(s: Scenario, forward: ForwardBurst) -> tuple[float, float, float]:
+    """Return the bits a use that a frame sent, that were random padding, and that were secret."""
+    sent = Signalling.of(s, forward).bits_per_use
+    if forward.coding is None:
+        return sent, 0.0, 0.0
+    if not forward.coding.room:  # the frame has no message, so nothing that UR learns is a loss
+        return sent, sent, 0.0
+    layout, (coding, code) = layout_of(s, forward), frame_code(s, forward)
+    padding = len(code.test_word()) - 8 * coding.message_bytes
+    return sent, padding / layout.coded_uses, 8 * coding.room / layout.uses
+
+
 @dataclass(frozen=True)
 class Places:
-    """Frames that were sent like `forward`. Each array has bits a use, for each of UR's places."""
+    """Frames that were sent alike. Each array has bits a use, for each of UR's places."""
 
-    scenario: Scenario
-    forward: ForwardBurst
+    budget: tuple[float, float, float]  #: see `budget_of`
     ur: Array
     lr: Array | None = None
     #: The parts of `ur` that are due to the "prefix" and the "distortion", where they are known.
     parts: dict[str, Array] = field(default_factory=dict)
-
-    def budget(self) -> tuple[float, float, float]:
-        """Return the bits a use that are sent, that are random padding, and that are secret."""
-        s, forward = self.scenario, self.forward
-        sent = Signalling.of(s, forward).bits_per_use
-        if forward.coding is None:
-            return sent, 0.0, 0.0
-        layout, (coding, code) = layout_of(s, forward), frame_code(s, forward)
-        if not coding.room:  # the frame has no message, so nothing that UR learns is a loss
-            return sent, sent, 0.0
-        padding = len(code.test_word()) - 8 * coding.message_bytes
-        return sent, padding / layout.coded_uses, 8 * coding.room / layout.uses
 
 
 @dataclass(frozen=True)
@@ -64,7 +70,7 @@ class Secrecy:
     @classmethod
     def of(cls, groups: Sequence[Places], outage: float) -> Secrecy:
         """Return the figures of all `groups` together, for a stated `outage`."""
-        budgets = np.repeat([g.budget() for g in groups], [len(g.ur) for g in groups], axis=0)
+        budgets = np.repeat([g.budget for g in groups], [len(g.ur) for g in groups], axis=0)
         sent, allowance, secret = budgets.T
         leak = np.minimum(np.concatenate([g.ur for g in groups]), sent)
         margins = [g.lr - g.ur for g in groups if g.lr is not None]

@@ -49,7 +49,7 @@ _ROUNDS = 8
 
 
 @dataclass(frozen=True)
-class Leak:
+class Products:
     """Matrices of shape (frames, subcarriers, nu, nu), and how far to trust each look's."""
 
     gram: Array  #: G^H G
@@ -91,7 +91,7 @@ def lr_stands(heard: Observation) -> bool:
     return bool(scatter < moving / 8)
 
 
-def _leak(heard: Observation) -> Leak | None:
+def _products(heard: Observation) -> Products | None:
     s, a = heard.scenario, heard.allocation or plan(heard.scenario).allocation
     if heard.reverse is None or heard.round_trip is None or heard.echo is None:
         return None
@@ -110,7 +110,7 @@ def _leak(heard: Observation) -> Leak | None:
     doubt = missed + nl * (heard.forward.tx_error / s.var_hd + thermal / s.var_g)
     pooled_gram = stacked(average(stacked(gram), still_span(heard)))
     gram_error = thermal * (2 * s.nt * s.var_g + slots * thermal) / still_span(heard)
-    return Leak(pooled_gram, rest * (1 - spread), doubt, gram_error)
+    return Products(pooled_gram, rest * (1 - spread), doubt, gram_error)
 
 
 def _root(stack: Array) -> Array:
@@ -119,22 +119,22 @@ def _root(stack: Array) -> Array:
     return (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ dagger(vectors)
 
 
-def _against_fresh(heard: Observation, leak: Leak) -> Grid:
+def _against_fresh(heard: Observation, products: Products) -> Grid:
     """Weigh each look by its AN's covariance, then move to the nearest G of the right Gram."""
     s, span, estimate = heard.scenario, still_span(heard), pooled_estimate(heard)
     rank = heard.forward.pilot_rank
     if span > 1 and len(heard.bins) == 1:
         level, eye = heard.forward.an_variance / strength(heard), np.eye(s.nu_joint)
-        margin = level * s.var_g * leak.doubt[:, :, None, None] + look_noise(heard)
-        root = _root(leak.jammed)
+        margin = level * s.var_g * products.doubt[:, :, None, None] + look_noise(heard)
+        root = _root(products.jammed)
         weights = np.linalg.inv(level * root @ root + margin * eye)
         total = stacked(average(stacked(weights), span)) + eye / (span * s.var_g)
         weighed = stacked(average(stacked(stacked(looks(heard)) @ weights), span))
         estimate = stacked(weighed @ np.linalg.inv(total))
     error = ur_estimator(s, heard.forward).nmse / span
-    if not leak.gram_error / (s.nt * s.var_g) < error < s.var_g / 4 or rank < s.nt:
+    if not products.gram_error / (s.nt * s.var_g) < error < s.var_g / 4 or rank < s.nt:
         return estimate
-    root = _root(leak.gram[::span])
+    root = _root(products.gram[::span])
     left, _, right = np.linalg.svd(stacked(estimate)[::span] @ root, full_matrices=False)
     nearest = np.repeat(left @ right @ root, span, axis=0)[: heard.frames]
     return pool(heard, stacked(nearest))
@@ -146,7 +146,7 @@ def _runs(stack: Array, span: int) -> Array:
     return np.concatenate([stack, padding]).reshape(-1, span * stack.shape[1], *stack.shape[2:])
 
 
-def _solve(heard: Observation, leak: Leak, basis: Array) -> tuple[Grid, float]:
+def _solve(heard: Observation, products: Products, basis: Array) -> tuple[Grid, float]:
     """Fit G, in `basis` over the subcarriers, to every look's equation. Also return the misfit.
 
     Gauss-Newton rounds then bring in the Gram matrix, which is quadratic in G.
@@ -156,10 +156,10 @@ def _solve(heard: Observation, leak: Leak, basis: Array) -> tuple[Grid, float]:
     start = stacked(pooled_estimate(heard) @ basis.conj() @ basis.T / len(basis))
     reach, noise = abs(heard.forward.rotation - 1) ** 2, look_noise(heard)
     repeats = max(1.0, span / 4) if lr_stands(heard) else 1.0  # the frames say much the same
-    variance = s.var_g * reach * (reach * s.var_g * leak.doubt / 2 + s.nt * noise)
-    weights = (variance[:, :, None, None] + (leak.gram_error + s.nt * noise**2) / 4) ** -0.5
+    variance = s.var_g * reach * (reach * s.var_g * products.doubt / 2 + s.nt * noise)
+    weights = (variance[:, :, None, None] + (products.gram_error + s.nt * noise**2) / 4) ** -0.5
     prior = ur_estimator(s, heard.forward).nmse
-    gram_weight = (_GRAM_DOUBT * prior**2 + leak.gram_error) ** -0.5
+    gram_weight = (_GRAM_DOUBT * prior**2 + products.gram_error) ** -0.5
     ridge = repeats * _CAUTION * paths**2 / prior
 
     def equations(known: Array, parts: Array, weight: Array | float) -> tuple[Array, Array]:
@@ -175,11 +175,12 @@ def _solve(heard: Observation, leak: Leak, basis: Array) -> tuple[Grid, float]:
         return start + np.repeat(step, span, axis=0)[: heard.frames]
 
     squares = dagger(grid) @ grid - s.nt * noise * np.eye(s.nu_joint)
-    parts = (squares + leak.gram - reach * leak.jammed) / 2
+    parts = (squares + products.gram - reach * products.jammed) / 2
     linear = equations(grid, parts, weights)
     found = fit(linear)
     for _ in range(1 if span * len(basis) == 1 else _ROUNDS):
-        found = fit(linear, equations(found, (dagger(found) @ found + leak.gram) / 2, gram_weight))
+        gram = (dagger(found) @ found + products.gram) / 2
+        found = fit(linear, equations(found, gram, gram_weight))
     misfit = power((parts - hermitian_part(dagger(grid) @ found)) * weights).mean()
     return stacked(found), float(misfit)
 
@@ -196,16 +197,16 @@ def _bases(heard: Observation) -> list[Array]:
     return [delay_basis(heard.bins, heard.fft_size, tuple(middle + w)) for w in windows]
 
 
-def against_held(heard: Observation, leak: Leak, slack: float = 1.5) -> Grid:
+def against_held(heard: Observation, products: Products, slack: float = 1.5) -> Grid:
     """Solve the linear equations; where the looks show a sphere, Q need only pick its pole.
 
     If the paths' delays are not known, the narrowest window that fits within `slack` is taken.
     """
-    fits = [_solve(heard, leak, basis) for basis in _bases(heard)]
+    fits = [_solve(heard, products, basis) for basis in _bases(heard)]
     least = min(misfit for _, misfit in fits)
     estimate = next(fit for fit, misfit in fits if misfit <= slack * least)
     poles = []
-    jammed = np.trace(leak.jammed, axis1=2, axis2=3).real
+    jammed = np.trace(products.jammed, axis1=2, axis2=3).real
     for sphere in spheres(heard):
         told = jammed[sphere.frames, sphere.subcarriers]
         told, heights = told - told.mean(), sphere.heights - sphere.heights.mean()
@@ -237,7 +238,7 @@ def training_estimate(heard: Observation) -> Grid:
         >>> training_estimate(heard).shape
         (4, 2, 1, 1)
     """
-    leak = _leak(heard) if heard.forward.an_variance or heard.forward.held else None
-    if leak is None:
+    products = _products(heard) if heard.forward.an_variance or heard.forward.held else None
+    if products is None:
         return geometric_estimate(heard)
-    return (against_held if heard.forward.held else _against_fresh)(heard, leak)
+    return (against_held if heard.forward.held else _against_fresh)(heard, products)

@@ -18,7 +18,7 @@ from .geometry import geometric_estimate
 from .interface import Eavesdropper, Guess, SideInformation
 from .observation import Grid, Observation, dagger, stacked
 from .pooling import TINY, looks, smooth, still_span
-from .round_trip import Leak, against_held, echo_range, lr_stands, training_estimate
+from .round_trip import Products, against_held, echo_range, lr_stands, training_estimate
 
 _UNKNOWN = 1e12  # the error of a subcarrier that no probe lit
 # These gave it the least error at the default scenario, with one tap and with four.
@@ -45,7 +45,7 @@ def _are_unitary(lit: Array) -> bool:
     return len(lit) > 1 and bool((lit == lit[0]).all())
 
 
-def _leak(heard: Observation, probes: OverheardProbes) -> Leak:
+def _products(heard: Observation, probes: OverheardProbes) -> Products:
     """Return the means over the probes that lit each subcarrier, with their errors."""
     s = with_round_trip(heard.scenario)
     slots, nl = s.round_trip_slots, s.nl_total
@@ -68,7 +68,7 @@ def _leak(heard: Observation, probes: OverheardProbes) -> Leak:
         jammed *= slots / (slots - nl)
         doubt, error = doubt + s.null_size**2 / (slots - nl), (s.nt * s.var_g) ** 2 / slots
     unlit = _UNKNOWN * ~lit.any(axis=0)[None]
-    return Leak(gram, jammed, doubt + unlit, (error + unlit)[:, :, None, None])
+    return Products(gram, jammed, doubt + unlit, (error + unlit)[:, :, None, None])
 
 
 class Probes(Eavesdropper):
@@ -82,9 +82,10 @@ class Probes(Eavesdropper):
         start = geometric_estimate(heard)
         if still_span(heard) < heard.frames or not lr_stands(heard):
             return Guess(start)
-        still = replace(heard, pilot=heard.pilot.mean(axis=2, keepdims=True), announced=())
+        pilot = heard.pilot.mean(axis=2, keepdims=True)
+        still = replace(heard, pilot=pilot, reverse=None, announced=())
         # The samples' own noise is most of every window's misfit, so only the best fit counts.
-        found = against_held(still, _leak(heard, probes), slack=1.0)
+        found = against_held(still, _products(heard, probes), slack=1.0)
         return Guess(np.repeat(found, heard.frames, axis=2))
 
 

@@ -21,8 +21,8 @@ from ...protocol import protector
 from ...protocol.forward_burst import antenna_groups
 from ...protocol.planner import Plan, plan, plan_on
 from ...protocol.profiles.profile import profile_of
+from ...scoring.frame_scores import Scores
 from ..links.arrays import Arrays
-from ..links.trial import Scores
 from . import remarks
 
 #: The digest that each of the user's files had when this process last used it.
@@ -46,7 +46,6 @@ class Outcome:
 
     trials: int = 0  #: with the lost ones
     tallies: dict[str, Tally] = field(default_factory=dict)
-    groups: dict[str, list[tuple[int, float]]] = field(default_factory=dict)  #: a count and a sum
     losses: Counter[str] = field(default_factory=Counter)  #: frames, by why they were lost
     probes: int = 0  #: calibration frames
     arrays: list[Arrays] = field(default_factory=list)
@@ -64,8 +63,6 @@ class Outcome:
         self.arrays += more.arrays
         for name, tally in more.tallies.items():
             self.tallies[name] = self.tallies.get(name, Tally()) + tally
-        for name, groups in more.groups.items():
-            self.groups.setdefault(name, []).extend(groups)
 
 
 @dataclass(frozen=True)

@@ -23,11 +23,10 @@ from ...protocol.burst_types import ForwardBurst
 from ...protocol.planner import plan
 from ...protocol.profiles.profile import profile_of
 from ...protocol.transfer import read_frame
-from ...scoring.frame_scores import FrameScores
+from ...scoring.frame_scores import Scores, comparable, score_receiver
 from ..links.arrays import ofdm_arrays
 from ..links.ofdm_link import OfdmLink, SampledFrame
 from ..links.trial import findings, spending
-from .clusters import grouped_mean, grouped_rate
 from .job import Job, Outcome, current_sources
 
 #: The frames of a point, unless the user states a number.
@@ -35,6 +34,11 @@ DEFAULT_FRAMES = 320
 _BLOCK_FRAMES, _FRAMES_A_PROBE = 8, 2
 _LEAST_BLOCKS = 4
 _FIGURES = ("nmse_lr", "nmse_ur", "ser_lr", "ser_ur")
+
+
+def _means(scores: Scores) -> Scores:
+    """Return a frame's scores, from those of its subcarriers."""
+    return {name: values.mean(keepdims=True) for name, values in scores.items()}
 
 
 @dataclass(frozen=True)
@@ -92,29 +96,25 @@ class OfdmJob(Job):
 
     def _run(self, number: int, trials: range) -> Outcome:
         s, world, outcome = self._scenario(number), self.point.impairments, Outcome(len(trials))
-        link, scores = OfdmLink(s, self.waveform, world), FrameScores(s)
+        link = OfdmLink(s, self.waveform, world)
         # A node that stands still has one snapshot of a file a block, and those must differ.
         snapshots = {"static": number, "lr-moves": trials.start + number}
         link.air.start_at(snapshots.get(world.fading, trials.start))
         decodes = self.data and profile_of(s).data_phase.delivers and has_gnu_radio()
         for frame in self._frames(link, len(trials), outcome):
             found = findings(s, frame)
-            for burst in filter(None, [frame.truth, *(x for both in found.values() for x in both)]):
-                scores.add(burst)
+            for node, (estimate, symbols) in found.items():
+                pair = comparable(s, node, estimate, frame.truth)
+                outcome.count(_means(score_receiver(s, node, pair, symbols)))
             if frame.lost:
                 outcome.losses[frame.lost] += 1
             if decodes and (heard := frame.heard.get(("lr", "forward"))):
                 arrival = read_frame(s, "lr", heard.expect(ForwardBurst), meter=False)
                 outcome.count({"failed": np.array([float(not (arrival and arrival.whole))])})
-            outcome.count({k: v.mean(keepdims=True) for k, v in spending(s, frame).items()})
+            outcome.count(_means(spending(s, frame)))
             if self.keep_arrays:
                 outcome.arrays.append(ofdm_arrays(s, frame, found))
-        summary = scores.summary()
-        for name in _FIGURES:
-            if (mean := summary[name]) is not None:
-                count = summary[f"frames_{name[-2:]}"]
-                outcome.tallies[name] = Tally(count, mean * count)
-                outcome.groups[name] = [(count, mean * count)]
+        outcome.tallies = {k: Tally.unit(v.count, v.total) for k, v in outcome.tallies.items()}
         return outcome
 
     def finished(self, totals: Outcome) -> bool:
@@ -127,13 +127,12 @@ class OfdmJob(Job):
         s, w = self.plan.scenario, self.waveform
         warnings += prefix_warnings(world_of(s, w, world), w)
         shared = world.fading != "block" or world.doppler_hz > 0
-        for name in filter(totals.groups.__contains__, _FIGURES):
-            groups = totals.groups[name]
-            units = len(groups) if shared else totals.tallies[name].count
+        for name in filter(totals.tallies.__contains__, _FIGURES):
+            tally = totals.tallies[name]
             estimates[name] = (
-                grouped_rate(groups, self._symbols(name), units)
+                tally.rate(self._symbols(name), None if shared else tally.count)
                 if name.startswith("ser")
-                else grouped_mean(groups)
+                else tally.mean()
             )
         lost = sum(totals.losses.values())
         missed = totals.trials - totals.tallies.get("nmse_ur", Tally()).count

@@ -17,9 +17,9 @@ from ...protocol.forward_burst import forward_pilot
 from ...protocol.sequence import Frame
 from ...protocol.stages import spread
 from ...protocol.subcarriers import grid_of
-from ...scoring.frame_scores import in_true_units, true_channel
+from ...scoring.frame_scores import in_true_units, labels_of, true_channel
 from .ofdm_link import SampledFrame
-from .trial import Findings, labels_of, links
+from .trial import Findings, links
 
 Arrays = dict[str, Array]
 
@@ -47,8 +47,8 @@ def _training_arrays(s: Scenario, frame: Frame) -> Arrays:
 def _symbol_arrays(s: Scenario, found: Findings, labels: Array | None) -> Arrays:
     arrays: Arrays = {}
     for node, (_, symbols) in found.items():
-        if symbols is not None:
-            sent, bits = labels_of(s, symbols, labels)
+        if symbols is not None and (known := labels_of(s, symbols, labels)):
+            sent, bits = known
             arrays |= {"labels_sent": sent, "symbols_sent": qam.modulate(sent, bits)}
             arrays[f"symbols_{node}"] = symbols.samples
             arrays[f"labels_{node}"] = qam.decide(symbols.samples, bits).astype(sent.dtype)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from ...channels.flat_air import Channels, FlatAir
-from ...core.data import qam
 from ...core.data.ostbc import code_for
 from ...core.errors import RunError
 from ...core.linalg import Array, Batch, mean_square_error, total_power
@@ -15,9 +14,8 @@ from ...protocol.data_phase import label_shape
 from ...protocol.profiles.profile import profile_of
 from ...protocol.protector import Protector
 from ...protocol.sequence import Frame, FrameSequence
+from ...scoring.frame_scores import Scores, score_receiver
 
-#: Each figure's value in each trial, shape (batch,).
-Scores = dict[str, Array]
 #: The estimate and the symbols of "lr" and of "ur", if it heard the forward burst.
 Findings = dict[str, tuple[EstimateBurst, SymbolBurst | None]]
 
@@ -30,19 +28,6 @@ def links(scenario: Scenario, channels: Channels) -> dict[str, tuple[Batch, floa
 def draw_labels(scenario: Scenario, batch: int, nature: Randomness) -> Array:
     """Return uniform data symbols, shape (codewords, symbols, batch)."""
     return nature.symbols(label_shape(scenario, batch), code_for(scenario).bits)
-
-
-def labels_of(scenario: Scenario, symbols: SymbolBurst, labels: Array | None) -> tuple[Array, int]:
-    """Return what was sent, which is `labels` or else the test sequence, and a label's bits."""
-    phase = profile_of(scenario).data_phase
-    sent = phase.test_labels(scenario, symbols) if labels is None else labels
-    return sent, phase.label_bits(scenario, symbols)
-
-
-def error_share(scenario: Scenario, soft: Array, labels: Array, bits: int = 0) -> Array:
-    """Return each trial's share of wrong symbols, over all the receivers that `soft` holds."""
-    decided = qam.decide(soft, bits or code_for(scenario).bits).reshape(-1, *labels.shape)
-    return (decided != labels).sum(axis=(0, 1, 2)) / (decided.size // labels.shape[2])
 
 
 def run_whole(
@@ -93,7 +78,5 @@ def score_trials(
     scores = {"nmse_tx": mean_square_error(frame.null.samples, air.channels.downlink)}
     for node, (channel, _) in links(s, air.channels).items():
         estimate, symbols = found[node]
-        scores[f"nmse_{node}"] = mean_square_error(estimate.samples, channel)
-        if symbols is not None:
-            scores[f"ser_{node}"] = error_share(s, symbols.samples, *labels_of(s, symbols, labels))
+        scores |= score_receiver(s, node, (estimate.samples, channel), symbols, labels)
     return scores

@@ -26,7 +26,8 @@ from ...core.training.nullspace import NullSpace
 from ...core.training.pilots import public_pilot
 from ...protocol.forward_burst import soft_symbols
 from ...protocol.profiles.profile import profile_of
-from ..links.trial import Scores, draw_labels, error_share, links
+from ...scoring.frame_scores import Scores, error_share
+from ..links.trial import draw_labels, links
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,7 @@ class Baseline:
             sent = code.encode(labels, power)
             for node, estimate in estimates.items():
                 soft = soft_symbols(s, node, propagate(sent, *paths[node], nature), estimate, power)
-                scores[f"ser_{node}_{self.name}"] = error_share(s, soft, labels)
+                scores[f"ser_{node}_{self.name}"] = error_share(soft, labels, code_for(s).bits)
         return scores
 
 
