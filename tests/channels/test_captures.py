@@ -90,6 +90,11 @@ def test_a_narrow_signal_in_a_wide_capture_is_not_taken_for_the_junk(read):
     assert np.array_equal(content.frequencies, TONES[sent])
 
 
+def test_the_carriers_leak_is_left_out_with_the_null_tones_beside_it(read):
+    content, _ = read(lr=LR * np.where(abs(TONES) == TONES[33], 0.01, 1))
+    assert np.array_equal(content.frequencies, np.delete(TONES, [31, 32, 33]))
+
+
 def test_blank_snapshots_and_receiving_antennas_are_left_out(read):
     lr, ur = LR.copy(), np.insert(UR, 1, 0, axis=2)
     ur[:12], lr[12, 3], lr[13, :, 0] = 0, 0, 0

@@ -127,9 +127,10 @@ def _link(key: str, values: Array, frequencies: Array | None) -> Array:
         shown += " (if its last axis holds real and imaginary parts, join them)"
     if values.ndim not in (3, 4) or not values.size:
         raise InputError(f"{shown}; its axes must be {AXES}")
-    if values.ndim == 4:  # an estimate divided by a pilot of zero is not finite on a null tone
-        values = np.where(np.isfinite(values).any(axis=(0, 1, 2)), values, 0)
-    _check_finite(key, values)
+    if not (finite := np.isfinite(values)).all():
+        if values.ndim == 4:  # on a null tone, an estimate was divided by a pilot of zero
+            values = np.where(finite.any(axis=(0, 1, 2)), values, 0)
+        _check_finite(key, values)
     values = values.reshape(*values.shape[:3], -1)
     if frequencies is None and values.shape[3] > 1:
         raise InputError(f"missing key frequencies; {shown}, and its axes are read as {AXES}")
@@ -171,6 +172,8 @@ def _without_null_tones(content: Responses, warnings: list[str]) -> Responses:
     if tones is None:
         return content
     junk = np.any([junk_tones(values, tones) for values in links.values()], axis=0)
+    if not junk.any():
+        return content
     if junk.all():
         raise InputError("at every frequency, one of its arrays is all zeros or holds junk")
     filled = junk & np.all([values.any(axis=(0, 1, 2)) for values in links.values()], axis=0)
@@ -180,7 +183,7 @@ def _without_null_tones(content: Responses, warnings: list[str]) -> Responses:
             f" constant, far off in level or unlike their neighbours:"
             f" {_listed(tones[filled] / 1e6)} MHz"
         )
-    return Responses({k: v.compress(~junk, axis=3) for k, v in links.items()}, tones[~junk])
+    return Responses({k: _to_peak(k, v[..., ~junk]) for k, v in links.items()}, tones[~junk])
 
 
 def _without_blanks(content: Responses, warnings: list[str]) -> Responses:
@@ -191,7 +194,7 @@ def _without_blanks(content: Responses, warnings: list[str]) -> Responses:
         (dead, no_tx), (blank, no_receiver) = blanks(values, 1), blanks(values, 2)
         lost |= no_tx | no_receiver
         blank = unused.setdefault("ur" if key == "ur" else "lr", blank)
-        links[key] = values.compress(~blank, axis=2)
+        links[key] = values.compress(~blank, axis=2) if blank.any() else values
         for which, end, fate in (
             (dead, "Tx", "if in use, it acts as a dead antenna"),
             (blank, "the receiver", "it is left out"),
@@ -206,7 +209,8 @@ def _without_blanks(content: Responses, warnings: list[str]) -> Responses:
             f"{lost.sum()} of {len(lost)} snapshots are left out, since an array or one of its"
             " antennas is all zeros there"
         )
-    return Responses({k: _to_peak(k, v[~lost]) for k, v in links.items()}, content.frequencies)
+        links = {key: _to_peak(key, values[~lost]) for key, values in links.items()}
+    return Responses(links, content.frequencies)
 
 
 def read_channel_file(path: str) -> Responses:
