@@ -27,8 +27,8 @@ SUITES = {
     "decoding": ("roles", "LR's decoding of the secret profile, in bits a CPU second."),
     "noise": ("reception", "False detections in 1e8 samples of noise."),
     "room": ("reception", "The OFDM link's gap against carrier offset, Doppler and delay spread."),
-    "loopback": ("loopback", "The time a frame of `loopback`, on both links."),
-    "soak": ("loopback", "Long runs of both links: accounting and memory."),
+    "loopback": ("processes", "The time a frame of `loopback`, on both links."),
+    "soak": ("processes", "Long runs of both links: accounting and memory."),
 }
 #: What `gr_dce bench` runs when no suite is named.
 DEFAULT_SUITES = ("training", "workers", "memory")

@@ -97,7 +97,7 @@ def total_power(values: Array) -> Array:
     parts = _parts(np.ascontiguousarray(values))
     parts = parts.reshape(math.prod(parts.shape[:-1]), parts.shape[-1])
     sums = np.einsum("ib,ib->b", parts, parts)
-    return sums[0::2] + sums[1::2] if np.iscomplexobj(values) else sums
+    return sums[0::2] + sums[1::2] if values.dtype.kind == "c" else sums
 
 
 def mean_square(matrices: Batch) -> Array:

@@ -88,7 +88,7 @@ class Reserve(Randomness):
         if count > len(self._stock):
             return super().normal(shape, variance)
         taken, self._stock = self._stock[:count], self._stock[count:]
-        return scaled(taken, math.sqrt(variance)).reshape(shape)
+        return (taken if variance == 1 else scaled(taken, math.sqrt(variance))).reshape(shape)
 
 
 def seed_or_fresh(seed: int | None) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -180,8 +180,7 @@ class Demodulator:
         if isinstance(told, ForwardBurst):
             self._learn_noises(told.context)
         end = self.time_of(capture.start + capture.length)
-        burst = replace(
-            told,
+        burst = told.but(
             samples=scaled(raw, scale / header.gain),
             context=self.context(
                 end,
@@ -207,4 +206,4 @@ class Demodulator:
         least_squares = plain_estimator(1.0, 0.0, level * extra, s.nt, s.nt)
         channel = smoothed(least_squares(burst.samples[-extra:], sounding_pilot(s, level)), burst)
         reference = EstimateBurst(burst.frame, "reference", channel, burst.context, node=self._node)
-        return Reception(replace(burst, samples=burst.samples[:-extra]), capture, reference)
+        return Reception(burst.but(samples=burst.samples[:-extra]), capture, reference)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -78,7 +77,7 @@ class Modulator:
         self._ready = self._ready or self._preambles(Randomness(), count)
         if self._last is not None:
             (scenario, burst, slots), self._last = self._last, None
-            burst = replace(burst, frame=(burst.frame + 1) % FRAME_NUMBERS)
+            burst = burst.but(frame=(burst.frame + 1) % FRAME_NUMBERS)
             header = headers.pack(headers.Header(burst), scenario)
             self._opened.put((header, slots), self._open(scenario, burst, header, slots))
 
@@ -92,7 +91,7 @@ class Modulator:
         slots = len(burst.checked(self._antennas, full, bare))
         if not isinstance(burst, ForwardBurst):
             return burst.expect(AirBurst)
-        return replace(burst, data=slots > bare, sounding=self._waveform.sounding)
+        return burst.but(data=slots > bare, sounding=self._waveform.sounding)
 
     def _write_head(self, header: bytes, beam: Array, samples: Array) -> float:
         """Modulate the long field and the header into `samples`, and return their peak."""

@@ -17,14 +17,20 @@ _WINDOWS = (0, 1, 2, 4, 8, 16)  # half-widths, in symbols
 _HIT = 10.0  # times the usual misfit of a symbol's tones: other traffic
 
 
+def _unwrapped(values: Array) -> Array:
+    """Return the phase of each of `values` from that of the first, with no jumps."""
+    steps, phases = values[1:] * values[:-1].conj(), np.zeros(len(values))
+    np.arctan2(steps.imag, steps.real).cumsum(dtype=float, out=phases[1:])
+    return phases
+
+
 def _drift(tones: Array, frequencies: Array) -> float:
     """Return by how many samples the timing moves from one symbol to the next."""
     if len(tones) < _LEAST_FOR_DRIFT:
         return 0.0
     lag = 2 * len(tones) // 3
     turns = (tones[lag:] * tones[:-lag].conj()).sum(axis=(0, 1), dtype=complex)
-    angles = np.concatenate([[0.0], np.cumsum(np.angle(turns[1:] * turns[:-1].conj()))])
-    weights = np.abs(turns) + 1e-300
+    angles, weights = _unwrapped(turns), np.abs(turns) + 1e-300
     centred = frequencies - weights @ frequencies / weights.sum()
     return float((weights * centred) @ angles / max(weights @ centred**2, 1e-300)) / (
         2 * np.pi * lag
@@ -81,9 +87,7 @@ def correction(
     usual = max(float(np.partition(misfits, count // 2)[count // 2]), 0.0)
     hit = misfits > min(_HIT * usual + 0.01, 0.5 + usual)
     (sound,) = (~hit).nonzero()
-    overlap = overlap[sound]
-    steps, phases = overlap[1:] * overlap[:-1].conj(), np.zeros(len(sound))
-    np.arctan2(steps.imag, steps.real).cumsum(dtype=float, out=phases[1:])
+    phases = _unwrapped(overlap[sound])
     if len(sound) < count:
         phases = np.interp(np.arange(count), sound, phases)
     noise = usual / (2 * (steady.shape[1] - 1) * max(1 - usual, 0.1))

@@ -75,7 +75,7 @@ class ShortFieldDetector:
             parts = (blocks @ self._analysis).view(np.float32)
             energy = np.maximum(energy - np.einsum("abk,abk->b", parts, parts), _ROUNDING * energy)
         loudness = np.correlate(energy, _ONES)
-        return np.flatnonzero(loudness[BEFORE:] > _RISE * loudness[:-BEFORE])
+        return (loudness[BEFORE:] > _RISE * loudness[:-BEFORE]).nonzero()[0]
 
     def repetition(self, samples: Array) -> tuple[Array, Array]:
         """Return each window's correlation a block later, and that as a share of its energy.
@@ -83,9 +83,10 @@ class ShortFieldDetector:
         `samples` has ``2 * WINDOW + 1`` blocks.
         """
         blocks = self._notched(samples)
-        conjugates = blocks.conj()
-        correlation = _SUMS[:-1, :-1] @ np.einsum("abk,abk->b", blocks[:, 1:], conjugates[:, :-1])
-        energy = _SUMS @ np.einsum("abk,abk->b", blocks, conjugates).real
+        rows = blocks.swapaxes(0, 1).reshape(blocks.shape[1], -1)
+        products = rows @ rows.conj().T
+        correlation = _SUMS[:-1, :-1] @ products.diagonal(-1)
+        energy = _SUMS @ products.diagonal().real
         return correlation, np.fmax(power(correlation) / (energy[1:] * energy[:-1]), 0)
 
     def is_tone(self, samples: Array, share: float) -> bool:

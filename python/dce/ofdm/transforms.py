@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..core.linalg import Array, phasors, scaled
+from ..core.linalg import Array, phasors
 from ..core.randomness import public_bytes
 from ..protocol.subcarriers import split_bins
 from .waveform import LONG_SYMBOLS, SHORT_HALVES, Waveform
@@ -22,7 +22,7 @@ def _public_phases(label: str, rows: int, columns: int) -> Array:
 
 def peak(samples: Array) -> float:
     """Return the largest magnitude of I or Q."""
-    parts = np.ascontiguousarray(samples).view(np.float32)
+    parts = samples.view(np.float32)
     return float(max(parts.max(), -parts.min()))
 
 
@@ -42,10 +42,11 @@ class Ofdm:
         #: Cycles a sample.
         self.frequencies = (self.bins / w.fft_size).astype(np.float32)
         self._places = self.bins % w.fft_size
-        self._order = np.full(w.fft_size, len(self.bins))  # empty bins take a column of zeros
+        # Which of a symbol's values each FFT bin takes. The others take any, and a factor of 0.
+        self._order = np.zeros(w.fft_size, np.intp)
         self._order[self._places] = np.arange(len(self.bins))
         self._scrambling = _public_phases("scrambling", LONG_SYMBOLS, len(self.bins))
-        self._descrambling, self._times = self._scrambling[:0], np.arange(w.fft_size)
+        self._sending, self._receiving = lru_cache(16)(self._send), lru_cache(16)(self._receive)
         even = self.bins % 2 == 0
         #: The short field's spectrum: even bins only, so that it repeats every half symbol.
         self.short = _public_phases("short", 1, len(self.bins))[0] * even / np.sqrt(even.mean())
@@ -63,9 +64,22 @@ class Ofdm:
             table = self._scrambling = _public_phases("scrambling", first + count, len(self.bins))
         return table[first : first + count]
 
-    def _inverse(self, rows: Array) -> Array:
-        """`rows` ends in an extra column of zeros."""
-        return fft.ifft(rows.take(self._order, axis=-1), norm="ortho", overwrite_x=True)
+    def _on_grid(self, values: Array) -> Array:
+        """Return `values`, (..., bins), in their FFT bins, with zeros between them."""
+        grid = np.zeros((*values.shape[:-1], self.waveform.fft_size), np.complex64)
+        grid[..., self._places] = values
+        return grid
+
+    def _send(self, first: int, count: int, scale: float) -> Array:
+        """Return the factor of each FFT bin in `count` symbols from number `first` on."""
+        return self._on_grid(self.scrambling(first, count)[:, None] * scale)
+
+    def _receive(self, count: int) -> tuple[Array, Array]:
+        """Return the times of a window's samples and of `count` windows, and the bins' factors."""
+        w = self.waveform
+        times = np.concatenate([np.arange(w.fft_size), w.symbol * np.arange(count)])
+        early = 2 * np.pi * (w.prefix_size - w.prefix_size // 2) * self.frequencies
+        return times, self.scrambling(0, count)[:, None].conj() * phasors(early)
 
     def modulate(
         self,
@@ -80,14 +94,12 @@ class Ofdm:
         `rows` are multiplied by `scale`. They may lack the tracking tones if `tones`, of shape
         (antennas, tones), gives those of every symbol.
         """
-        w, (count, antennas, given) = self.waveform, rows.shape
-        width, phases = len(self.bins), self.scrambling(first, count)
-        padded = np.empty((antennas, count, width + 1), np.complex64)
-        padded[:, :, width] = 0
-        np.multiply(rows.swapaxes(0, 1), scaled(phases, scale)[:, :given], out=padded[:, :, :given])
+        w, (count, antennas, _) = self.waveform, rows.shape
+        grid = rows.astype(np.complex64, copy=False).take(self._order, axis=2, mode="wrap")
         if tones is not None:
-            np.multiply(tones[:, None], phases[:, given:], out=padded[:, :, given:width])
-        bodies = self._inverse(padded)
+            grid[:, :, self._places[w.used :]] = tones / scale
+        grid *= self._sending(first, count, scale)
+        bodies = fft.ifft(grid, norm="ortho", overwrite_x=True).swapaxes(0, 1)
         samples = np.empty((antennas, count * w.symbol), np.complex64) if out is None else out
         symbols = samples.reshape(antennas, count, w.symbol)  # splits an axis, so never copies
         symbols[:, :, w.prefix_size :] = bodies
@@ -96,9 +108,8 @@ class Ofdm:
 
     def short_field(self, beam: Array) -> Array:
         """Return the short field's samples (antennas, time) along `beam` (antennas, bins)."""
-        padded = np.zeros((len(beam), len(self.bins) + 1), np.complex64)
-        padded[:, :-1] = beam * self.short
-        return np.tile(self._inverse(padded)[:, : self.waveform.fft_size // 2], SHORT_HALVES)
+        whole = fft.ifft(self._on_grid(beam * self.short), norm="ortho", overwrite_x=True)
+        return np.tile(whole[:, : self.waveform.fft_size // 2], SHORT_HALVES)
 
     def demodulate(self, samples: Array, count: int, offset: float = 0.0) -> Array:
         """Return the first `count` symbols, (count, antennas, bins), of samples (antennas, time).
@@ -109,16 +120,12 @@ class Ofdm:
         w = self.waveform
         start = w.prefix_size // 2
         symbols = samples[:, : count * w.symbol].reshape(len(samples), count, w.symbol)
-        within = phasors(-offset * self._times)
-        windows = symbols[:, :, start : start + w.fft_size].swapaxes(0, 1)
-        spectra = fft.fft(np.multiply(windows, within, order="C"), norm="ortho", overwrite_x=True)
-        between = (-offset * w.symbol * np.arange(count)) % (2 * np.pi)
-        if len(self._descrambling) < count:
-            early = 2 * np.pi * (w.prefix_size - start) * self.frequencies
-            self._descrambling = self.scrambling(0, count).conj() * phasors(early)
-        undo = self._descrambling[:count] * phasors(between)[:, None]
-        rows = spectra.take(self._places, axis=-1)
-        rows *= undo[:, None]
+        times, descrambling = self._receiving(count)
+        turns = phasors(-offset * times % (2 * np.pi))
+        windows = symbols[:, :, start : start + w.fft_size].swapaxes(0, 1).copy()
+        windows *= turns[: w.fft_size]
+        rows = fft.fft(windows, norm="ortho", overwrite_x=True).take(self._places, axis=2)
+        rows *= descrambling * turns[w.fft_size :, None, None]
         return rows
 
 

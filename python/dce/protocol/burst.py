@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -123,6 +122,12 @@ class Burst:
         head = {"frame": self.frame, "stage": self.stage, "shape": self.samples.shape}
         return {**head, **write_facts(self), **self.extra}
 
+    def but(self: B, **changes: Any) -> B:
+        """Return a copy with some fields changed, in a fifth of `dataclasses.replace`'s time."""
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), **changes)
+        return changed
+
     def expect(self, kind: type[B]) -> B:
         """Return this burst if it is a `kind` whose facts could be read."""
         if isinstance(self, Unreadable):
@@ -156,13 +161,9 @@ class Burst:
     def batch(self) -> int:
         return int(self.samples.shape[2])
 
-    @cached_property
-    def _squared_norm(self) -> float:
-        return squared_norm(self.samples)
-
     @property
     def all_zero(self) -> bool:
-        return self._squared_norm == 0 and not self.samples.any()
+        return squared_norm(self.samples) == 0 and not self.samples.any()
 
     def checked(self, columns: int, *rows: int) -> Batch:
         """Return the samples, which must be finite, with `columns` and one of the `rows`."""
@@ -172,7 +173,7 @@ class Burst:
                 f"the {self.stage} burst is {shape[0]} x {shape[1]}; the scenario calls for"
                 f" {' or '.join(map(str, dict.fromkeys(rows)))} x {columns}"
             )
-        if not self._squared_norm < 1e36:  # their squares must fit single precision too
+        if not squared_norm(self.samples) < 1e36:  # their squares must fit single precision too
             raise BurstError(f"the {self.stage} burst holds NaN or infinite samples")
         return self.samples
 

@@ -102,7 +102,7 @@ class Protector:
             if np.shape(drawn)[-1:] != (new,):
                 who = name_of(design.draw_secret)
                 raise InputError(f"{who} must return an array whose last axis has length {new}")
-            secrets = drawn if kept is None else np.concatenate([kept, drawn], axis=-1)
+            secrets = np.array(drawn) if kept is None else np.concatenate([kept, drawn], axis=-1)
         assert secrets is not None
         self._secret, self._held_for = secrets[..., -1:], (first + frames) % hold
         if count in (1, frames):
@@ -158,7 +158,7 @@ class Protector:
         self.aimed = estimate
         if ahead is not None:
             rows = ahead[1:] if parts else ahead
-            self.aimed = replace(estimate, samples=np.concatenate(rows))
+            self.aimed = estimate.but(samples=np.concatenate(rows))
         if len(data):
             samples = np.concatenate([samples, _protected_data(bare, data, aim, design, moving)])
         return ForwardBurst(

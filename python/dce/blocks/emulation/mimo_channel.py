@@ -36,6 +36,8 @@ class mimo_channel(Block):
         >>> top.msg_connect(air, "truth", dce.scorer(s), "in")
     """
 
+    direct = True
+
     def __init__(self, scenario: Scenario, impairments: Impairments | None = None) -> None:
         super().__init__(scenario)
         World(scenario, impairments).checked()

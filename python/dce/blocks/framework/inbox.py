@@ -86,8 +86,8 @@ def announce(inbox: Inbox) -> None:
 def direct_calls(before_waking: Callable[[], None] = lambda: None) -> Iterator[None]:
     """On leaving, handle the bursts that were published within, and all that they lead to.
 
-    Only blocks that are `direct` are called. The others are woken last, after `before_waking`, so
-    that scoring and recording do not hold up an answer.
+    Blocks that are `direct` are called first. The others get their turn after `before_waking`, so
+    that scoring and recording do not hold up an answer: a call if they allow it, or else a token.
     """
     pending = _pending.inboxes = deque[Inbox]()
     others = []
@@ -101,6 +101,7 @@ def direct_calls(before_waking: Callable[[], None] = lambda: None) -> Iterator[N
         _pending.inboxes = None
         before_waking()
         for inbox in others:
-            inbox.wake()
+            if not (inbox.block.direct_afterwards and inbox.call()):
+                inbox.wake()
         with runtime.PROGRESS:
             runtime.PROGRESS.notify_all()

@@ -36,6 +36,8 @@ class PortBlock(gr.basic_block):
 
     #: Whether a sender may run this block's handlers on its own thread. They must never wait.
     direct: ClassVar[bool] = False
+    #: The same, for a block that no answer should wait for.
+    direct_afterwards: ClassVar[bool] = False
 
     def __init__(self, inputs: list[Any], outputs: list[Any]) -> None:
         super().__init__(type(self).__name__, inputs, outputs)

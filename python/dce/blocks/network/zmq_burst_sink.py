@@ -42,6 +42,8 @@ class zmq_burst_sink(Block):
         >>> top.msg_connect(dce.an_injector(s), "out", dce.zmq_burst_sink(s), "in")
     """
 
+    direct_afterwards = True
+
     def __init__(
         self,
         scenario: Scenario,
@@ -72,11 +74,12 @@ class zmq_burst_sink(Block):
         return None if self._met or not self._sequence else Wait(what, seconds=PEER_SECONDS)
 
     def end(self) -> None:
-        self._send_waiting()
-        if self._waiting:
-            self.count("unsent", "stopped with bursts unsent; they wait", len(self._waiting))
-        self._blocked_since = None
-        self._endpoint.close(linger_ms=200)
+        with self.handling:  # a sender's thread may still be in `_on_burst`
+            self._send_waiting()
+            if self._waiting:
+                self.count("unsent", "stopped with bursts unsent; they wait", len(self._waiting))
+            self._blocked_since = None
+            self._endpoint.close(linger_ms=200)
 
     def _encode(self, burst: Burst) -> bytes:
         return wire.encode(wire.Envelope(burst, self._sender, self._sequence, self._settings))

@@ -10,6 +10,7 @@ import zmq
 from ...core.scenario import Scenario
 from ...formats import wire
 from ..framework.base import Block
+from ..framework.inbox import direct_calls
 from ..framework.stalls import PEER_SECONDS, Wait
 from .sockets import Endpoint
 
@@ -74,7 +75,8 @@ class zmq_burst_source(Block):
                 message = self._socket.recv()
             except zmq.Again:
                 continue
-            self.guard(self._deliver, message)
+            with direct_calls():
+                self.guard(self._deliver, message)
 
     def _deliver(self, message: bytes) -> None:
         try:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -87,7 +86,7 @@ class sigmf_sink(Block):
         if not self._waveform:
             self._writer.write_burst(burst)
             return
-        self._marks.append(replace(burst, samples=np.broadcast_to(0j, burst.samples.shape)))
+        self._marks.append(burst.but(samples=np.broadcast_to(0j, burst.samples.shape)))
         self._annotate()
 
     def _annotate(self) -> None:

@@ -11,6 +11,7 @@ from ...core.randomness import Randomness
 from ...core.scenario import Scenario
 from ...protocol.burst import FRAME_NUMBERS, Burst, Context
 from ..framework.base import Block, choice
+from ..framework.inbox import direct_calls
 from ..framework.stalls import Wait, clock_wait
 
 _WINDOW = 4  # frames under way at once on the flat link
@@ -134,8 +135,8 @@ class frame_clock(Block):
 
     def _pace(self) -> None:
         earliest = 0.0
-        with self._changed:
-            while self.running:
+        while self.running:
+            with direct_calls(), self._changed:
                 now = time.monotonic()
                 self._expire(now)
                 room = len(self._deadlines) < _WINDOW and self._wanted()

@@ -157,6 +157,14 @@ def _tables(code: SpaceTimeCode) -> tuple[Array, Array]:
     return heard.swapaxes(1, 2).reshape(len(channel), -1), heard.reshape(len(channel), -1)
 
 
+@lru_cache(maxsize=8)
+def _times(count: int, parts: int) -> tuple[Array, Array, Array]:
+    """The time of each codeword and of each of its real `parts`, and the latter's first powers."""
+    times = ((np.arange(count) + 0.5) / count).astype(np.float32)
+    each = times.repeat(parts)
+    return times, each.reshape(count, parts), np.vander(each, 3, True).astype(np.float32)
+
+
 def _real(values: Array) -> Array:
     return np.ascontiguousarray(values, np.complex64).view(np.float32)
 
@@ -178,8 +186,7 @@ def equalise_drifting(
     antennas, batch = received.shape[1:]
     count, amplitude, trust = len(received) // code.slots, code.amplitude(level), noise / nmse
     to_symbols, to_channel = _tables(code)
-    times = ((np.arange(count) + 0.5) / count).astype(np.float32)
-    powers = np.vander(times, 3, increasing=True).astype(np.float32)
+    times, each_time, powers = _times(count, 2 * code.symbols)
     # From here on all is real, with the batch first. A row of `heard` is one codeword's samples.
     words = received.reshape(count, code.slots, antennas, batch)
     heard = _real(words.transpose(3, 0, 2, 1)).reshape(batch, count, -1)
@@ -201,11 +208,10 @@ def equalise_drifting(
         return (rows @ to_channel.T).reshape(pilot.shape)
 
     soft, before = equalised(pilot), 0.0
-    each_time = np.repeat(times, soft.shape[2]).reshape(count, -1)
     for _ in range(_MOST_ROUNDS):
         points = qam.nearest(soft.view(np.complex64), code.bits).view(np.float32)
         # Each codeword's X^H X is its energy times the identity, so least squares is 2 x 2.
-        moments = np.square(points).reshape(batch, -1) @ powers.repeat(points.shape[2], axis=0)
+        moments = np.square(points).reshape(batch, -1) @ powers
         total, first, second = moments.T[:, :, None, None]
         mean = (overlap(points) + pilot * trust) / (total + trust)
         centre = first / (total + trust)

@@ -17,6 +17,7 @@ from ..linalg import (
     range_basis,
     read_only,
     reflectors,
+    scaled,
 )
 from ..randomness import Randomness
 
@@ -93,7 +94,7 @@ class NullSpace:
         if self._reflectors is not None and slots <= 2 * self.nt:
             return into_null_space(secrets.normal(shape, variance), self._reflectors)
         if self._null_rows is not None:
-            return multiply(secrets.normal(shape, variance), self._null_rows)
+            return multiply(secrets.normal(shape), scaled(self._null_rows, math.sqrt(variance)))
         noise = self.project(secrets.normal((slots, self.nt, self.batch), variance))
         if self.rank.min() < self.nl:
             noise *= np.sqrt((self.nt - self.nl) / (self.nt - self.rank)).astype(np.float32)

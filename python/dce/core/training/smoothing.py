@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..linalg import Array, Batch, total_power
+from ..linalg import Array, Batch, phasors, squared_norm, total_power
 
 
 def subcarrier_bins(count: int) -> Array:
@@ -33,7 +33,7 @@ class Smoother:
         self._frequencies = frequencies
         steps = np.diff(frequencies)
         self._step = float(steps.min())
-        self._adjacent = steps < 1.5 * self._step
+        self._adjacent = (steps < 1.5 * self._step).astype(np.complex64)
         widths = [0.0, *np.geomspace(min(0.5, max_spread), max_spread, 10)]
         self._bases = [self._basis(width) for width in widths]
         self._stacked = np.concatenate(self._bases, axis=1).conj()
@@ -50,10 +50,10 @@ class Smoother:
         rows = estimate.reshape(-1, estimate.shape[2])
         turn = complex(np.vdot(rows[:, 1:] * self._adjacent, rows[:, :-1]))
         mean_delay = cmath.phase(turn) / (2 * np.pi * self._step)
-        shift = delay_phases(self._frequencies, mean_delay).astype(estimate.dtype)
+        shift = phasors(self._frequencies * (-2 * np.pi * mean_delay))
         weights = (rows * shift.conj()) @ self._stacked
         energies = total_power(weights).astype(float) / len(rows) + 1e-300
-        total = float(total_power(rows).sum(dtype=float)) / len(rows)
+        total = squared_norm(rows) / len(rows)
         widest = self._bases[-1].shape[1]
         noise = (total - energies[-widest:].sum()) / (rows.shape[1] - widest)
         noise = max(noise, 1e-6 * total / rows.shape[1], 1e-300)

@@ -11,7 +11,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -142,7 +142,7 @@ class Calibrator:
             return self._probe(scenario, uplink)
         self._trusted_for -= 1
         channel = _at_own_carrier(scenario, uplink) * self._ratios[:, None].astype(np.complex64)
-        return replace(uplink, stage="downlink", samples=channel)
+        return uplink.but(stage="downlink", samples=channel)
 
     def _probe(self, scenario: Scenario, uplink: EstimateBurst) -> PilotBurst:
         """Return the next probe. Each subcarrier's is a Gaussian matrix that never changes.

@@ -217,8 +217,8 @@ def metered(
     )
     leak = _joined(in_data, in_pilot)
     if leak is None or not math.isfinite(leak.value + leak.error):
-        return replace(symbols, reading=reading)
+        return symbols.but(reading=reading)
     lost = shares is not None and float(np.median(shares)) > _GUESSWORK
     doubt = max(leak.doubt, lost * min(_HIDDEN * abs(leak.value), s.var_hd))
     reading = replace(reading, leak_error=leak.error, leak_doubt=doubt)
-    return replace(symbols, leak=leak.value, reading=reading)
+    return symbols.but(leak=leak.value, reading=reading)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -44,7 +43,7 @@ class SpaceTimePhase(Phase):
         sent = known_labels(pilot.frame, shape, code.bits) if labels is None else labels
         words = code.encode(sent, pilot.levels.data_power)
         samples = np.concatenate([pilot.checked(s.nt, s.forward_slots), words])
-        return replace(pilot, samples=samples, payload=labels is not None)
+        return pilot.but(samples=samples, payload=labels is not None)
 
     def protect(self, bare: ForwardBurst, data: Batch, aim: Aim, design: AnDesign) -> Batch:
         if not aim.levels.data_an_power:
