@@ -44,7 +44,7 @@ def test_the_manuals_eavesdropper_joins_the_table_and_the_plots(tmp_path):
     assert done.returncode == 0, done.stderr
     assert name in done.stdout
     assert "The protection" in done.stdout
-    for plot in ("audit-power.png", "audit-nu.png"):
+    for plot in ("audit-power.png", "audit-nu.png", "audit-leak.png"):
         assert (tmp_path / "a/b" / plot).read_bytes().startswith(b"\x89PNG")
 
 
@@ -63,6 +63,7 @@ def test_the_renewal_measurement_is_one_command(tmp_path):
         (("--nt", 64, "--nu", 64), "nt x nu is 4096"),
         (("--nt", 32, "--codewords", 4096), "fewer codewords"),
         (("--renewal", "--profile", "paper"), "needs --profile hardened"),
+        (("--plot", "leak.txt"), "leak.txt"),
         (("--eavesdropper", "mine"), "FILE.py:Name"),
         (("--out", ROOT / "LICENSE"), "cannot be made a folder"),
     ],
@@ -98,3 +99,13 @@ def test_a_faulty_eavesdropper_is_named_with_its_fault(tmp_path, source, error, 
     with pytest.raises(error, match=words):
         listener = load_eavesdropper(f"{tmp_path / 'mine.py'}:Mine")
         audit(Scenario(), [listener], AuditSettings(trials=2, looks=2))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [(), ("--codewords", 32)])
+def test_the_audit_names_its_plan_and_checks_the_frames_that_a_run_would_send(options):
+    settings = ("--profile", "secret", "--link", "flat", *options)
+    planned = gr_dce_json("plan", *settings)
+    room = gr_dce_json("audit", *settings, "--trials", 2, "--looks", 2)["secrecy"]["flat"]
+    assert room["plan"]["link"] == "flat"
+    assert room["plan"]["codewords"] == planned["scenario"]["codewords"]

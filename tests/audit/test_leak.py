@@ -40,13 +40,13 @@ FLAT = [Condition("both-move", 2, lr_moves=True, ur_moves=True)]
 def frames(nu, taps):
     """The forward bursts and channels of 2000 frames on subcarriers, each in a new room."""
     s = Scenario(profile="secret", nu=nu, ur_taps=taps, seed=1)
-    rooms = (Condition(f"room {n}", PLACES // 20, True, True, 48, taps) for n in range(20))
-    return s, [aimed for room in rooms for aimed in aims(s, FlatLink(s, room).frames()[0])]
+    link = FlatLink(s, Condition("room", 100, True, True, 48, taps))
+    return s, [aimed for _ in range(PLACES // 100) for aimed in aims(s, link.frames(100)[0])]
 
 
 def secrecy(nu, taps, noise_ur=1.0, **link):
     s, runs = frames(nu, taps)
-    return Secrecy.of([places_of(replace(s, noise_ur=noise_ur), *r, **link) for r in runs], 0.01)
+    return Secrecy.of([places_of(replace(s, noise_ur=noise_ur), *r, **link) for r in runs], s, 48)
 
 
 def by_place(batch):
@@ -59,7 +59,7 @@ def test_the_model_of_a_frame_gives_the_information_that_its_samples_hold(profil
     random = np.random.default_rng(1)
     to_lr, to_ur = responses(random, 4, 2), responses(random, 4, 2)
     frame = run_frame(FrameSequence(s), 0, to_lr, to_ur)
-    model = places_of(s, frame.sent["forward"], (frame.null.samples, to_lr, to_ur))
+    model = places_of(s, frame.sent["forward"], (frame.null.samples, to_lr, to_ur), [0])
     # A fit to n slots gives a subcarrier's information to about 2 / sqrt(n) bits.
     error = 2 / np.sqrt(1024 * 48)
     for node, expected in (("ur", model.ur), ("lr", model.lr)):
@@ -91,7 +91,7 @@ def test_in_a_flat_room_the_mean_leak_is_that_of_a_beta_distribution():
     s = Scenario(profile="secret", seed=1)
     found = audit(s, [], AuditSettings(trials=2, places=PLACES), under=FLAT).secrecy["flat"]
     usual = replace(s, codewords=512, reverse_length=16)
-    forward = next(FlatLink(usual, FLAT[0]).frames()[0]).forward()
+    forward = next(FlatLink(usual, FLAT[0]).frames(1)[0]).forward()
     # The beam's share q of UR's range is Beta(NU, Nt - NU). Shannon's formula is by simulation.
     random, points = np.random.default_rng(0), qam.constellation(forward.coding.bits_per_symbol)
     q = random.beta(2, 2, 20_000)
@@ -123,7 +123,7 @@ def test_the_theorems_bound_of_1e_9_bits_fails_within_the_outage(nu, taps):
     padding = secrecy(nu, taps).allowance * uses - 32  # less the side bits
     gains = [
         Radiated.aimed(s, f, by_place(aim)).gains(by_place(to_ur)).real.reshape(-1, 48)
-        for f, (aim, _, to_ur) in runs
+        for f, (aim, _, to_ur), _ in runs
     ]
     least = np.inf
     for rho in (0.03, 0.05, 0.07, 0.1, 0.14):
@@ -162,7 +162,7 @@ def test_transmit_distortion_leaves_the_outage_within_its_share(hardware):
 def test_an_amplifier_near_saturation_is_found_out_on_the_ofdm_link():
     def found(**effects):
         s, room = Scenario(profile="secret", ur_taps=4, seed=1), Impairments(**effects)
-        return Secrecy.of(list(ofdm_places(s, Waveform(calibration_frames=4), room, 12)), 0.01)
+        return Secrecy.of(list(ofdm_places(s, Waveform(calibration_frames=4), room, 12)), s, 48)
 
     assert found(hardware="b210").outages <= 1
     assert found(hardware="b210", amplifier_backoff_db=10).status == "fails"

@@ -8,6 +8,7 @@ from gnuradio.dce import Impairments, Scenario, Waveform
 from gnuradio.dce.channels.sample_air import world_of
 from gnuradio.dce.core.errors import InputError
 from gnuradio.dce.core.randomness import Randomness
+from gnuradio.dce.rooms.measured import even_order
 from gnuradio.dce.rooms.world import ChannelTurn, World
 from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 from scipy.io import savemat
@@ -49,7 +50,11 @@ def flat(path, count, **scenario):
 
 
 def as_looks(values):
-    return unit(values).transpose(1, 2, 0, 3).reshape(*values.shape[1:3], -1)
+    """Return each tone of each snapshot once, in the order of the flat link's frames."""
+    laps, snapshots = np.divmod(np.arange(len(values) * values.shape[3]), len(values))
+    tones = even_order(values.shape[3], 2**0.5)[(laps + snapshots) % values.shape[3]]
+    assert len(set(zip(snapshots, tones, strict=True))) == len(tones)
+    return unit(values)[snapshots, :, :, tones].transpose(1, 2, 0)
 
 
 def test_the_flat_link_takes_the_first_antennas_at_each_frequency_round_and_round(tmp_path):
@@ -87,7 +92,7 @@ def test_mat_files_are_read_as_they_are_saved(tmp_path, options, changes):
 
 def test_the_stored_sample_of_version_1_opens():
     links = flat(ROOT / "tests/data/channels/channel-v1.npz", 4, nt=2, nl=1, nu=1)
-    assert np.allclose(links["lr"][:, 0], [[1, 1j, -1, -1j], [1, -1, 1, -1]])
+    assert np.allclose(links["lr"][:, 0], [[1, -1j, 1j, -1], [1, -1, -1, 1]])
 
 
 def test_a_file_that_changes_is_read_again(tmp_path):

@@ -66,13 +66,14 @@ def test_a_lost_frame_keeps_its_place():
     np.testing.assert_equal(join_arrays(parts)["x"], [[np.nan, np.nan], [1, 1]])
 
 
-def test_trials_take_a_files_snapshots_in_order_across_batches(tmp_path):
+def test_trials_take_each_of_a_files_snapshots_equally_often_across_batches(tmp_path):
     room = save_room(tmp_path / "room.npz", 1)
     x = dce.simulate_arrays(
         Scenario(codewords=128), impairments=Impairments(channel=room), trials=140
     )
-    ratio = x["channel_lr"] / np.tile(np.load(room)["lr"][..., 0], (7, 1, 1))
-    np.testing.assert_allclose(ratio, ratio[0, 0, 0], rtol=1e-4)
+    stored = np.repeat(np.load(room)["lr"][:, 0, 0, 0].real, 7)
+    ratio = np.sort(x["channel_lr"][:, 0, 0].real) / np.sort(stored)
+    np.testing.assert_allclose(ratio, ratio[0], rtol=1e-4)
 
 
 def test_the_files_hold_the_unseeded_trials_that_were_printed(tmp_path, capsys):

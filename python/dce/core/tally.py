@@ -11,6 +11,7 @@ from .linalg import Array
 
 CONFIDENCE = 0.95
 _TAIL = (1 - CONFIDENCE) / 2
+_OPEN_UNITS = 4096
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,13 @@ class Tally:
             # No BLAS: its order of summation would depend on the number of its threads.
             return cls(len(values), float(values.sum()), float(np.square(values, out=values).sum()))
         which = np.unique(units, return_inverse=True)[1]
-        each = map(cls.unit, np.bincount(which).tolist(), np.bincount(which, values).tolist())
-        return sum(each, cls())
+        return cls.of_units(np.bincount(which), np.bincount(which, values))
+
+    @classmethod
+    def of_units(cls, counts: Array, totals: Array) -> Tally:
+        """Return the tally of units that have these counts and sums of scores."""
+        total, squares, products = (float((totals * x).sum()) for x in (1, totals, counts))
+        return cls(int(counts.sum()), total, squares, products, int(np.square(counts).sum()))
 
     @classmethod
     def unit(cls, count: int, total: float) -> Tally:
@@ -119,3 +125,21 @@ class Tally:
         low = float(betaincinv(wrong, right + 1, _TAIL)) if wrong > 0 else 0.0
         high = float(betaincinv(wrong + 1, right, 1 - _TAIL)) if right > 0 else 1.0
         return Estimate(mean, stderr, low, high, self.errors(symbols))
+
+
+class RunningTally:
+    """A tally that takes one score at a time. Only the latest units stay open for more."""
+
+    def __init__(self) -> None:
+        self._closed = Tally()
+        self._open: dict[int, tuple[int, float]] = {}
+
+    def add(self, score: float, unit: int) -> None:
+        count, total = self._open.pop(unit, (0, 0.0))
+        self._open[unit] = count + 1, total + score
+        if len(self._open) > _OPEN_UNITS:
+            self._closed += Tally.unit(*self._open.pop(next(iter(self._open))))
+
+    def tally(self) -> Tally:
+        """Return the scores so far."""
+        return self._closed + Tally.of_units(*np.reshape(list(self._open.values()), (-1, 2)).T)

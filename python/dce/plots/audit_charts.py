@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ..sim.audit.renewal import Renewal
@@ -74,6 +75,34 @@ def plot_sweep(reports: Sequence[Report], against: str, title: str, path: Path) 
         panels[1].set_ylabel("SER (less than $10^{-5}$ is drawn there)")
         panels[1].set_ylim(_LEAST_SER / 2, 1.5)
         panels[1].legend(loc="center left", bbox_to_anchor=(1.02, 0.5))
+        figure.suptitle(plain(title), fontsize=9)
+        return save(figure, path)
+
+
+def plot_leak(report: Report, title: str, path: Path) -> Path:
+    """Plot the share of the judged frames whose leak is over each value, room by room.
+
+    Frames may differ in their allowance, so the second panel takes each frame's own off its leak.
+    """
+    with style():
+        figure, (whole, excess) = new_figure(1, 2, (PAGE, 3.0), sharey=True)
+        for colour, (name, room) in zip(PALETTE, report.secrecy.items(), strict=False):
+            leak, allowed = room.leak[room.judged], room.allowances[room.judged]
+            shares = np.arange(len(leak), 0, -1) / len(leak)
+            label = f"{name}; independent places: {room.independent_places}"
+            whole.step(np.sort(leak), shares, color=colour)
+            excess.step(np.sort(leak - allowed), shares, color=colour, label=label)
+            whole.axvspan(allowed.min(), allowed.max(), color=colour, alpha=0.1, lw=0)
+            whole.axvline(allowed.mean(), color=colour, ls="--", lw=0.8)
+        bound = {"color": COLOURS["bound"], "lw": 0.8}
+        excess.axvline(0, ls="--", label="Allowance (left: its mean and range)", **bound)
+        for axes in (whole, excess):
+            stated = axes.axhline(report.scenario.outage, ls=":", **bound)
+        stated.set_label("Stated outage")
+        whole.set(xlabel="Leak to the genie (bits a use)", yscale="log")
+        whole.set_ylabel("Share of UR's places with more")
+        excess.set_xlabel("Leak less the frame's allowance (bits a use)")
+        excess.legend(loc="center left", bbox_to_anchor=(1.02, 0.5))
         figure.suptitle(plain(title), fontsize=9)
         return save(figure, path)
 

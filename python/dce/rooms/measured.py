@@ -11,10 +11,13 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.linalg import Array, Batch, power
 from ..core.training.smoothing import delay_phases
+from ..core.whereabouts import Whereabouts
 from .channel_file import AXES, read_channel_file
 from .channel_model import ChannelModel, ChannelRequest
 
 _MOST_TONES, _MOST_ROWS = 384, 96
+#: The most places that are told apart, in a file or among a model's draws.
+MOST_PLACES = 4096
 _MARGIN_TONES = 8  # kept beyond each edge of the band
 _NOISE_SHARES = np.geomspace(1e-6, 0.1, 11)
 _RECEIVERS = {"lr": "LR", "ur": "UR"}
@@ -23,6 +26,17 @@ _RECEIVERS = {"lr": "LR", "ur": "UR"}
 def _spread_out(count: int, most: int) -> Array:
     """Return at most `most` indices, evenly spread from 0 to ``count - 1``."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+@lru_cache(maxsize=4)
+def even_order(count: int, step: float = (5**0.5 - 1) / 2) -> Array:
+    """Return 0 to ``count - 1`` in an order of which every stretch is spread over the range.
+
+    Examples:
+        >>> even_order(8).tolist()
+        [0, 5, 2, 7, 4, 1, 6, 3]
+    """
+    return np.argsort(np.argsort(np.arange(count) * step % 1))
 
 
 class PathFit:
@@ -112,6 +126,19 @@ class FileChannel(ChannelModel):
             key: power(values).mean(axis=0, dtype=float) for key, values in self._links.items()
         }
         self._fits: dict[tuple[str, int, int, float], PathFit] = {}
+        self._places: dict[tuple[int, int], Array] = {}
+
+    @property
+    def snapshots(self) -> int:
+        return len(self._links["ur"])
+
+    def places(self, senders: int, receivers: int) -> Array:
+        """Return the number of UR's place in each snapshot, for the antennas in use."""
+        if (key := (senders, receivers)) not in self._places:
+            seen, chosen = Whereabouts(MOST_PLACES), _spread_out(self.snapshots, MOST_PLACES)
+            found = [seen.place(self._links["ur"][n, :senders, :receivers]) for n in chosen]
+            self._places[key] = np.repeat(found, np.diff(chosen, append=self.snapshots))
+        return self._places[key]
 
     def _error(self, text: str) -> InputError:
         return InputError(f"channel file {self._path}: {text}")
@@ -139,8 +166,10 @@ class FileChannel(ChannelModel):
         if request.link == "lr_to_ur":
             return request.random.normal((request.senders, request.receivers, request.batch))
         values, powers = self._used(request)
-        snapshots, tones = np.divmod(request.snapshots, len(powers))
-        chosen = values[snapshots % len(values), :, :, tones] * np.float32(powers.mean() ** -0.5)
+        laps, snapshots = np.divmod(request.snapshots, len(values))
+        # Another step than the trials have, or a snapshot's place would fix its part of the band.
+        tones = even_order(len(powers), 2**0.5)[(laps + snapshots) % len(powers)]
+        chosen = values[snapshots, :, :, tones] * np.float32(powers.mean() ** -0.5)
         return np.ascontiguousarray(chosen.transpose(1, 2, 0))
 
     def _check_band(self, tones: Array, low: float, high: float) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections import OrderedDict, defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +14,10 @@ import numpy as np
 from ..core.data import qam
 from ..core.linalg import Array, Batch, adjoint, mean_power, mean_square_error, power
 from ..core.scenario import Scenario
-from ..core.tally import Tally
+from ..core.tally import RunningTally, Tally
 from ..core.training.common_phase import align
 from ..core.training.nullspace import NullSpace, null_depth_db
+from ..core.whereabouts import Whereabouts
 from ..protocol.burst import Burst, BurstError, Context
 from ..protocol.burst_types import EstimateBurst, MetricsBurst, SymbolBurst, TruthBurst
 from ..protocol.forward_burst import antenna_groups, data_slots
@@ -30,6 +32,7 @@ Scores = dict[str, Array]
 _KNOWN_FRAMES = 1024
 #: Frames that wait for a burst may hold so much. Beyond it, the oldest are scored as they are.
 _WAITING_BYTES = 64 << 20
+_MOSTLY_NEW = 0.8  # some independent channels are alike by chance
 
 
 def true_channel(truth: Burst, scenario: Scenario, node: str) -> Batch:
@@ -117,6 +120,9 @@ class FrameScores:
 
     def _begin_means(self) -> None:
         self._tallies: dict[str, Tally] = defaultdict(Tally)
+        #: The NMSEs and SERs, whose independent unit is the receiver's place.
+        self._figures: dict[str, RunningTally] = defaultdict(RunningTally)
+        self._places = {node: Whereabouts() for node in NODES}
         self._meter, self._averaged = NullMeter(), dict.fromkeys(NODES, 0)
 
     def add(self, burst: Burst) -> list[MetricsBurst]:
@@ -184,9 +190,8 @@ class FrameScores:
         frame.release()
         return rows
 
-    def _count(self, name: str, value: float | None) -> None:
-        if value is not None:
-            self._tallies[name] += Tally(1, value, value * value)
+    def _count(self, name: str, value: float) -> None:
+        self._tallies[name] += Tally.unit(1, value)
 
     def _score_null(self, estimate: Burst, truth: Burst) -> None:
         s = self.scenario
@@ -227,8 +232,9 @@ class FrameScores:
             **(self._data_facts(own.symbols) if own.symbols else {}),
         )
         if self._span.holds(row):
-            self._count(f"nmse_{node}", row.nmse)
-            self._count(f"ser_{node}", row.ser)
+            place = self._places[node].place(estimate.samples if pair is None else pair[1])
+            for name, mean in means.items():
+                self._figures[name].add(mean, place)
             if own.symbols:
                 self._meter.add(own.symbols)
             self._averaged[node] += 1
@@ -252,9 +258,11 @@ class FrameScores:
         """Return the means so far. A figure that nothing has measured is None."""
         result: dict[str, Any] = {f"frames_{node}": self.done[node] for node in NODES}
         result |= {f"frames_averaged_{node}": self._averaged[node] for node in NODES}
+        result |= {f"independent_places_{node}": self._places[node].count for node in NODES}
         result["retuned"] = self._span.summary()
         for name in ("nmse_lr", "nmse_ur", "ser_lr", "ser_ur"):
-            mean, error = (None if math.isnan(x) else x for x in self._tallies[name].moments())
+            moments = self._figures[name].tally().moments()
+            mean, error = (None if math.isnan(x) else x for x in moments)
             result |= {name: mean, f"{name}_error": error}
         lr, ur = result["nmse_lr"], result["nmse_ur"]
         result["gap_db"] = 10 * math.log10(ur / lr) if lr and ur else None
@@ -262,3 +270,21 @@ class FrameScores:
         variance = gain if gain > 0 else self.scenario.var_hd
         result["null_depth_db"] = null_depth_db(residual, variance) if residual > 0 else None
         return result | self._meter.summary(self.scenario.var_hd)
+
+
+def what_errors_cover(summary: Mapping[str, Any]) -> Iterator[str]:
+    """Yield a sentence for each receiver whose frames were not each at a new place."""
+    for node in NODES:
+        frames = summary.get(f"frames_averaged_{node}", 0)
+        places, who = summary.get(f"independent_places_{node}", frames), node.upper()
+        measured = [x for x in (f"nmse_{node}", f"ser_{node}") if summary.get(x) is not None]
+        if measured and summary.get(f"{measured[0]}_error") is None:
+            yield (
+                f"No standard error for {who}: it stayed at one place, which is one sample. Its"
+                " figures may be far from these elsewhere, so repeat the run at other places."
+            )
+        elif measured and places < _MOSTLY_NEW * frames:
+            yield (
+                f"{who}'s {frames} frames found {places} independent places. Its standard error is"
+                " taken between those, and does not cover other rooms or other radios."
+            )

@@ -8,6 +8,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -15,6 +16,7 @@ from ...core.errors import InputError
 from ...core.scenario import Scenario
 from ...ofdm.waveform import Waveform
 from ...protocol.planner import plan
+from ...protocol.profiles.profile import profile_of
 from ...replay.playback import Recording
 from ...rooms.impairments import Impairments
 from ...rooms.world import unused_on_flat_link
@@ -33,7 +35,9 @@ _PLOT_NAMES = {"p_ave_db": "audit-power.png", "nu": "audit-nu.png"}
 #: The trials of a condition and the places at each point of a plot, unless the user says.
 _SWEEP_TRIALS, _SWEEP_PLACES = 50, 100
 _SECRECY_FIGURES = {
-    "places": "Places of UR",
+    "places": "Frames, one for each visit of UR",
+    "places_with_bytes": "  of those, with bytes",
+    "independent_places": "Independent places of UR",
     "sent_bits_per_use": "Sent",
     "leak_bits_per_use": "Leaked to the genie, mean",
     "prefix_bits_per_use": "  of that, through the prefix",
@@ -41,6 +45,7 @@ _SECRECY_FIGURES = {
     "leak_at_outage": "Leaked at the stated outage",
     "allowance": "Allowed to leak",
     "outage": "Outage that occurs",
+    "top_quarter_outage": "  in the quarter with the highest rates",
     "secrecy_rate": "Secrecy rate",
     "secret_bits_per_use": "Secret bits carried",
 }
@@ -49,7 +54,8 @@ _SECRECY_FIGURES = {
 def _shown(value: float | None, key: str) -> str | None:
     if value is None:
         return None
-    return format(value, {"places": "d", "outage": ".2%"}.get(key, ".2f"))
+    share = key in ("outage", "top_quarter_outage")
+    return format(value, "d" if "places" in key else ".2%" if share else ".2f")
 
 
 def print_report(report: Report) -> None:
@@ -68,7 +74,11 @@ def print_report(report: Report) -> None:
         click.echo("A dash is a figure that was not measured, or that this profile does not have.")
     if rooms := list(report.secrecy.values()):
         figures = [room.as_dict() for room in rooms]
-        lines = [
+        lines: list[list[str | None]] = [
+            [f"Plan: {key.replace('_', ' ')}", *(str(room.plan[key]) for room in rooms)]
+            for key in ("link", "subcarriers", "codewords")
+        ]
+        lines += [
             [words, *(_shown(each[key], key) for each in figures)]
             for key, words in _SECRECY_FIGURES.items()
             if any(each[key] is not None for each in figures)
@@ -120,7 +130,7 @@ def _sweeps(
     listeners: Sequence[Eavesdropper],
     given: Given,
     folder: Path,
-) -> dict[str, object]:
+) -> dict[str, Any]:
     """Draw the plots, and return the keys that they add to the JSON."""
     from ...plots.audit_charts import plot_sweep
 
@@ -142,6 +152,15 @@ def _sweeps(
             figures[against] = [report.as_dict() for report in reports]
     note("wrote " + " and ".join(files))
     return {"files": files, "sweeps": figures}
+
+
+def _plot_leak(report: Report, path: Path) -> str:
+    from ...plots.audit_charts import plot_leak
+
+    if not report.secrecy:
+        raise InputError("--plot needs frames whose data are known; the leak was not measured")
+    note(f"wrote {plot_leak(report, describe(report.scenario), path)}")
+    return str(path)
 
 
 def _on_samples(
@@ -174,8 +193,10 @@ def _on_flat_link(scenario: Scenario, given: Given, listeners: Sequence[Eavesdro
     with progress_bar("audit", total) as update:
         report = audit(
             scenario, listeners, settings, progress=update, impairments=impairments,
-            sample_rate=_rate(given),
+            sample_rate=_rate(given), stated=given.values,
         )  # fmt: skip
+    if profile_of(scenario).data_phase.delivers:
+        note("this is the model without radios; to check a run with --link ofdm, add that here")
     for text in plan(scenario).notes:
         note(text)
     if "selective" not in report.trials:
@@ -196,7 +217,8 @@ def _on_flat_link(scenario: Scenario, given: Given, listeners: Sequence[Eavesdro
     multiple=True,
     help="Also run this subclass of Eavesdropper. May be repeated.",
 )
-@click.option("--out", metavar="DIR", help="Also plot against power and against NU, into DIR.")
+@click.option("--out", metavar="DIR", help="Plot the leak, and against power and NU, into DIR.")
+@click.option("--plot", metavar="FILE", help="Plot the leak over UR's places: .png, .pdf or .svg.")
 @click.option("--renewal", is_flag=True, help="Instead, measure how often to renew the held AN.")
 @format_option
 @json_option
@@ -206,6 +228,7 @@ def command(
     given: Given,
     own: tuple[str, ...],
     out: str | None,
+    plot: str | None,
     renewal: bool,
     raw_format: str | None,
     as_json: bool,
@@ -215,6 +238,12 @@ def command(
     on_samples = recording is not None or link == "ofdm"
     if on_samples and (renewal or out is not None):
         raise InputError("--out and --renewal are for the flat link's model, not for samples")
+    if plot is not None:
+        from ...plots.plotting import check_path
+
+        if renewal:
+            raise InputError("--plot draws the leak, which --renewal does not measure")
+        check_path(plot)
     stated = [name for name in Impairments.options() if name in given.values]
     if renewal:
         _warn_unused(stated, "--renewal, whose channels are independent and Rayleigh")
@@ -238,6 +267,9 @@ def command(
     if not as_json:
         print_report(report)
     added = {} if plots is None else _sweeps(scenario, plots[0], listeners, given, plots[1])
+    leak_plots = [plots[1] / "audit-leak.png"] if plots and report.secrecy else []
+    for path in leak_plots + ([] if plot is None else [Path(plot)]):
+        added["files"] = [*added.get("files", ()), _plot_leak(report, path)]
     if as_json:
         if recording is None:
             added["impairments"] = given.build(Impairments).as_dict()

@@ -20,6 +20,7 @@ from ...protocol.profiles.profile import profile_of
 from ...protocol.sequence import FrameSequence
 from ...protocol.subcarriers import TRACKING_TONES, split_bins
 from ...rooms.impairments import Impairments
+from ...rooms.tour import Tour
 from ...rooms.world import ChannelTurn, World
 from ..eavesdroppers.observation import Observation
 from ..links.trial import run_whole
@@ -59,23 +60,26 @@ class FlatLink:
                 settings = replace(settings, taps=c.taps)
         overheard = scenario if scenario.pool_urs else replace(scenario, urs=1)
         self._world = World(overheard, settings, sample_rate, band).checked()
+        self._tour, self._visits = Tour(overheard, settings, self._seed), [0, 0]
 
-    def _channels(self) -> tuple[Channels, tuple[float, ...] | None]:
-        """Return the channels of all looks of a trial, frame after frame, and the paths' delays.
+    def _turn(self, count: int) -> ChannelTurn:
+        """Return the next turn of a node. One that stands and one that moves each tour the room."""
+        first, self._visits[count > 1] = self._visits[count > 1], self._visits[count > 1] + count
+        return ChannelTurn(self._nature, self._tour.snapshots(first + np.arange(count)))
+
+    def _channels(self, c: Condition) -> tuple[Channels, list[int], tuple[float, ...] | None]:
+        """Return the channels of a trial's looks, UR's place in each frame, and the paths' delays.
 
         UR is told the delays only if all links share them and they are whole samples. Otherwise
         it does better to estimate their span.
         """
-        c, first = self._condition, int(self._nature.words(1)[0])
-        at_lr, at_ur = (
-            ChannelTurn(self._nature, first + np.arange(c.frames if moves else 1))
-            for moves in (c.lr_moves, c.ur_moves)
-        )
+        together = c.lr_moves == c.ur_moves and not c.drift
+        at_ur = self._turn(c.frames if c.ur_moves else 1)
+        draws = RAYS if c.drift else c.frames if c.lr_moves else 1
+        at_lr = at_ur if together else self._turn(draws)
         if c.drift:
-            at_lr = ChannelTurn(self._nature, first + np.arange(RAYS))
             shifts = c.drift * np.cos(2 * np.pi * self._nature.uniform((RAYS, 1)))
             rays = phasors(2 * np.pi * shifts * np.arange(c.frames)) / math.sqrt(RAYS)
-        together = c.lr_moves == c.ur_moves and not c.drift
         links = self._world.draw(at_lr, None if together else at_ur, overhear=True)
         grids = []
         for name in ("lr", "uplink", "ur", "lr_to_ur"):
@@ -89,11 +93,16 @@ class FlatLink:
             each.delays.shape == delays.shape and np.allclose(each.delays, delays)
             for each in links.values()
         )
-        return Channels(*grids), tuple(delays.tolist()) if known else None
+        to_ur = np.moveaxis(grids[2].reshape(*grids[2].shape[:2], c.frames, -1), 2, 0)
+        places = list(map(self._tour.place, at_ur.snapshots, to_ur))
+        places *= c.frames // len(places)
+        return Channels(*grids), places, tuple(delays.tolist()) if known else None
 
-    def _run(self, everything: Channels, data_frames: int, apart: bool) -> Iterator[Overheard]:
+    def _run(
+        self, everything: Channels, places: list[int], data_frames: int, apart: bool
+    ) -> Iterator[Overheard]:
         """Run frames. Flat ones that are alike go side by side in one burst, unless `apart`."""
-        s, c = self.scenario, self._condition
+        s, c = self.scenario, replace(self._condition, frames=len(places))
         sequence, middle = FrameSequence(s), c.frames // 2 if c.retune else 0
         alone = apart or c.subcarriers > 1
         cuts = range(c.frames + 1) if alone else (0, data_frames, middle, c.frames)
@@ -108,17 +117,23 @@ class FlatLink:
             air = FlatAir(s, channels, self._seed, tuple(SENDERS))
             start = Burst(next(self._numbers), "start", no_samples(batch), self._context)
             frame = run_whole(sequence, air, start, labels, data)
-            yield Overheard.of(frame, truth=air.truth(start), payload=labels)
+            yield Overheard.of(
+                frame, truth=air.truth(start), payload=labels, places=places[first:last]
+            )
 
     def trial(self) -> tuple[Observation, Truth]:
         """Draw new channels, data and secrets, and run every frame."""
-        channels, delays = self._channels()
-        frames = list(self._run(channels, self._condition.data_frames, apart=False))
+        channels, places, delays = self._channels(self._condition)
+        frames = list(self._run(channels, places, self._condition.data_frames, apart=False))
         heard, truth = observe(self.scenario, frames)
+        if self._condition.ur_moves and self._tour.file:
+            # Such trials overlap, so they count for no more places than the file has.
+            snapshot = self._turn(1).snapshots[0]
+            truth = replace(truth, place=self._tour.place(snapshot, channels.to_ur))
         return replace(heard, scenario=self._public, delays=delays), truth
 
-    def frames(self) -> tuple[Iterator[Overheard], int | None]:
-        """Return a trial's frames, all with data and each at its own rate, and the room's paths."""
-        (channels, delays), coded = self._channels(), profile_of(self.scenario).data_phase.delivers
-        frames = self._run(channels, self._condition.frames, apart=coded)
+    def frames(self, count: int) -> tuple[Iterator[Overheard], int | None]:
+        """Return `count` frames, all with data and each at its own rate, and the room's paths."""
+        channels, places, delays = self._channels(replace(self._condition, frames=count))
+        frames = self._run(channels, places, count, profile_of(self.scenario).data_phase.delivers)
         return frames, int(max(delays)) + 1 if delays else None

@@ -44,6 +44,7 @@ class Overheard(Frame):
     truth: TruthBurst | None = None
     capture: Capture | None = None  #: of the forward burst at UR, on the OFDM link
     payload: Array | None = None  #: the data's labels, if they are not the test sequence
+    places: Sequence[int] = ()  #: the number of UR's place in each frame, as far as it is known
 
     @classmethod
     def of(cls, frame: Frame, **known: Any) -> Overheard:
@@ -207,7 +208,7 @@ def observe(
     heard = _observation(s, frames, unit)
     if waveform:
         heard = _on_samples(heard, waveform, every, unit)
-    truth = Truth(**_lr_figures(s, every))
+    truth = Truth(**_lr_figures(s, every), place=next(iter(frames[0].places), None))
     if heard.data is not None and first.coding is None:
         known = [found[0] for frame in with_data if (found := frame.labels(s))]
         truth = replace(truth, labels=_grid(known, first) if len(known) == len(with_data) else None)

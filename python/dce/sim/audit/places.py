@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -117,15 +117,16 @@ def places_of(
     s: Scenario,
     forward: ForwardBurst,
     channels: tuple[Batch, ...],
+    where: Sequence[int],
     paths: int | None = None,
     images: Array | None = None,
     backoff: float = 0.0,
 ) -> Places:
     """Return what the genie and LR learn of frames that were sent like `forward`.
 
-    `channels` are Tx's estimate and the true channels to LR and UR, frame after frame. The rest
-    describe an OFDM link: the number of the room's `paths`, each mixer's image, and the
-    amplifiers' back-off.
+    `channels` are Tx's estimate and the true ones to LR and UR, frame after frame, and `where`
+    numbers UR's places. The rest describe an OFDM link: the number of the room's `paths`, each
+    mixer's image, and the amplifiers' back-off.
     """
     grid, signalling = grid_of(forward), Signalling.of(s, forward)
     estimate, to_lr, to_ur = (_by_place(c, forward.batch if grid else 1) for c in channels)
@@ -147,15 +148,15 @@ def places_of(
             a_sample = from_distortion(sent, to_ur, distortion_share(backoff), s.noise_ur)
             parts["distortion"] = a_sample * (size + prefix) / len(bins)
     ur = signalling.information(gains, at_most=True) + sum(parts.values())
-    return Places(budget_of(s, forward), ur, lr, parts)
+    return Places(budget_of(s, forward), where, ur, lr, parts)
 
 
 def aims(
     s: Scenario, frames: Iterable[Overheard]
-) -> Iterator[tuple[ForwardBurst, tuple[Batch, ...]]]:
+) -> Iterator[tuple[ForwardBurst, tuple[Batch, ...], list[int]]]:
     """Yield the arguments of `places_of`, once for all frames of the same coding and levels."""
     bursts: dict[tuple[object, ...], ForwardBurst] = {}
-    channels = defaultdict(list)
+    channels, where = defaultdict(list), defaultdict[object, list[int]](list)
     for frame in frames:
         if frame.truth and frame.null and "forward" in frame.sent:
             sent = frame.sent["forward"].expect(ForwardBurst)
@@ -163,8 +164,10 @@ def aims(
             bursts[key] = replace(sent, samples=sent.samples[:0].copy())
             true = (true_channel(frame.truth, s, node) for node in ("lr", "ur"))
             channels[key].append((frame.null.samples, *true))
+            where[key] += frame.places
     for key, sent in bursts.items():
-        yield sent, tuple(np.concatenate(each, axis=2) for each in zip(*channels[key], strict=True))
+        joined = (np.concatenate(each, axis=2) for each in zip(*channels[key], strict=True))
+        yield sent, tuple(joined), where[key]
 
 
 def information_in(s: Scenario, node: str, frame: Overheard) -> Array | None:
@@ -196,4 +199,4 @@ def measured_places(s: Scenario, frames: Iterable[Overheard]) -> Iterator[Places
         with suppress(BurstError):  # a damaged burst is as a lost one
             lr = information_in(s, "lr", frame) if ("lr", "forward") in frame.heard else None
             if (ur := information_in(s, "ur", frame)) is not None:
-                yield Places(budget_of(s, frame.forward()), ur, lr)
+                yield Places(budget_of(s, frame.forward()), frame.places, ur, lr)

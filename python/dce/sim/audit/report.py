@@ -24,7 +24,7 @@ class Score:
     stderr: float
     listener: str
     condition: str
-    trials: int
+    trials: int  #: those that are independent
 
     @property
     def margin(self) -> float:
@@ -85,7 +85,9 @@ def _sentence(subject: str, claim: Claim) -> str:
     text = f"{subject} of {claim.floor:.3g}: {claim.status}."
     if best := claim.best:
         text += f" The best is {best.listener} ({best.condition}), at {best.value:.3g}."
-    return text + (" More trials may settle it." if claim.status == "undecided" else "")
+    if best and claim.status == "undecided":
+        text += f" Its independent trials number {best.trials}; more may settle it."
+    return text
 
 
 def _notes(s: Scenario) -> list[str]:
@@ -125,7 +127,7 @@ class Figures:
 
     nmse: Estimate | None = None
     ser: Estimate | None = None
-    trials: int = 0
+    trials: int = 0  #: those that are independent
 
     def as_dict(self) -> dict[str, Any]:
         result = {}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -20,7 +20,7 @@ from .flat import FlatLink
 from .places import aims, places_of
 from .report import Report
 from .scoreboard import Scoreboard
-from .secrecy import Places, Secrecy
+from .secrecy import Secrecy
 
 #: Without a set number, trials come in rounds until the verdict is clear, up to a limit.
 ROUND, MOST_TRIALS = 100, 600
@@ -48,21 +48,24 @@ def check_size(scenario: Scenario, chosen: Sequence[Condition]) -> None:
             )
 
 
-def flat_places(
-    scenario: Scenario, room: Condition, count: int, impairments: Impairments | None, rate: float
-) -> Iterator[Places]:
-    """Yield `count` places on the flat link, in a room with the subcarriers and taps of `room`."""
-    s = scenario
-    if room.subcarriers == 1:  # settings left at their defaults are as in a run on this link
-        usual: Mapping[str, Any] = profile_of(s).flat_defaults
-        s = replace(s, **{k: v for k, v in usual.items() if getattr(s, k) == getattr(Scenario, k)})
+def _secrecy(
+    s: Scenario, room: Condition, count: int, impairments: Impairments | None, rate: float
+) -> Secrecy:
+    """Return the leak at `count` places, in a room with the subcarriers and taps of `room`."""
     most = max(1, _ENTRIES_AT_ONCE // (room.subcarriers * s.nt**2))
+    moving = Condition("places", most, True, True, room.subcarriers, room.taps)
+    link, places = FlatLink(s, moving, impairments, rate), []
     for first in range(0, count, most):
-        size = min(most, count - first)
-        moving = Condition(f"places {first}", size, True, True, room.subcarriers, room.taps)
-        link = FlatLink(s, moving, impairments, rate)
-        frames, paths = link.frames()
-        yield from (places_of(s, *aimed, paths) for aimed in aims(link.scenario, frames))
+        frames, paths = link.frames(min(most, count - first))
+        places += [places_of(s, *aimed, paths) for aimed in aims(link.scenario, frames)]
+    return Secrecy.of(places, s, room.subcarriers)
+
+
+def _as_on_flat_link(s: Scenario, stated: Collection[str]) -> Scenario:
+    """Return `s` with the flat link's defaults, in place of those that were left alone."""
+    usual: Mapping[str, Any] = profile_of(s).flat_defaults
+    alone = [k for k in usual if k not in stated and getattr(s, k) == getattr(Scenario, k)]
+    return replace(s, **{name: usual[name] for name in alone})
 
 
 def audit(
@@ -74,6 +77,7 @@ def audit(
     progress: Callable[[int, str], None] | None = None,
     impairments: Impairments | None = None,
     sample_rate: float = Waveform.sample_rate,
+    stated: Collection[str] = (),
 ) -> Report:
     """Run `listeners` (default: the built-in ones) under each condition (default: all).
 
@@ -89,6 +93,7 @@ def audit(
         progress: A function of the trials so far and the condition's name.
         impairments: The channel model.
         sample_rate: The band of a condition with subcarriers, in samples a second.
+        stated: The settings that keep their values on the flat link, even if they are defaults.
 
     Examples:
         >>> from gnuradio import dce
@@ -112,13 +117,21 @@ def audit(
                     progress(sum(board.trials.values()), name)
         if settings.trials:
             break
-        unclear = set().union(*(c.open_conditions for c in board.report().claims.values()))
-        pending = [name for name in links if name in unclear and board.trials[name] < MOST_TRIALS]
+        report = board.report()
+        unclear = set().union(*(claim.open_conditions for claim in report.claims.values()))
+        # More trials do not help once they only come back to places that they have seen.
+        pending = [
+            name
+            for name in links
+            if name in unclear
+            and board.trials[name] < min(MOST_TRIALS, 2 * report.lr_conditions[name].trials)
+        ]
     secrecy = {}
     rooms = {"selective" if c.subcarriers > 1 else "flat": c for c in chosen}
     for name, room in rooms.items() if scenario.codewords else ():
-        places = flat_places(scenario, room, settings.place_count(ROUND), impairments, sample_rate)
-        secrecy[name] = Secrecy.of(list(places), scenario.outage)
+        planned = _as_on_flat_link(scenario, stated) if name == "flat" else scenario
+        count = settings.place_count(ROUND)
+        secrecy[name] = _secrecy(planned, room, count, impairments, sample_rate)
     return replace(board.report(), secrecy=secrecy)
 
 

@@ -14,13 +14,15 @@ import numpy as np
 from ...core.errors import InputError, RunError
 from ...core.randomness import Randomness, seed_or_fresh
 from ...core.scenario import Scenario
+from ...core.whereabouts import Whereabouts
 from ...ofdm.sync import Capture
 from ...ofdm.waveform import Waveform
 from ...protocol.burst import FRAME_NUMBERS, SENDERS, Burst, BurstError
 from ...protocol.burst_types import AirBurst, SymbolBurst, TruthBurst
 from ...replay.playback import Recording
 from ...rooms.impairments import Impairments
-from ...scoring.frame_scores import payload_labels
+from ...rooms.tour import Tour
+from ...scoring.frame_scores import payload_labels, true_channel
 from ..eavesdroppers import Eavesdropper
 from ..links.ofdm_link import OfdmLink
 from .conditions import AuditSettings, Condition
@@ -45,9 +47,21 @@ def _new_radios(scenario: Scenario, *labels: int | str) -> Scenario:
     return replace(scenario, seed=int(Randomness(scenario.seed, *labels).words(1)[0]))
 
 
-def _emulated(link: OfdmLink, count: int) -> Iterator[Overheard]:
-    for frame in link.frames(count):
-        yield Overheard.of(frame, truth=frame.truth, capture=frame.captures.get(("ur", "forward")))
+def _emulated(
+    link: OfdmLink, count: int, tour: Tour, visit: int, moves: bool = False
+) -> Iterator[Overheard]:
+    """Yield the link's frames. UR is at the tour's stop `visit`, and goes on if it `moves`."""
+    snapshot = int(tour.snapshots(np.array(visit)))
+    link.air.start_at(snapshot)
+    for number, frame in enumerate(link.frames(count), 1):
+        capture, places = frame.captures.get(("ur", "forward")), []
+        if frame.truth:
+            places = [tour.place(snapshot, true_channel(frame.truth, link.sequence.scenario, "ur"))]
+        yield Overheard.of(frame, truth=frame.truth, capture=capture, places=places)
+        if moves and tour.file:  # the air would take the file's next snapshot
+            visit += not frame.calibration
+            snapshot = int(tour.snapshots(np.array(visit)))
+            link.air.start_at(snapshot - number)
 
 
 def ofdm_places(
@@ -59,14 +73,14 @@ def ofdm_places(
     """
     room = replace(impairments, fading="block", doppler_hz=0.0)
     image, backoff = (room.effect(name) for name in ("tx_image_db", "amplifier_backoff_db"))
+    tour = Tour(scenario, room, seed_or_fresh(scenario.seed))
     for first in range(0, count, _FRAMES_A_RADIO):
         s = _new_radios(scenario, "places", first)
         # Like the air's, the images have a known size and any phase.
         phases = Randomness(seed_or_fresh(s.seed), "images").uniform((s.nt,))
         images = np.sqrt(image) * np.exp(2j * np.pi * phases) if image else None
-        link = OfdmLink(s, waveform, room)
-        link.air.start_at(first)
-        for aimed in aims(s, _emulated(link, min(_FRAMES_A_RADIO, count - first))):
+        link, size = OfdmLink(s, waveform, room), min(_FRAMES_A_RADIO, count - first)
+        for aimed in aims(s, _emulated(link, size, tour, first, moves=True)):
             yield places_of(s, *aimed, room.taps, images, backoff)
 
 
@@ -82,12 +96,12 @@ def audit_ofdm(
     count = max(1, settings.looks // waveform.used)
     check_size(scenario, [Condition("", count, subcarriers=waveform.used, taps=impairments.taps)])
     board, trials = Scoreboard(scenario, listeners, aligner(waveform)), settings.trials or TRIALS
+    tour = Tour(scenario, impairments, seed_or_fresh(scenario.seed))
     for done, (fading, trial) in enumerate(itertools.product(CONDITIONS, range(trials)), 1):
         name = CONDITIONS[fading] if impairments.doppler_hz else fading
         room = replace(impairments, fading=fading)
         link = OfdmLink(_new_radios(scenario, name, trial), waveform, room, overhear=True)
-        link.air.start_at(trial)
-        frames = list(_emulated(link, count))
+        frames = list(_emulated(link, count, tour, trial))
         if any(frame.capture for frame in frames):
             board.add(name, *observe(scenario, frames, waveform))
         progress(done, name)
@@ -97,7 +111,7 @@ def audit_ofdm(
     for each in ofdm_places(scenario, waveform, impairments, count):
         places.append(each)
         progress(done, f"place {sum(len(group.ur) for group in places)} of {count}")
-    secrecy = {"emulated": Secrecy.of(places, scenario.outage)} if places else {}
+    secrecy = {"emulated": Secrecy.of(places, scenario, waveform.used)} if places else {}
     return replace(board.report(), secrecy=secrecy)
 
 
@@ -125,9 +139,20 @@ def _follower(bursts: Iterator[Burst]) -> Callable[[int, int], Iterator[Burst]]:
     return of_frame
 
 
+def _places(s: Scenario, frame: Overheard, seen: Whereabouts) -> list[int]:
+    """Return UR's places by the best that is known of its channel: at worst, the jammed pilot."""
+    forward = frame.heard["ur", "forward"]
+    channel = frame.heard.get(("ur", "reference"), forward).samples[: s.forward_slots]
+    with suppress(BurstError):
+        channel = true_channel(frame.truth, s, "ur") if frame.truth else channel
+    count = 1 if forward.context.on_subcarriers else forward.batch
+    return [seen.place(each) for each in np.array_split(channel, count, axis=2)]
+
+
 def _recorded(recording: Recording) -> Iterator[Overheard]:
     """Yield each frame of which UR has a sound burst, with all else that was stored of it."""
     at_lr, truths, sent = (_follower(recording.bursts(name)) for name in ("lr", "truth", "sent"))
+    seen = Whereabouts(_MOST_PLACES)
     for key, items in itertools.groupby(_at_ur(recording), lambda item: item[0].key):
         frame = Overheard()
         for burst, capture in items:
@@ -141,6 +166,7 @@ def _recorded(recording: Recording) -> Iterator[Overheard]:
             for burst in sent(*key):
                 with suppress(BurstError):  # its symbols are then unknown
                     frame.payload = payload_labels(recording.scenario, burst.expect(SymbolBurst))
+            frame.places = _places(recording.scenario, frame, seen)
         yield frame
 
 
@@ -185,5 +211,5 @@ def audit_recording(
         raise InputError("no whole frame was found in UR's recording")
     every = measured_places(s, _recorded(recording))
     places = list(itertools.islice(every, settings.places or _MOST_PLACES))
-    secrecy = {"recorded": Secrecy.of(places, s.outage)} if places else {}
+    secrecy = {"recorded": Secrecy.of(places, s, width)} if places else {}
     return replace(board.report(), secrecy=secrecy)

@@ -13,7 +13,7 @@ from ...core.errors import InputError
 from ...core.linalg import Array, power, read_only
 from ...core.plugins import blaming
 from ...core.scenario import Scenario
-from ...core.tally import Tally
+from ...core.tally import RunningTally
 from ..eavesdroppers import Eavesdropper, Guess, Observation, SideInformation, built_in
 from ..eavesdroppers.interface import USES
 from ..eavesdroppers.observation import Grid, flatten
@@ -35,6 +35,7 @@ class Truth:
             frames, subcarriers).
         lr_nmse: LR's NMSE in the same frames.
         lr_ser: LR's SER in the same frames.
+        place: A number for UR's place. Trials that share it are not independent.
 
     Examples:
         >>> import numpy as np
@@ -48,6 +49,7 @@ class Truth:
     lr_nmse: float | None = None
     lr_ser: float | None = None
     interference_parts: Array | None = None  #: as in `SideInformation`
+    place: int | None = None  #: None is a new one
 
 
 def _check(listeners: Sequence[Eavesdropper]) -> None:
@@ -155,12 +157,14 @@ class Scoreboard:
         _check(self.listeners)
         self.trials: dict[str, int] = {}
         # Keyed by condition, listener (None is LR) and figure.
-        self._tallies: dict[tuple[str, str | None, str], Tally] = defaultdict(Tally)
+        self._tallies: dict[tuple[str, str | None, str], RunningTally] = defaultdict(RunningTally)
 
-    def _record(self, condition: str, name: str | None, **figures: float | None) -> None:
+    def _record(
+        self, condition: str, name: str | None, place: int, **figures: float | None
+    ) -> None:
         for figure, value in figures.items():
             if value is not None:
-                self._tallies[condition, name, figure] += Tally(1, value, value**2)
+                self._tallies[condition, name, figure].add(value, place)
 
     def _nmse(self, estimate: Grid, channel: Grid | None) -> float | None:
         if channel is None:
@@ -174,7 +178,8 @@ class Scoreboard:
         """Run every listener on one observation."""
         _check_truth(heard, truth)
         self.trials[condition] = self.trials.get(condition, 0) + 1
-        self._record(condition, None, nmse=truth.lr_nmse, ser=truth.lr_ser)
+        place = -self.trials[condition] if truth.place is None else truth.place
+        self._record(condition, None, place, nmse=truth.lr_nmse, ser=truth.lr_ser)
         heard, turns = make_coherent(heard)
         for listener in self.listeners:
             told = _tell(listener, truth, turns)
@@ -185,6 +190,7 @@ class Scoreboard:
             self._record(
                 condition,
                 listener.name,
+                place,
                 nmse=self._nmse(guess.channel * turns[: guess.channel.shape[2]], truth.channel),
                 ser=_ser(
                     heard, guess, truth.labels, 0 if told.plaintext is None else len(told.plaintext)
@@ -198,9 +204,10 @@ class Scoreboard:
     def _figures(self, name: str | None) -> dict[str, Figures]:
         found = {}
         for condition in self.trials:
-            nmse, ser = (self._tallies.get((condition, name, f)) for f in ("nmse", "ser"))
+            kept = (self._tallies.get((condition, name, f)) for f in ("nmse", "ser"))
+            nmse, ser = (each.tally() if each else None for each in kept)
             if nmse or ser:
-                trials = min(each.count for each in (nmse, ser) if each)
+                trials = min(round(each.units) for each in (nmse, ser) if each)
                 means = [each.mean() if each else None for each in (nmse, ser)]
                 found[condition] = Figures(means[0], means[1], trials)
         return found
@@ -222,7 +229,7 @@ def audit_observations(
 ) -> Report:
     """Audit any source of samples. Only one observation is held at a time.
 
-    The standard errors take the observations as independent.
+    The standard errors take the observations as independent, unless they share a `Truth.place`.
 
     Args:
         scenario: The settings on which all roles agree.

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...channels.flat_air import FlatAir
+from ...channels.flat_air import FlatAir, draw_channels
 from ...core.errors import RunError
 from ...core.randomness import Randomness, seed_or_fresh
 from ...formats.point import Point
@@ -17,7 +17,8 @@ from ...formats.result import Sampling, SimulationResult
 from ...protocol.burst import Burst, no_samples
 from ...protocol.forward_burst import data_slots
 from ...protocol.planner import plan
-from ...rooms.world import World
+from ...rooms.tour import Tour
+from ...rooms.world import ChannelTurn, World
 from ..links.arrays import flat_arrays
 from ..links.trial import findings, run_trials, score_trials, spending
 from ..theory.baselines import Baseline, baseline
@@ -88,7 +89,10 @@ class FlatJob(Job):
         s, world = self.plan.scenario, self.point.impairments
         # A batch is one burst, whose frame number picks its random streams.
         start = Burst(first // self.batch_size, "start", no_samples(size))
-        air = FlatAir.drawn(s, start, self.nature_seed, impairments=world, first_trial=first)
+        trials, seed = np.arange(first, first + size), self.nature_seed
+        snapshots = Tour(s, world, seed).snapshots(trials)
+        turn = ChannelTurn(Randomness(seed, "channels", start.frame), snapshots)
+        air = FlatAir(s, draw_channels(World(s, world), turn, frame=trials), seed)
         frame, labels = run_trials(air, start, self.data)
         found = findings(s, frame)
         outcome.count(score_trials(air, frame, labels, found) | spending(s, frame))

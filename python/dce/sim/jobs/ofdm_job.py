@@ -13,7 +13,7 @@ import numpy as np
 
 from ...channels.sample_air import prefix_warnings, world_of
 from ...core.errors import InputError, RunError, has_gnu_radio
-from ...core.randomness import Randomness
+from ...core.randomness import Randomness, seed_or_fresh
 from ...core.scenario import Scenario
 from ...core.tally import Tally
 from ...formats.point import Point
@@ -23,6 +23,7 @@ from ...protocol.burst_types import ForwardBurst
 from ...protocol.planner import plan
 from ...protocol.profiles.profile import profile_of
 from ...protocol.transfer import read_frame
+from ...rooms.tour import Tour
 from ...scoring.frame_scores import Scores, comparable, score_receiver
 from ..links.arrays import ofdm_arrays
 from ..links.ofdm_link import OfdmLink, SampledFrame
@@ -46,6 +47,7 @@ class OfdmJob(Job):
     """Frames of samples. A lost frame is a trial that adds to no figure."""
 
     waveform: Waveform
+    nature_seed: int
 
     @classmethod
     def prepare(cls, point: Point, sampling: Sampling, keep_arrays: bool = False) -> OfdmJob:
@@ -59,7 +61,7 @@ class OfdmJob(Job):
                 "baselines run on the flat link only; leave them out, or the OFDM link"
             )
         sources = current_sources(point)
-        job = cls(point, sampling, plan(s), sources, keep_arrays, w)
+        job = cls(point, sampling, plan(s), sources, keep_arrays, w, seed_or_fresh(s.seed))
         frame_samples(job._scenario(0), w)
         world_of(s, w, point.impairments).checked()
         return job
@@ -97,9 +99,10 @@ class OfdmJob(Job):
     def _run(self, number: int, trials: range) -> Outcome:
         s, world, outcome = self._scenario(number), self.point.impairments, Outcome(len(trials))
         link = OfdmLink(s, self.waveform, world)
-        # A node that stands still has one snapshot of a file a block, and those must differ.
-        snapshots = {"static": number, "lr-moves": trials.start + number}
-        link.air.start_at(snapshots.get(world.fading, trials.start))
+        # A block's frames take a file's snapshots in turn, and the blocks begin all over the file.
+        tour = Tour(s, world, self.nature_seed)
+        first = number if tour.file or world.fading == "static" else trials.start
+        link.air.start_at(int(tour.snapshots(np.array(first))))
         decodes = self.data and profile_of(s).data_phase.delivers and has_gnu_radio()
         for frame in self._frames(link, len(trials), outcome):
             found = findings(s, frame)

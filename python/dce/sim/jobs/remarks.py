@@ -9,7 +9,8 @@ from ...core.scenario import Scenario, from_db
 from ...core.tally import Tally
 from ...formats.point import Point
 from ...protocol.planner import Plan
-from ...rooms.impairments import CHANNEL_FILES, CHANNEL_MODELS, Impairments
+from ...rooms.impairments import CHANNEL_MODELS, Impairments
+from ...rooms.measured import FileChannel
 from ...rooms.world import model_of, unused_on_flat_link
 
 # complex64 rounds at about -140 dB, so it adds under 0.1% to the noise below this received SNR.
@@ -35,11 +36,14 @@ def theory_caveats(point: Point) -> tuple[str, ...]:
 
 def world_notes(point: Point) -> tuple[str, ...]:
     """Return what a reader must know of the channels to read the intervals."""
-    if not point.impairments.channel.lower().endswith(CHANNEL_FILES):
+    s, model = point.scenario, model_of(point.impairments)
+    if not isinstance(model, FileChannel):
         return ()
+    places = model.places(s.nt, s.nu_joint).max() + 1
     return (
-        "Trials take the file's snapshots round and round, so the intervals are for those"
-        " snapshots, and not for other places in the room.",
+        f"Trials go round and round the file (snapshots: {model.snapshots}; independent places of"
+        f" UR: {places}). The intervals cover the mean over this file. They say nothing of other"
+        " places, and one room is one sample of rooms.",
     )
 
 
