@@ -70,3 +70,12 @@ def test_packets_carry_bytes_and_a_wrong_symbol_spoils_only_its_own(shape, bits)
     labels[3, 1, 0] ^= 1
     assert list(packets.unpack(5, labels)) == found[1:]
     assert list(packets.unpack(5, known_labels(5, shape, bits))) == []
+
+
+def test_a_copy_with_new_samples_is_checked_anew():
+    burst = Burst(1, "start", np.ones((2, 2, 1), np.complex64), extra={"mine": 1})
+    burst.checked(2, 2)
+    spoiled = burst.but(samples=burst.samples * np.nan)
+    assert spoiled.meta() == burst.meta() and burst.but(frame=2).frame == 2 != burst.frame
+    with pytest.raises(BurstError, match="NaN"):
+        spoiled.checked(2, 2)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import queue
 import socket
 import struct
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
+from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
@@ -84,6 +86,17 @@ class StampingSink(gr.hier_block2):
         return Answer(np.array(times), np.array(sizes[1:]))
 
 
+def at_real_time_priority(start: Callable[[], Any] = lambda: None) -> bool:
+    """Call `start`, whose new threads keep the priority. Returns whether that was granted."""
+    before = os.sched_getscheduler(0), os.sched_getparam(0)
+    try:
+        if granted := gr.enable_realtime_scheduling() == gr.RT_OK:
+            start()
+    finally:
+        os.sched_setscheduler(0, *before)
+    return bool(granted)
+
+
 def timed_answer(feeder: Feeder, sink: StampingSink, samples: Array, length: int) -> Answer:
     """Offer `samples` to an idle flowgraph, and return when the `length` of its answer came."""
     time.sleep(PAUSE_SECONDS)
@@ -108,7 +121,12 @@ def _cuts(scenario: Scenario, waveform: Waveform, stream: Array) -> list[tuple[i
 
 
 def answers(
-    scenario: Scenario, waveform: Waveform, frames: int, moving: bool = False, at_once: bool = False
+    scenario: Scenario,
+    waveform: Waveform,
+    frames: int,
+    moving: bool = False,
+    at_once: bool = False,
+    realtime: bool = False,
 ) -> Generator[Answer, None, None]:
     """Run Tx's flowgraph, and yield the times of each forward burst.
 
@@ -120,7 +138,10 @@ def answers(
     cuts, previous = _cuts(scenario, waveform, stream), 0
     feeder, sink = Feeder(scenario), StampingSink(scenario.nt)
     role = fed_role(scenario, waveform, "tx", feeder, sink)
-    role.start()
+    if realtime:
+        at_real_time_priority(role.start)
+    else:
+        role.start()
     try:
         for number, (start, cut, wait, length) in enumerate(cuts):
             split = start if at_once else cut - LAST_PACKET

@@ -6,6 +6,7 @@ import contextlib
 import itertools
 import queue
 import time
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
 from ..runs.process import logs_to_stderr
 from . import BenchSettings, Table, spread
-from .answering import ANSWER_SECONDS, LAST_PACKET, PAUSE_SECONDS, answers
+from .answering import ANSWER_SECONDS, LAST_PACKET, PAUSE_SECONDS, answers, at_real_time_priority
 from .floor import floor_answers
 from .schedule import Answer
 
@@ -31,6 +32,7 @@ _CASES = {
     ", secret": ("secret", {}),
     _ONE_PACKET: ("hardened", {"at_once": True}),
 }
+_REAL_TIME = {", one packet, real-time priority": ("hardened", {"at_once": True, "realtime": True})}
 
 
 def _stock_round_trips(scenario: Scenario, message: Any, count: int) -> list[float]:
@@ -78,12 +80,13 @@ def _case_row(suffix: str, rounds: list[list[Answer]], stock: Any) -> dict[str, 
 def turnaround(settings: BenchSettings) -> Table:
     waveform, count = Waveform(), max(1, round(500 * settings.size / _ROUNDS))
     message = pmt.cons(pmt.make_dict(), pmt.make_c32vector(8 * waveform.used, 0))
-    rounds: dict[str, list[list[Answer]]] = {name: [] for name in (*_CASES, _FLOOR)}
+    rounds: dict[str, list[list[Answer]]] = defaultdict(list)
     stock = []
     with logs_to_stderr(), contextlib.ExitStack() as stack:
+        cases = _CASES | (_REAL_TIME if at_real_time_priority() else {})
         runs = {
             name: answers(Scenario(profile=profile), waveform, _ROUNDS * count + 1, **how)
-            for name, (profile, how) in _CASES.items()
+            for name, (profile, how) in cases.items()
         }
         runs[_FLOOR] = floor_answers()
         for each in runs.values():

@@ -19,6 +19,7 @@ _MAGIC = b"DCE"
 # Magic, version, sender, sequence, then the lengths of the settings, metadata and samples.
 _HEAD = struct.Struct("<3sBIIHHI")
 _CRC = struct.Struct("<I")
+_ENCODER = json.JSONEncoder(separators=(",", ":"))
 MAX_MESSAGE_BYTES = MAX_BURST_BYTES + (1 << 18)
 
 
@@ -34,7 +35,7 @@ class Envelope:
 
 def pack_settings(settings: Mapping[str, Any]) -> bytes:
     """Return settings as each message carries them."""
-    return json.dumps(settings, separators=(",", ":")).encode()
+    return _ENCODER.encode(settings).encode()
 
 
 def encode(envelope: Envelope) -> bytes:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -123,9 +124,11 @@ class Burst:
         return {**head, **write_facts(self), **self.extra}
 
     def but(self: B, **changes: Any) -> B:
-        """Return a copy with some fields changed, in a fifth of `dataclasses.replace`'s time."""
+        """Return a copy with some fields changed, far sooner than `dataclasses.replace`."""
         changed = object.__new__(type(self))
         vars(changed).update(vars(self), **changes)
+        if "samples" in changes:
+            vars(changed).pop("_squared_norm", None)
         return changed
 
     def expect(self, kind: type[B]) -> B:
@@ -161,9 +164,13 @@ class Burst:
     def batch(self) -> int:
         return int(self.samples.shape[2])
 
+    @cached_property
+    def _squared_norm(self) -> float:
+        return squared_norm(self.samples)
+
     @property
     def all_zero(self) -> bool:
-        return squared_norm(self.samples) == 0 and not self.samples.any()
+        return self._squared_norm == 0 and not self.samples.any()
 
     def checked(self, columns: int, *rows: int) -> Batch:
         """Return the samples, which must be finite, with `columns` and one of the `rows`."""
@@ -173,7 +180,7 @@ class Burst:
                 f"the {self.stage} burst is {shape[0]} x {shape[1]}; the scenario calls for"
                 f" {' or '.join(map(str, dict.fromkeys(rows)))} x {columns}"
             )
-        if not squared_norm(self.samples) < 1e36:  # their squares must fit single precision too
+        if not self._squared_norm < 1e36:  # their squares must fit single precision too
             raise BurstError(f"the {self.stage} burst holds NaN or infinite samples")
         return self.samples
 
