@@ -91,7 +91,15 @@ def _condense(program: RoundTripProgram, rank: int, point: np.ndarray) -> Alloca
 
 
 def allocate_non_reciprocal(scenario: Scenario, rank: int) -> Allocation:
-    """Return the best allocation for a forward pilot of `rank`."""
+    r"""Return the best allocation for a forward pilot of `rank`.
+
+    It solves the problem of the paper's Section III-B, with a total budget added:
+
+    $$
+    \min \mathrm{NMSE}_L \quad \text{such that} \quad \mathrm{NMSE}_U \ge \gamma, \quad
+    E_0 + E_F + (N_t - N_L) \sigma_a^2 \tau_F \le \bar{E}_t, \quad E_1 + E_R \le \bar{E}_L .
+    $$
+    """
     candidates = [without_an(scenario, rank)]
     if 0 < candidates[0].forward < scenario.forward_budget:
         program = RoundTripProgram(scenario)

@@ -9,7 +9,11 @@ from .allocation import Allocation
 
 
 def bare_pilot_limit(scenario: Scenario, rank: int) -> float:
-    """Return the most forward energy (gamma tilde) that keeps UR at gamma with no AN.
+    r"""Return the most forward energy (gamma tilde) that keeps UR at gamma with no AN.
+
+    At full rank it is (the paper's Section II-C)
+
+    $$ \tilde{\gamma} = \left( \frac{1}{\gamma} - \frac{1}{\sigma_G^2} \right) N_t \sigma_U^2 . $$
 
     Directions that a pilot of lower rank leaves dark count for their whole variance.
     """
@@ -25,7 +29,16 @@ def without_an(scenario: Scenario, rank: int) -> Allocation:
 
 
 def split_forward(scenario: Scenario, rank: int, energy: float) -> tuple[float, float]:
-    """Split `energy` into the pilot's energy and the AN's variance, with UR exactly at gamma."""
+    r"""Split `energy` into the pilot's energy and the AN's variance, with UR exactly at gamma.
+
+    For the energy $E$ and a pilot of $\tau_F$ slots, that is (the paper's Proposition 1)
+
+    $$
+    \sigma_a^2 = \frac{E - \tilde{\gamma}}
+    {(N_t - N_L) (\tau_F + \tilde{\gamma} \sigma_G^2 / \sigma_U^2)},
+    \qquad E_F = E - (N_t - N_L) \sigma_a^2 \tau_F .
+    $$
+    """
     limit = bare_pilot_limit(scenario, rank)
     if energy <= limit:
         return energy, 0.0

@@ -39,7 +39,14 @@ LEAST_SER = 1e-2
 
 
 def held_floor(scenario: Scenario) -> float:
-    """Return the share of var_g left to a noiseless UR who averages forward pilots for ever."""
+    r"""Return the share of var_g left to a noiseless UR who averages forward pilots for ever.
+
+    With the margin $m$, which is 1.2 in the reciprocal scheme and 3.6 in the other, it is
+
+    $$ \sin^2 \frac{\theta}{2} = \min \left( m \gamma, \frac{1 + \gamma}{2} \right) . $$
+
+    $\theta$ is the angle of the held AN, which is not in the paper.
+    """
     margin = FLOOR_MARGIN * (1 if scenario.reciprocal else ECHO_MARGIN)
     return min(margin * scenario.gamma, (1 + scenario.gamma) / 2)
 

@@ -26,7 +26,17 @@ def line_search(cost: Callable[[float], float], low: float, high: float) -> floa
 
 
 def allocate_reciprocal(scenario: Scenario, rank: int) -> Allocation:
-    """Return the optimal allocation for a forward pilot of `rank`."""
+    r"""Return the optimal allocation for a forward pilot of `rank`.
+
+    `split_forward` leaves only the reverse energy $E_R$ to search. AN pays only if $E_R$ can exceed
+
+    $$
+    \mu = N_L \sigma_T^2 \left( \frac{\sigma_U^2}{\sigma_G^2 \sigma_L^2} -
+    \frac{1}{\sigma_H^2} \right) .
+    $$
+
+    This is the paper's Proposition 1, with the total budget that Proposition 2 adds in Appendix A.
+    """
     s = scenario
     limit = bare_pilot_limit(s, rank)
     # Below this reverse energy (mu), AN hurts LR more than it hurts UR.

@@ -26,7 +26,13 @@ _SMALL_BATCH = 256
 
 
 class NullSpace:
-    """The left null spaces of a batch of estimates, shape (nt, nl, batch)."""
+    r"""The left null spaces of a batch of estimates, shape (nt, nl, batch).
+
+    The $N_t - N_L$ columns of $K$ span one of them, and Tx adds the AN $A$ to the pilot $C$ in it
+    (the paper's Section II-B, Step II):
+
+    $$ K^H \hat{H} = 0, \qquad K^H K = I, \qquad X = C + A K^H . $$
+    """
 
     def __init__(self, estimate: Batch) -> None:
         self.nt, self.nl, self.batch = estimate.shape
@@ -113,10 +119,15 @@ def draw_reflection(nt: int, batch: int, secrets: Randomness) -> Batch:
 
 
 def held_noise(pilot: Batch, null: NullSpace, reflection: Batch, rotation: complex) -> Batch:
-    """Return the held AN, ``C (T - I) P`` with ``T = Re(t) I + j Im(t) S``.
+    r"""Return the held AN, ``C (T - I) P`` with ``T = Re(t) I + j Im(t) S``.
 
-    Added to the pilot C it gives ``C (I - P) + C T P``: the pilot, with the part that LR cannot
-    hear turned by T. Its energy does not depend on S, and neither does UR's covariance.
+    Added to the pilot $C$, it turns the part that LR cannot hear by $T$. With the projector
+    $P = K K^H$, the `rotation` $t$ and the `reflection` $S$, Tx sends
+
+    $$ X = C (I - P) + C T P, \qquad T = I \, \mathrm{Re} \, t + j S \, \mathrm{Im} \, t . $$
+
+    Its energy does not depend on $S$, and neither does UR's covariance. It is not in the paper.
+
     Shapes: pilot (slots, nt, 1), reflection (nt, nt, batch or 1), result (slots, nt, batch).
     """
     turned = multiply(pilot, reflection) * complex(0, rotation.imag)

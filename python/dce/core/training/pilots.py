@@ -23,7 +23,12 @@ def fourier_columns(rows: int, columns: int) -> Array:
 
 @lru_cache(maxsize=64)
 def public_pilot(slots: int, antennas: int, energy: float, rank: int | None = None) -> Batch:
-    """Return the reverse or forward pilot, with `energy` split equally over `rank` directions.
+    r"""Return the reverse or forward pilot, with `energy` split equally over `rank` directions.
+
+    At full rank, with the energy $E$ on $N$ antennas, it is the pilot of the paper's Section II-B.
+    Remark 2 and Appendix B give the pilots of lower rank.
+
+    $$ C^H C = \frac{E}{N} I $$
 
     Shape (slots, antennas, 1), complex64, read-only. A pilot of lower rank uses every antenna too.
 
@@ -39,7 +44,11 @@ def public_pilot(slots: int, antennas: int, energy: float, rank: int | None = No
 
 
 def round_trip_pilot(slots: int, nt: int, energy: float, batch: int, secrets: Randomness) -> Batch:
-    """Return secret (semi-)unitary pilots (X_t0), drawn anew for each item of the batch.
+    r"""Return secret (semi-)unitary pilots (X_t0), drawn anew for each item of the batch.
+
+    This is the pilot of the paper's Section III-A, Step I:
+
+    $$ X_0^H X_0 = \frac{E_0}{N_t} I $$
 
     One pilot shared by several subcarriers would let UR solve for it. Shape (slots, nt, batch).
     """
