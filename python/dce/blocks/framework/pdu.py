@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ...core.errors import RunError
 from ...core.linalg import Batch
 from ...core.scenario import Scenario
 from ...core.training.pilots import public_pilot
@@ -37,6 +38,26 @@ _NUMBERS = {
 }
 _ENTRY = b"\x09\x07"  # a dictionary cell, then the pair of key and value
 _C32VECTOR = struct.Struct(">2sI2s")
+
+
+def _serialised(samples: Batch, word: str) -> bytes:
+    """Return the form of a c32vector, whose bytes PMT makes big-endian a `word` at a time."""
+    words = np.ascontiguousarray(samples, np.complex64).view(word).astype(">" + word)
+    return _C32VECTOR.pack(b"\x0a\x0a", samples.size, b"\x01\x00") + words.tobytes()
+
+
+def _find_word() -> str:
+    """Up to GNU Radio 3.10.4 the word is a whole sample, which puts Q before I."""
+    samples = np.array([1 + 2j, 3 + 4j])
+    theirs = pmt.serialize_str(pmt.init_c32vector(len(samples), samples.tolist()))
+    for word in ("u4", "u8"):
+        ours = _serialised(samples, word)
+        if ours == theirs and pmt.c32vector_ref(pmt.deserialize_str(ours), 1) == samples[1]:
+            return word
+    raise RunError("this GNU Radio serialises complex vectors in an unknown form; use version 3.10")
+
+
+_WORD = _find_word()
 
 
 def _pack(value: Any) -> bytes:
@@ -98,8 +119,7 @@ def _dict_from_pmt(meta: Any) -> Any:
 
 def to_pdu(burst: Burst) -> Any:
     """Return the PDU of a burst."""
-    head = _C32VECTOR.pack(b"\x0a\x0a", burst.samples.size, b"\x01\x00")
-    vector = pmt.deserialize_str(head + burst.samples.astype(">c8").tobytes())
+    vector = pmt.deserialize_str(_serialised(burst.samples, _WORD))
     return pmt.cons(dict_to_pmt(burst.meta()), vector)
 
 
@@ -107,8 +127,8 @@ def from_pdu(pdu: Any) -> Burst:
     """Return the burst of a PDU, or raise an error that says what is wrong with it."""
     if not pmt.is_pair(pdu) or not pmt.is_c32vector(vector := pmt.cdr(pdu)):
         raise BurstError("the message is not a PDU of a dictionary and a c32vector")
-    values = np.frombuffer(pmt.serialize_str(vector), ">c8", offset=_C32VECTOR.size)
-    return Burst.from_parts(_dict_from_pmt(pmt.car(pdu)), values.astype(np.complex64))
+    words = np.frombuffer(pmt.serialize_str(vector), ">" + _WORD, offset=_C32VECTOR.size)
+    return Burst.from_parts(_dict_from_pmt(pmt.car(pdu)), words.astype(_WORD).view(np.complex64))
 
 
 def unpack_burst(pdu: Any) -> tuple[Batch, dict[str, Any]]:

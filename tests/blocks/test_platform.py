@@ -1,0 +1,44 @@
+"""The details of GNU Radio that we rely on, on this version and on others."""
+
+import importlib.util
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import dce
+from gnuradio.dce.blocks.framework import pdu
+
+C32VECTOR, HEAD = b"\x0a\x0a", 8
+
+
+def pdu_module_where(monkeypatch, change):
+    """Import our module anew, over a PMT whose vectors' items pass through `change` both ways."""
+    write, read = pmt.serialize_str, pmt.deserialize_str
+
+    def changed(raw):
+        return raw[:HEAD] + change(raw[HEAD:]) if raw.startswith(C32VECTOR) else raw
+
+    monkeypatch.setattr(pmt, "serialize_str", lambda value: changed(write(value)))
+    monkeypatch.setattr(pmt, "deserialize_str", lambda raw: read(changed(raw)))
+    spec = importlib.util.spec_from_file_location(pdu.__name__, pdu.__file__)
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
+
+
+def swap_i_and_q(items):
+    return np.frombuffer(items, "u4").reshape(-1, 2)[:, ::-1].tobytes()
+
+
+@pytest.mark.parametrize("change", [bytes, swap_i_and_q], ids=["this order", "the other"])
+def test_other_blocks_get_and_give_i_and_q_in_either_order_of_pmt(monkeypatch, change):
+    module = pdu_module_where(monkeypatch, change)
+    samples = (np.arange(6) + 10j).astype(np.complex64).reshape(2, 3).T
+    ours = module.pack_burst(samples, frame=1, stage="estimate")
+    assert pmt.c32vector_elements(pmt.cdr(ours)) == samples.ravel().tolist()
+    theirs = pmt.cons(pmt.car(ours), pmt.init_c32vector(6, (2 * samples.ravel()).tolist()))
+    assert (module.unpack_burst(theirs)[0][:, :, 0] == 2 * samples).all()
+
+
+def test_an_unknown_form_is_refused_at_import(monkeypatch):
+    with pytest.raises(dce.RunError, match="unknown form"):
+        pdu_module_where(monkeypatch, lambda items: items[::-1])
