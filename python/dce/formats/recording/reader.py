@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.errors import InputError, RunError
+from ...core.errors import InputError
 from ...core.linalg import Array
 from ...core.scenario import MAX_ANTENNAS
 from ...protocol.burst import MAX_BURST_BYTES, Burst, BurstError
@@ -82,12 +82,10 @@ def follows_gap(before: Capture, capture: Capture, rate: float | None) -> bool:
     return False
 
 
-def _sigmf() -> Any:
-    try:
-        import sigmf.sigmffile
-    except ImportError:
-        raise RunError("reading recordings needs the sigmf library: pip install sigmf") from None
-    return sigmf
+def _part_type(datatype: str) -> np.dtype[Any]:
+    """Return the type of I or Q in a SigMF `datatype`, such as ci16_be."""
+    part, _, order = datatype.partition("_")
+    return np.dtype(f"{'>' if order == 'be' else '<'}{part[1]}{int(part[2:]) // 8}")
 
 
 @dataclass
@@ -111,7 +109,7 @@ class Dataset:
             )
         if not 1 <= self.channels <= MAX_ANTENNAS:
             raise InputError(f"{name}: {self.channels} channels; the limit is {MAX_ANTENNAS}")
-        self._part = np.dtype(_sigmf().sigmffile.dtype_info(self.datatype)["component_dtype"])
+        self._part = _part_type(self.datatype)
         self._stride = 2 * self._part.itemsize * self.channels
         extra = sum(int(capture.get("core:header_bytes", 0)) for capture in self.captures)
         size = self.data.size - extra - int(self.facts.get("core:trailing_bytes", 0))
