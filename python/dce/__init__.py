@@ -11,7 +11,7 @@ from typing import Any
 
 from .core import errors as _errors
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 _PUBLIC = {
     "InputError": "core.errors",
