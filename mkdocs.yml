@@ -58,8 +58,6 @@ nav:
   - Real waveforms:
       - waveform.md
       - front-ends.md
-      - calibration.md
-      - movement.md
       - testbed.md
       - recording.md
   - Reference:

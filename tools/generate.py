@@ -1,4 +1,4 @@
-"""Write the files that follow from the settings classes: four GRC definitions and docs/options.md.
+"""Make what follows from the settings classes: four GRC definitions, and the site's options page.
 
 Run `.venv/bin/python tools/generate.py` after changing a setting. A test checks that you have.
 """
@@ -121,20 +121,32 @@ def grc_definition(name: str) -> str:
     )
 
 
+def _shown(value: Any, unit: str = "") -> str:
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    if isinstance(value, float):
+        return f"{value:g} {unit}".strip()
+    return "" if value is None else str(value)
+
+
 def _row(name: str, spec: Option, default: Any, key: bool) -> str:
-    if isinstance(default, bool):
-        default = "on" if default else "off"
-    elif isinstance(default, float):
-        default = f"{default:g} {spec.unit}".strip()
     forms = [*spec.words, *(["FILE.py:Name"] if isinstance(spec, PluginOption) else [])]
     takes = " It takes " + ", ".join(f"`{form}`" for form in forms) + "." if forms else ""
     takes = takes.replace("It takes", "It also takes") if spec.kind is not str else takes
     cells = (
         f"`{name if key else flag(name)}`",
-        "" if default is None else default,
+        _shown(default, spec.unit),
         spec.help + takes,
     )
     return "| " + " | ".join(str(cell).replace("|", r"\|") for cell in cells) + " |"
+
+
+def _presets() -> str:
+    devices = {name: values for name, values in PRESETS.items() if values}
+    table = [["Flag", *(f"`{name}`" for name in devices)], ["---"] * (len(devices) + 1)]
+    for name in sorted(set().union(*devices.values())):
+        table.append([f"`{flag(name)}`", *(_shown(values[name]) for values in devices.values())])
+    return LAYOUT["presets"] + "\n" + "".join(f"| {' | '.join(row)} |\n" for row in table)
 
 
 def options_page() -> str:
@@ -145,14 +157,13 @@ def options_page() -> str:
         rows = "\n".join(_row(*item, key) for item in _settings(kind))
         head = f"| {'Key' if key else 'Flag'} | Default | Meaning |\n|---|---|---|"
         parts.append(f"{LAYOUT[name]['section']}\n{head}\n{rows}\n")
-    return "\n".join(parts)
+    return "\n".join([*parts, _presets()])
 
 
 def generated() -> dict[Path, str]:
     """Return the content of each generated file."""
     blocks = [name for name in CLASSES if "category" in LAYOUT[name]]
-    files = {ROOT / f"grc/dce_{name}.block.yml": grc_definition(name) for name in blocks}
-    return files | {ROOT / "docs/options.md": options_page()}
+    return {ROOT / f"grc/dce_{name}.block.yml": grc_definition(name) for name in blocks}
 
 
 if __name__ == "__main__":

@@ -20,6 +20,8 @@ def notebook() -> str:
     )
     # Without this, Matplotlib before 3.9 shows no picture.
     text = text.replace("import matplotlib.pyplot", "%matplotlib inline\nimport matplotlib.pyplot")
+    text = re.sub(r'```python title="(.*)"\n', r"```python\n%%writefile \1\n", text)
+    text = text.replace("```sh\n", "```python\n!")
     cells: list[dict[str, Any]] = []
     for place, part in enumerate(re.split(r"```python\n(.*?)```", text, flags=re.DOTALL)):
         cell = {"id": f"cell-{place}", "metadata": {}, "source": part.strip().splitlines(True)}

@@ -81,9 +81,13 @@ page: |
   # Options
 
   Each setting has one name. It is a flag on the command line (`--p-ave-db`), and with underscores
-  it is a key in a [scenario file](command-line.md#scenario-files), an argument in Python and a
-  parameter in GRC (`p_ave_db`). A switch also has a `--no-` form. `tools/generate.py` writes this
-  page from the code.
+  it is a key in a [settings file](command-line.md), an argument in Python and a
+  parameter in GRC (`p_ave_db`). A switch also has a `--no-` form.
+
+presets: |
+  ## Hardware presets
+
+  `--hardware` gives these values to the [front ends](front-ends.md). Times are in seconds.
 
 scenario:
   section: |
@@ -173,7 +177,7 @@ radio:
     ## Radio
 
     These are the settings of `dce.Radio`, and the keys of a node in a
-    [testbed file](testbed.md#the-testbed-file).
+    [testbed file](testbed.md).
   category: '[DCE]/USRP'
   shown: [args, frequency, tx_gain, rx_gain]
   tabs:

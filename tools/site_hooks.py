@@ -11,6 +11,7 @@ import html
 import importlib
 import posixpath
 import re
+import runpy
 from pathlib import Path
 from typing import Any
 
@@ -75,7 +76,8 @@ def _interface_page() -> str:
 def _kernel_page() -> str:
     pages = "".join(path.read_text() for path in sorted((ROOT / "docs").rglob("*.md")))
     names = {f"{path.replace('/', '.')}.{name}" for name, path in _FUNCTION_LINK.findall(pages)}
-    head = "# The theory's functions\n\nThese are not public, and may change.\n"
+    head = "# The theory's functions\n\nThe symbols are those of [the theory](theory.md).\n"
+    head += "These functions are not public, and may change.\n"
     return "\n".join([head, *(f"::: {name}\n" for name in sorted(names))])
 
 
@@ -89,7 +91,8 @@ def _from_root(text: str) -> str:
 
 
 def on_files(files: Any, config: Any) -> Any:
-    pages = {"api.md": _interface_page(), "kernels.md": _kernel_page()}
+    options = runpy.run_path(str(ROOT / "tools/generate.py"))["options_page"]()
+    pages = {"options.md": options, "api.md": _interface_page(), "kernels.md": _kernel_page()}
     pages |= {name: _from_root((ROOT / file).read_text()) for file, name in _ROOT_PAGES.items()}
     for name, text in pages.items():
         files.append(File.generated(config, name, content=text))

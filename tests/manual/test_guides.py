@@ -19,8 +19,8 @@ END = "--- end of step ---"
 #: The files that each guide says the reader then has.
 MADE = {
     "reproduce-the-paper": ["results/nmse.pdf", "results/ser.csv", "antennas.png"],
-    "own-channel": ["near.png", "room.npz"],
-    "own-method": ["designs.png"],
+    "own-channel": ["room.npz"],
+    "own-method": ["estimators.csv", "designs.png"],
     "own-block": [],
     "secret-file": ["copy.txt"],
     "to-a-testbed": ["trial/lr.sigmf-data"],
@@ -63,6 +63,7 @@ def test_a_guide_runs_and_prints_what_it_shows(guide, tmp_path):
 
 def test_the_notebook_runs_in_jupyter_and_draws_its_plot(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     notebook = nbformat.read(ROOT / "examples/own-method.ipynb", as_version=4)
     nbformat.validate(notebook)
@@ -71,4 +72,4 @@ def test_the_notebook_runs_in_jupyter_and_draws_its_plot(tmp_path, monkeypatch):
     assert any("image/png" in output.get("data", ()) for output in outputs)
     printed = "".join(output.text for output in outputs if output.get("name") == "stdout")
     shown = "".join(step[3] for step in STEP.findall((GUIDES / "own-method.md").read_text()))
-    assert printed == shown
+    assert printed.endswith(shown) and (tmp_path / "estimators.csv").exists()

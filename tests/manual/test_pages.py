@@ -9,6 +9,7 @@ import sys
 import pytest
 import yaml
 from gnuradio import dce
+from gnuradio.dce.cli.flags import flag
 from gnuradio.dce.cli.main import COMMANDS, gr_dce
 from support.command import ROOT
 from virtual_usrp.lab import isolated
@@ -22,13 +23,15 @@ def test_every_public_name_exists_and_is_in_the_manual():
         assert getattr(dce, name) and f"`{name}" in MANUAL, name
 
 
-def test_the_manual_has_every_command_and_flag():
+def test_the_manual_has_every_command():
+    page = (ROOT / "docs/command-line.md").read_text()
+    assert [name for name in COMMANDS if f"`{name}" not in page] == []
+
+
+def test_every_option_is_described_in_the_help():
     for name in COMMANDS:
-        assert f"`{name}" in (ROOT / "docs/command-line.md").read_text(), name
-        for parameter in gr_dce.get_command(None, name).params:
-            flag = parameter.opts[0]
-            if flag.startswith("--"):
-                assert flag in MANUAL or f"`{parameter.name}`" in MANUAL, (name, flag)
+        options = [p for p in gr_dce.get_command(None, name).params if p.opts[0].startswith("-")]
+        assert [option.opts[0] for option in options if not option.help] == [], name
 
 
 def test_the_manuals_links_lead_somewhere():
@@ -73,8 +76,16 @@ def test_the_site_builds_with_no_warning_and_no_network(tmp_path):
     env = os.environ | {"NO_MKDOCS_2_WARNING": "1"}
     done = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    reference, theory = ((tmp_path / f"{name}.html").read_text() for name in ("api", "theory"))
-    assert [name for name in dce.__all__ if f'.{name}"' not in reference] == []
-    assert theory.count('display="block"') > 10 and "$" not in theory.split("<article")[1]
+    site = {
+        page.stem: page.read_text().partition("<article")[2] for page in tmp_path.glob("*.html")
+    }
+    assert [name for name in dce.__all__ if f'.{name}"' not in site["api"]] == []
+    for kind in (dce.Scenario, dce.Waveform, dce.Impairments):
+        assert [name for name in kind.options() if flag(name) not in site["options"]] == []
+    kernels = site["kernels"].split('<div class="doc doc-object')
+    linked = re.findall(r"\[`(\w+)`\]\(\.\./python", MANUAL)
+    for name in linked:
+        assert any(f'.{name}"' in entry and 'display="block"' in entry for entry in kernels), name
+    assert len(linked) > 15 and 'display="block"' in site["theory"] and "$" not in site["theory"]
     for page in tmp_path.rglob("*.html"):
         assert not re.search(r'<(script|link|img)[^>]*(src|href)="(https?:)?//', page.read_text())

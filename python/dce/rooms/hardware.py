@@ -10,7 +10,17 @@ from ..core.options import Settings, option
 from ..core.scenario import from_db
 
 _DEVICES = ("b210", "x310", "n310")
-# docs/front-ends.md gives the source of each value. They are for 2.45 GHz and about 1 MS/s.
+# The values are for 2.45 GHz and about 1 MS/s, with an even decimation and an LO offset. The X310
+# has UBX boards on which UHD's calibration tools have been run. A value is assumed unless its
+# source is named here:
+# - The B210's clock, bits, sideband suppression, LO leakage and jitter are from its data sheet,
+#   read in published copies of its tables. The jitter is 1 degree at 3.5 GHz, scaled, from
+#   https://cnblogs.com/jsdy/p/14906349.html. No data sheet of the other devices was read.
+# - The carrier offset is the clock's share of 2.45 GHz.
+# - The droop is computed for the four-stage CIC filters in UHD's FPGA source, with two half-band
+#   filters at each end, and three in the X310's receiver.
+# - The chains that share an oscillator are from UHD's manual.
+# - The N310's settling time is from UHD's commit 8c4894534.
 _TYPICAL: dict[str, tuple[Any, Any, Any]] = {
     "cfo_hz": (4900.0, 6125.0, 1225.0),
     "clock_ppm": (2.0, 2.5, 0.5),

@@ -82,7 +82,7 @@ class _Medium(Settings):
 class Impairments(RadioEffects, _Medium):
     """The emulated world: the channels of both links, and the radios of the OFDM link.
 
-    docs/options.md lists the options. `hardware` gives typical values to the radios' options
+    `hardware` gives typical values to the radios' options
     that are not stated, and docs/front-ends.md defines each effect.
 
     Examples:

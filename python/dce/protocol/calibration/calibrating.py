@@ -1,4 +1,4 @@
-"""Reciprocity calibration from LR's echo, with no clean pilot. docs/calibration.md describes it.
+"""Reciprocity calibration from LR's echo, with no clean pilot. docs/waveform.md describes it.
 
 A radio's transmit and receive chains differ, so the downlink's range is the uplink's with each row
 multiplied by one ratio, which depends on frequency. LR's own chains only scale columns, which

@@ -1,4 +1,4 @@
-"""Bayesian Cramer-Rao bounds on the NMSE at LR and UR. docs/bounds.md derives them.
+"""Bayesian Cramer-Rao bounds on the NMSE at LR and UR. docs/bounds.md says what they cover.
 
 Everything here works on the arrays of the public `simulate_arrays`, whose first axis is the trial.
 """
@@ -29,11 +29,34 @@ def _trace(matrices: Array) -> Array:
 def fisher_factors(
     channel: Array, null: Array, slots: int, an_variance: float, noise: float
 ) -> tuple[Array, Array]:
-    """Return the factors R^-1 and B of the information that one forward pilot C gives of H.
+    r"""Return the factors R^-1 and B of the information that one forward pilot C gives of H.
 
-    Each received row is Gaussian, with the mean ``c H`` and the covariance
-    ``R = an_variance H^H P H + noise I``. The information of H's stacked columns is
-    ``R^-T kron (C^H C + B)``, where ``B = slots an_variance^2 P H R^-1 H^H P`` comes from R.
+    Let $P$ project onto the null space of $d$ dimensions, and let $H$ have $n$ columns. Given both,
+    each of the $T$ received rows is Gaussian. Its mean is a row of $C H$, and with AN of the
+    variance $a$ and noise of the variance $s$ its covariance is $R$. The Fisher information of
+    $H$'s stacked columns has one term from each:
+
+    $$
+    J = R^{-\top} \otimes (C^H C + B), \qquad R = a H^H P H + s I, \qquad
+    B = T a^2 P H R^{-1} H^H P .
+    $$
+
+    The covariance also couples $H$ to its conjugate, but that term averages to zero. Van Trees'
+    bound is the inverse of the mean information plus the prior's. For a channel of the variance
+    $v$, with $r = \mathbb{E}[\mathrm{tr} R^{-1}] / n$ and
+    $b = \mathbb{E}[\mathrm{tr} R^{-1} \mathrm{tr} B] / (n d)$, it is
+
+    $$
+    \mathrm{NMSE} \ge \frac{1}{N_t} \mathbb{E} \, \mathrm{tr}
+    \left( r C^H C + (b + p) P + \frac{I - P}{v} \right)^{-1} .
+    $$
+
+    $p$ is the prior information of an entry in the null space. It is $1 / v$ for UR, whose channel
+    is independent of $P$. For LR in the reciprocal scheme it is one over Tx's NMSE, because LR's
+    channel there is Tx's Gaussian error. In the other scheme Tx aims by $H$ plus Gaussian noise
+    whose rows have the covariance $S$, so $p = 1 / v + \mathbb{E}[\mathrm{tr} S^{-1}] / N_L$.
+    Outside the null space, LR's channel is Tx's estimate plus an independent error, so by Stam's
+    inequality its information is at most $1 / v$.
 
     Shapes: `channel` H is (trials, nt, n), and the projector `null` P is (trials, nt, nt).
     """
