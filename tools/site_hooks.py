@@ -32,6 +32,8 @@ _ROOT_PAGES = {
 _LINK = re.compile(r"(!?)\[([^\]]*)\]\(([^)#:]+)(#[^)]*)?\)")
 _FUNCTION_LINK = re.compile(r"\[`(\w+)`\]\((?:\.\./)+python/([\w/]+)\.py\)")
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+# Without a font that is made for equations, Chromium does not lower the subscripts.
+_MATH_FONTS = "font-family: 'Cambria Math', 'STIX Two Math', 'DejaVu Math TeX Gyre', math"
 _GROUPS = {
     "dce": "gnuradio.dce",
     "The audit": "gnuradio.dce.sim.audit",
@@ -74,11 +76,11 @@ def _interface_page() -> str:
 
 
 def _kernel_page() -> str:
-    pages = "".join(path.read_text() for path in sorted((ROOT / "docs").rglob("*.md")))
-    names = {f"{path.replace('/', '.')}.{name}" for name, path in _FUNCTION_LINK.findall(pages)}
+    pages = "".join(path.read_text() for path in sorted((ROOT / "docs").rglob("*.md"))[::-1])
+    names = [f"{path.replace('/', '.')}.{name}" for name, path in _FUNCTION_LINK.findall(pages)]
     head = "# The theory's functions\n\nThe symbols are those of [the theory](theory.md).\n"
     head += "These functions are not public, and may change.\n"
-    return "\n".join([head, *(f"::: {name}\n" for name in sorted(names))])
+    return "\n".join([head, *(f"::: {name}\n" for name in dict.fromkeys(names))])
 
 
 def _from_root(text: str) -> str:
@@ -124,4 +126,4 @@ def on_page_content(content: str, **_: Any) -> str:
         equation = convert(html.unescape(found[2]), display="block")
         return f'<div style="overflow-x: auto; margin: 1em 0; font-size: 1.15em">{equation}</div>'
 
-    return _EQUATION.sub(typeset, content)
+    return _EQUATION.sub(typeset, content).replace("<math ", f'<math style="{_MATH_FONTS}" ')

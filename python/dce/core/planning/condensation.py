@@ -96,7 +96,10 @@ def allocate_non_reciprocal(scenario: Scenario, rank: int) -> Allocation:
     It solves the problem of the paper's Section III-B, with a total budget added:
 
     $$
-    \min \mathrm{NMSE}_L \quad \text{such that} \quad \mathrm{NMSE}_U \ge \gamma, \quad
+    \min \mathrm{NMSE}_L \quad \text{such that} \quad \mathrm{NMSE}_U \ge \gamma,
+    $$
+
+    $$
     E_0 + E_F + (N_t - N_L) \sigma_a^2 \tau_F \le \bar{E}_t, \quad E_1 + E_R \le \bar{E}_L .
     $$
     """
