@@ -253,6 +253,21 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: spoof_db
+  label: Level of a UR who transmits (dB)
+  category: Spoofer
+  dtype: raw
+  default: None
+  hide: part
+- id: spoof
+  label: What that UR sends
+  category: Spoofer
+  dtype: string
+  default: pilot
+  options:
+  - pilot
+  - lr
+  hide: part
 value: ${ dce.Impairments(taps=taps, fading=fading, doppler_hz=doppler_hz, path_loss_db=path_loss_db,
   cfo_hz=cfo_hz, clock_ppm=clock_ppm, rf_mismatch=rf_mismatch, phase_noise_hz=phase_noise_hz, adc_bits=adc_bits,
   rx_headroom_db=rx_headroom_db, channel=channel, delay_spread=delay_spread, k_factor_db=k_factor_db,
@@ -261,8 +276,8 @@ value: ${ dce.Impairments(taps=taps, fading=fading, doppler_hz=doppler_hz, path_
   chain_delay=chain_delay, chain_ripple_db=chain_ripple_db, droop_db=droop_db, chains_per_oscillator=chains_per_oscillator,
   phase_jitter_deg=phase_jitter_deg, phase_drift_deg=phase_drift_deg, settling_time=settling_time, tone_db=tone_db,
   tone_hz=tone_hz, tones=tones, tone_spacing_hz=tone_spacing_hz, traffic_db=traffic_db, traffic_share=traffic_share,
-  traffic_time=traffic_time, tx_antenna_loss_db=tx_antenna_loss_db, tx_antenna_loss_from=tx_antenna_loss_from)
-  }
+  traffic_time=traffic_time, tx_antenna_loss_db=tx_antenna_loss_db, tx_antenna_loss_from=tx_antenna_loss_from,
+  spoof_db=spoof_db, spoof=spoof) }
 asserts:
 - ${ 1 <= taps <= 128 }
 - ${ fading in ('block', 'static', 'lr-moves') }
@@ -282,6 +297,7 @@ asserts:
 - ${ 0 <= traffic_share <= 1 }
 - ${ 1e-06 <= traffic_time <= 10 }
 - ${ 0 <= tx_antenna_loss_from <= 1000000000 }
+- ${ spoof in ('pilot', 'lr') }
 templates:
   imports: from gnuradio import dce
   var_make: 'self.${id} = ${id} = dce.Impairments(**{''taps'': ${taps}, ''fading'': ${fading}, ''doppler_hz'':
@@ -297,7 +313,8 @@ templates:
     ''phase_jitter_deg'': ${phase_jitter_deg}, ''phase_drift_deg'': ${phase_drift_deg}, ''settling_time'':
     ${settling_time}, ''tone_db'': ${tone_db}, ''tone_hz'': ${tone_hz}, ''tones'': ${tones}, ''tone_spacing_hz'':
     ${tone_spacing_hz}, ''traffic_db'': ${traffic_db}, ''traffic_share'': ${traffic_share}, ''traffic_time'':
-    ${traffic_time}, ''tx_antenna_loss_db'': ${tx_antenna_loss_db}, ''tx_antenna_loss_from'': ${tx_antenna_loss_from}})'
+    ${traffic_time}, ''tx_antenna_loss_db'': ${tx_antenna_loss_db}, ''tx_antenna_loss_from'': ${tx_antenna_loss_from},
+    ''spoof_db'': ${spoof_db}, ''spoof'': ${spoof}})'
 file_format: 1
 documentation: |
   The emulated world: the channels between the nodes and, on the OFDM link, what the radios do
@@ -373,3 +390,7 @@ documentation: |
           0,0,0,15. Under 0 it is a gain. Its name is tx_antenna_loss_db.
       That loss begins at frame: The number of the first frame in which the antennas have that
           loss. Its name is tx_antenna_loss_from.
+      Level of a UR who transmits (dB): UR transmits while LR does, at this mean level against
+          LR's burst at Tx (default off). Its name is spoof_db.
+      What that UR sends: What UR then sends. pilot: the public reverse pilot. lr: all that a
+          keyless LR would. Its name is spoof.

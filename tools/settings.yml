@@ -47,6 +47,8 @@ labels:
   ur_similarity: UR's correlation with LR
   tx_antenna_loss_db: Loss of each Tx antenna
   tx_antenna_loss_from: That loss begins at frame
+  spoof_db: Level of a UR who transmits
+  spoof: What that UR sends
   hardware: Hardware preset
   rf_mismatch: RF chain mismatch
   phase_noise_hz: Oscillator linewidth
@@ -165,6 +167,7 @@ impairments:
     Front ends: [adc_bits, rx_headroom_db, dc_offset_db, lo_leakage_db, tx_image_db, rx_image_db,
       amplifier_backoff_db, chain_delay, chain_ripple_db, droop_db, settling_time]
     Interference: [tone_db, tone_hz, tones, tone_spacing_hz, traffic_db, traffic_share, traffic_time]
+    Spoofer: [spoof_db, spoof]
   help: |
     The emulated world: the channels between the nodes and, on the OFDM link, what the radios do
     to the samples. Give this block's ID to the air. No role is told of these settings.

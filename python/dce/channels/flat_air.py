@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from ..core.linalg import Array, Batch, add_to, compact, multiply
+from ..core.linalg import Array, Batch, add_to, compact, multiply, squared_norm
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
 from ..protocol.burst import SENDERS, B, Burst, BurstError
 from ..protocol.burst_types import TruthBurst
 from ..rooms.impairments import Impairments
 from ..rooms.world import ChannelTurn, World, frame_turns
+from .spoofer import Spoofer
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Channels:
     uplink: Batch  #: H_u, (nl, nt, batch)
     to_ur: Batch  #: G, (nt, nu, batch)
     lr_to_ur: Batch | None = None  #: (nl, nu, batch), if UR is to overhear LR
+    from_ur: Batch | None = None  #: (nl, nt, batch), at the spoofer's level, if UR transmits
 
 
 def draw_channels(
@@ -33,7 +36,10 @@ def draw_channels(
 ) -> Channels:
     """Return fading blocks. The columns of several LRs, or URs, stand side by side."""
     links = world.draw(at_lr, at_ur, frame=frame)
-    return Channels(*(links[name].flat() for name in ("lr", "uplink", "ur")))
+    downlink, uplink, to_ur = (links[name].flat() for name in ("lr", "uplink", "ur"))
+    return Channels(
+        downlink, uplink, to_ur, None, links["spoof"].flat() if "spoof" in links else None
+    )
 
 
 def propagate(signal: Batch, channel: Batch, noise: float, nature: Randomness) -> Batch:
@@ -51,6 +57,7 @@ class FlatAir:
     channels: Channels
     seed: int  #: of the noise
     overheard: tuple[str, ...] = ("forward",)
+    spoofer: Spoofer | None = None
 
     @classmethod
     def drawn(
@@ -73,7 +80,8 @@ class FlatAir:
             at_lr = ChannelTurn(at_lr.random, first_trial + np.arange(start.batch))
         frame = start.frame if first_trial is None else at_lr.snapshots
         channels = draw_channels(World(scenario, impairments), at_lr, at_ur, frame)
-        return cls(scenario, channels, seed, ("forward", *overheard))
+        spoofer = Spoofer.of(scenario, impairments, seed)
+        return cls(scenario, channels, seed, ("forward", *overheard), spoofer)
 
     def carry(self, burst: B) -> dict[str, B]:
         """Return `burst` as each node hears it."""
@@ -83,14 +91,30 @@ class FlatAir:
         from_tx = SENDERS[burst.stage] == "tx"
         paths = {"lr": (c.downlink, s.noise_lr)} if from_tx else {"tx": (c.uplink, s.noise_tx)}
         to_ur = c.to_ur if from_tx else c.lr_to_ur
-        if burst.stage in self.overheard and to_ur is not None:
+        listens = from_tx and self.spoofer is not None and self.spoofer.listens
+        if (listens or burst.stage in self.overheard) and to_ur is not None:
             paths["ur"] = to_ur, s.noise_ur
         sent = compact(burst.checked(s.nt if from_tx else s.nl_total, len(burst.samples)))
         nature = Randomness(self.seed, burst.stage, burst.frame)
-        return {
+        heard = {
             node: replace(burst, samples=propagate(sent, channel, noise, nature))
             for node, (channel, noise) in paths.items()
         }
+        if self.spoofer and listens:
+            self.spoofer.hear(heard["ur"] if burst.stage in self.overheard else heard.pop("ur"))
+        elif self.spoofer and not from_tx:
+            heard["tx"] = self._spoofed(heard["tx"], self.spoofer)
+        return heard
+
+    def _spoofed(self, heard: B, spoofer: Spoofer) -> B:
+        """Add UR's burst to LR's. Of two headers, Tx reads the stronger."""
+        false, channel = spoofer.imitation(heard, heard.batch), self.channels.from_ur
+        if false is None or channel is None:
+            return heard
+        added, both = multiply(false.samples[: len(heard.samples)], channel), heard.samples.copy()
+        both[: len(added)] += added
+        wins = spoofer.poses and squared_norm(added) > squared_norm(heard.samples)
+        return (cast(B, false) if wins else heard).but(samples=both)
 
     def truth(self, burst: Burst) -> TruthBurst:
         """Return the true channels of the frame of `burst`, for the scorer."""

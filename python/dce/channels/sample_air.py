@@ -23,6 +23,7 @@ from ..rooms.impairments import Impairments
 from ..rooms.world import ChannelTurn, World, frame_turns
 from .front_end import FrontEnd
 from .propagation import RAYS, Emission, Path, response
+from .spoofer import SampledSpoofer, Spoofer
 
 NODES = ("tx", "lr", "ur")
 _LINKS = {("tx", "lr"): "lr", ("tx", "ur"): "ur", ("lr", "tx"): "uplink", ("lr", "ur"): "lr_to_ur"}
@@ -89,6 +90,8 @@ class Air:
         }
         self._arrivals: dict[str, list[_Arrival]] = {node: [] for node in NODES}
         self._bursts = dict.fromkeys(NODES, 0)
+        spoofer = Spoofer.of(s, impairments, self._seed)
+        self._spoofer = spoofer and SampledSpoofer(spoofer, s, waveform, self._seed)
 
     def start_at(self, snapshot: int) -> None:
         """Give frame 0 this snapshot of a channel file. Call it before the first burst."""
@@ -110,11 +113,16 @@ class Air:
             ends: moving(links[name], nature=Randomness(self._seed, moves_as.get(name, name)))
             for ends, name in _LINKS.items()
         }
+        if "spoof" in links:
+            name = moves_as.get("ur", "ur") if self.world.reciprocal else "spoof"
+            self._from_ur = moving(links["spoof"], nature=Randomness(self._seed, name))
         if doppler and settings.fading == "lr-moves":
             still = self.world.draw(
                 *frame_turns("static", self._seed + 1, 0, 1, self._first_snapshot), frame=frame
             )
             self._paths["tx", "ur"] = Path(still["ur"], 0.0, Randomness(self._seed))
+            if "spoof" in still:
+                self._from_ur = Path(still["spoof"], 0.0, Randomness(self._seed))
         self._paths |= {("ur", node): self._paths[node, "ur"].reversed() for node in ("tx", "lr")}
 
     def _gain(self, sender: str, receiver: str) -> float:
@@ -166,7 +174,30 @@ class Air:
             heard *= self._gain(node, receiver)
             heard = self.radios[receiver].receive(first, heard)
             self._arrivals[receiver].append(_Arrival(first, heard))
+        if self._spoofer and header and node == "lr":
+            self._spoof(self._spoofer.imitation(header), index, nature)
+        elif self._spoofer and header and node == "tx":
+            gain = self._gain("tx", "ur") * dac_scale(self._scenario, self._waveform, "tx")
+            self._spoofer.hear(header.stage, self._latest_at_ur, gain)
         return self._truth(header, index) if header and header.stage == "forward" else None
+
+    def _spoof(self, samples: Array | None, index: int, nature: Randomness) -> None:
+        """Bring UR's samples to Tx. It has locked to LR's clock and carrier, which is its best."""
+        if samples is not None:
+            path, tx = self._from_ur, self.radios["tx"]
+            emission = Emission(samples, self.radios["lr"], index, path.length, nature)
+            first, heard = emission.heard_by(tx, path, self._delay, nature)
+            heard = tx.receive(first, heard * self._gain("lr", "tx"))
+            self._arrivals["tx"].append(_Arrival(first, heard))
+
+    def _latest_at_ur(self) -> Array:
+        """Return what UR's converters give of the latest burst, with quiet before and after."""
+        arrival = self._arrivals["ur"][-1]
+        quiet, length = self._waveform.quiet, arrival.samples.shape[1]
+        start = max(arrival.index - quiet, 0)
+        stream = self.radios["ur"].background(start, start + length + 2 * quiet)
+        stream[:, quiet:-quiet] += arrival.samples
+        return self._convert(stream)
 
     def _channels(self, index: int, elapsed: float) -> Array:
         """Return LR's and UR's channels, `elapsed` samples into the burst sent at `index`."""

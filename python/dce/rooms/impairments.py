@@ -103,3 +103,16 @@ class Impairments(RadioEffects, _Medium):
     tx_antenna_loss_from: int = option(
         0, "The number of the first frame in which the antennas have that loss.", low=0, high=1e9
     )
+    spoof_db: float | None = option(
+        None,
+        "UR transmits while LR does, at this mean level against LR's burst at Tx (default off).",
+        float,
+        low=-60,
+        high=60,
+        unit="dB",
+    )
+    spoof: str = option(
+        "pilot",
+        "What UR then sends. pilot: the public reverse pilot. lr: all that a keyless LR would.",
+        words=("pilot", "lr"),
+    )

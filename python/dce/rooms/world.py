@@ -76,10 +76,16 @@ def model_of(impairments: Impairments) -> ChannelModel:
 def unused_on_flat_link(impairments: Impairments, names: Iterable[str]) -> list[str]:
     """Return those of `names` that are settings of `impairments` and leave flat frames alone."""
     used = {"channel", "fading", "k_factor_db", "correlation", "ur_similarity"}
-    used |= {"tx_antenna_loss_db", "tx_antenna_loss_from"}
+    used |= {"tx_antenna_loss_db", "tx_antenna_loss_from", "spoof_db", "spoof"}
     if impairments.channel not in CHANNEL_MODELS.built_in:  # a user's model may read these
         used |= {"taps", "delay_spread"}
     return [name for name in names if name in impairments.options() and name not in used]
+
+
+def as_many_as_lr(values: Array, scenario: Scenario) -> Array:
+    """Return the rows of UR's first antennas, and zeros for any that LR has and UR lacks."""
+    rows = values[: scenario.nl_total]
+    return np.pad(rows, [(0, scenario.nl_total - len(rows))] + [(0, 0)] * (rows.ndim - 1))
 
 
 class World:
@@ -207,7 +213,16 @@ class World:
             return links
         down = np.where(frame is None or self.has_loss(frame), self._tx_gains, np.float32(1))
         factors = {"lr": down, "ur": down, "uplink": down.swapaxes(0, 1)}
+        factors |= {"spoof": factors["uplink"]} if "spoof" in links else {}
         return links | {k: links[k].mapped(partial(np.multiply, x)) for k, x in factors.items()}
+
+    def _from_ur(self, to_ur: Multipath, turn: ChannelTurn, level_db: float) -> Multipath:
+        """Return UR's uplink, with the gain that brings a burst like LR's to Tx at `level_db`."""
+        s = self._scenario
+        if not self.reciprocal:
+            to_ur = self._finished("ur", self._independent("ur", turn))
+        power = from_db(level_db) * s.var_uplink / s.var_g * max(s.nl_total / s.nu_total, 1)
+        return to_ur.mapped(lambda gains: as_many_as_lr(gains.swapaxes(0, 1), s) * math.sqrt(power))
 
     def draw(
         self,
@@ -218,6 +233,7 @@ class World:
     ) -> dict[str, Multipath]:
         """Return the links "lr", "ur" and "uplink", and with `overhear` also "lr_to_ur".
 
+        If UR transmits, there is also "spoof", which has the shape of "uplink".
         UR has its own turn, `at_ur`, if only one of the two nodes moves. That is LR, unless UR's
         batch is the larger. A batch of one stands for a channel that stays as it is.
         `frame` decides whether Tx's antennas have their loss yet. Without it, they do.
@@ -242,6 +258,8 @@ class World:
             links["uplink"] = self._finished("uplink", uplink)
         if overhear:
             links["lr_to_ur"] = self._finished("lr_to_ur", self._independent("lr_to_ur", busier))
+        if (level_db := self._settings.spoof_db) is not None:
+            links["spoof"] = self._from_ur(links["ur"], at_ur or at_lr, level_db)
         return self._with_loss(links, frame)
 
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections import OrderedDict
+from dataclasses import replace
 
 from ...channels.flat_air import FlatAir
+from ...channels.spoofer import Spoofer
 from ...core.randomness import seed_or_fresh
 from ...core.scenario import Scenario
 from ...protocol.burst import SENDERS, Burst, BurstError
@@ -20,7 +22,7 @@ class mimo_channel(Block):
 
     Bursts on `in` come out on `tx`, `lr` and `ur` as those nodes hear them. `truth` gives each
     frame's channels to the scorer, and must go to no role. `impairments` chooses the
-    channels and their fading; its settings of the radios have no effect here.
+    channels, their fading and any spoofer; its settings of the radios have no effect here.
 
     A burst X of shape (slots, the sender's antennas, 1) arrives as Y = X H + W.
 
@@ -43,15 +45,17 @@ class mimo_channel(Block):
         World(scenario, impairments).checked()
         self._impairments = impairments
         self._seed = seed_or_fresh(scenario.seed)
+        self._spoofer = Spoofer.of(scenario, impairments, self._seed)  # it outlasts a frame
         self._frames: OrderedDict[tuple[int, int], FlatAir] = OrderedDict()
         self.listen("in", self._on_burst)
         self.offer("tx", "lr", "ur", "truth")
 
     def _on_burst(self, burst: Burst) -> None:
         if burst.stage == "reverse" and burst.key not in self._frames:
-            self._frames[burst.key] = FlatAir.drawn(
+            drawn = FlatAir.drawn(
                 self.scenario, burst, self._seed, "round_trip", impairments=self._impairments
             )
+            self._frames[burst.key] = replace(drawn, spoofer=self._spoofer)
             if len(self._frames) > _OPEN_FRAMES:
                 self._frames.popitem(last=False)
         if burst.stage not in SENDERS:

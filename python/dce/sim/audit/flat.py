@@ -11,6 +11,7 @@ import numpy as np
 
 from ...channels.flat_air import Channels, FlatAir
 from ...channels.propagation import RAYS
+from ...channels.spoofer import Spoofer
 from ...core.linalg import Array, phasors
 from ...core.randomness import Randomness, seed_or_fresh
 from ...core.scenario import Scenario
@@ -60,6 +61,7 @@ class FlatLink:
                 settings = replace(settings, taps=c.taps)
         overheard = scenario if scenario.pool_urs else replace(scenario, urs=1)
         self._world = World(overheard, settings, sample_rate, band).checked()
+        self._spoofer = Spoofer.of(self.scenario, settings, self._seed)
         self._tour, self._visits = Tour(overheard, settings, self._seed), [0, 0]
 
     def _turn(self, count: int) -> ChannelTurn:
@@ -82,9 +84,9 @@ class FlatLink:
             rays = phasors(2 * np.pi * shifts * np.arange(c.frames)) / math.sqrt(RAYS)
         links = self._world.draw(at_lr, None if together else at_ur, overhear=True)
         grids = []
-        for name in ("lr", "uplink", "ur", "lr_to_ur"):
+        for name in filter(links.__contains__, ("lr", "uplink", "ur", "lr_to_ur", "spoof")):
             response = links[name].response(self._frequencies)
-            if c.drift and name != "ur":  # Clarke's model: each draw is one ray
+            if c.drift and name not in ("ur", "spoof"):  # Clarke's model: each draw is one ray
                 response = np.einsum("abrs,rf->abfs", response, rays)
             grid = np.broadcast_to(response, (*response.shape[:2], c.frames, c.subcarriers))
             grids.append(grid.reshape(*response.shape[:2], -1).copy())
@@ -110,11 +112,12 @@ class FlatLink:
             if first == middle:
                 sequence.retune(**dict(c.retune))
             looks = slice(first * c.subcarriers, last * c.subcarriers)
-            channels = Channels(*(each[:, :, looks] for each in vars(everything).values()))
+            present = (each for each in vars(everything).values() if each is not None)
+            channels = Channels(*(each[:, :, looks] for each in present))
             batch, labels = looks.stop - looks.start, None
             if data := bool(s.codewords) and first < data_frames:
                 labels = profile_of(s).data_phase.draw_labels(s, batch, self._nature)
-            air = FlatAir(s, channels, self._seed, tuple(SENDERS))
+            air = FlatAir(s, channels, self._seed, tuple(SENDERS), self._spoofer)
             start = Burst(next(self._numbers), "start", no_samples(batch), self._context)
             frame = run_whole(sequence, air, start, labels, data)
             yield Overheard.of(

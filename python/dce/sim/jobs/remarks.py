@@ -28,6 +28,7 @@ def theory_caveats(point: Point) -> tuple[str, ...]:
         "a line of sight": sight,
         "correlated antennas": world.correlation > 0,
         "a UR near LR": world.ur_similarity > 0,
+        "a UR who transmits": world.spoof_db is not None,
         "another estimator": s.estimator != Scenario.estimator,
         "another AN design": s.an_design is not None,
     }
