@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from gnuradio.dce.coding.acknowledgement import Acknowledgement
 from gnuradio.dce.coding.convolutional import convolutional_code
-from gnuradio.dce.coding.segments import Segment
+from gnuradio.dce.coding.segments import Acknowledgement, Segment
+from gnuradio.dce.coding.stream import SendingEnd
 from gnuradio.dce.coding.wiretap import ToeplitzHash, public_bits
 from gnuradio.dce.core.data import qam
 from gnuradio.dce.core.data.beams import slot_order
 from gnuradio.dce.core.scenario import Scenario
 from gnuradio.dce.protocol.phases.beamformed import frame_code, known_slots
 from gnuradio.dce.protocol.sequence import FrameSequence
-from gnuradio.dce.protocol.transfer import SendingEnd
+from gnuradio.dce.protocol.transfer import FrameFiller
 from scipy.special import logsumexp
 from support.overhearing import responses, run_frame
 
@@ -38,8 +38,8 @@ def no_wiretap_code(monkeypatch):
 
 def send(scenario, data, number, to_lr, to_ur):
     """Every sending has the very same message, head and all, which is UR's best case."""
-    sender, sequence = SendingEnd(seed=0), FrameSequence(scenario)
-    sender.outbox.write(data)
+    sender, sequence = FrameFiller(SendingEnd(seed=0)), FrameSequence(scenario)
+    sender.stream.write(data)
     sequence.fill = lambda s, bare: sender.fill(s, bare)[0]
     sequence.feedback = replace(sequence.feedback, ack=Acknowledgement(1).hex())
     return run_frame(sequence, number, to_lr, to_ur[:, : scenario.nu])
@@ -78,7 +78,7 @@ def decoded(frame, logs):
     soft, (coding, code) = soft_bits(logs), frame_code(SCENARIO, frame.sent["forward"])
     scaled = soft / np.percentile(np.abs(soft), 30)
     word = convolutional_code(len(soft), coding.code_rate).decode(scaled.astype("f4"))
-    return bits_of(Segment.data_of(code.message_of(word))[:SIZE])
+    return bits_of(Segment.data_of(code.message_of(word), SIZE))
 
 
 def bits_of(data):

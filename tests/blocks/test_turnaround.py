@@ -2,6 +2,7 @@
 
 import traceback
 import weakref
+from copy import copy
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -10,17 +11,18 @@ import pmt
 import pytest
 from gnuradio import blocks, dce
 from gnuradio.dce.bench.answering import Feeder
-from gnuradio.dce.coding.acknowledgement import Acknowledgement
+from gnuradio.dce.coding.segments import Acknowledgement
+from gnuradio.dce.coding.stream import SendingEnd
 from gnuradio.dce.core.randomness import Randomness, Reserve
 from gnuradio.dce.core.secrecy import rates
 from gnuradio.dce.ofdm.modulator import Modulator
 from gnuradio.dce.ofdm.waveform import blank_frame
 from gnuradio.dce.protocol import planner
-from gnuradio.dce.protocol.burst_types import EstimateBurst, Feedback
+from gnuradio.dce.protocol.burst_types import EstimateBurst
 from gnuradio.dce.protocol.data_phase import append_data
 from gnuradio.dce.protocol.protector import Protector
 from gnuradio.dce.protocol.stages import make_forward_pilot
-from gnuradio.dce.protocol.transfer import SendingEnd
+from gnuradio.dce.protocol.transfer import FrameFiller
 from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 from support.flowgraphs import Rig, connect, post
 from support.processes import wait_until
@@ -196,14 +198,18 @@ def test_a_reserve_gives_each_secret_once():
 
 
 def test_a_wiretap_word_that_was_made_ahead_is_sent_once():
-    s, end, ack = dce.Scenario(profile="secret", ur_taps=4), SendingEnd(), Acknowledgement(1)
-    end.outbox.write(b"only these bytes")
-    end.outbox.acknowledge(ack)
+    s, end, ack = (
+        dce.Scenario(profile="secret", ur_taps=4),
+        FrameFiller(SendingEnd()),
+        Acknowledgement(1),
+    )
+    end.stream.write(b"only these bytes")
+    end.stream.acknowledge(ack)
     pilot, words = make_forward_pilot(s, estimate(0)), []
     end.prepare(s, pilot)
-    for told in (ack, ack.after(0, whole=False).after(1, whole=True)):
-        end.margin.limit(0)  # the same frame number, rate and bytes again
-        words.append(end.fill(s, replace(pilot, feedback=Feedback(ack=told.hex())))[1].samples)
+    for stream in (copy(end.stream), end.stream):  # the same frame, rate and bytes twice
+        end.stream, stream._under_way = stream, {}
+        words.append(end.fill(s, pilot)[1].samples)
     assert words[0].shape == words[1].shape and np.mean(words[0] == words[1]) < 0.5
 
 

@@ -7,8 +7,9 @@ from types import SimpleNamespace
 import pmt
 import pytest
 from gnuradio import blocks, dce, gr
-from gnuradio.dce.blocks.framework.pdu import dict_to_pmt
-from gnuradio.dce.blocks.steps.byte_ports import byte_outlet
+from gnuradio.dce.blocks.framework.byte_ports import piece_pdu
+from gnuradio.dce.blocks.steps.byte_outlet import byte_outlet
+from gnuradio.dce.coding.stream import Piece
 
 QUICK = dce.Waveform(lead_time=0.002, calibration_frames=2)
 
@@ -100,12 +101,11 @@ def test_zeros_keep_the_place_of_a_lost_packet_unless_the_stream_was_joined_late
     top, outlet, sink = gr.top_block(), byte_outlet(dce.Scenario()), blocks.vector_sink_b()
     top.connect(outlet, sink)
     top.start()
-    for offset, data in [(10**9, b"ab"), (10**9 + 4, b"ef"), (0, b"AB"), (2, b"CD")]:
-        pdu = pmt.cons(dict_to_pmt({"offset": offset}), pmt.init_u8vector(2, list(data)))
-        outlet.post(pmt.intern("in"), pdu)
+    for piece in Piece(10**9, b"ab", lost=10**9), Piece(10**9 + 4, b"ef", lost=2):
+        outlet.post(pmt.intern("in"), piece_pdu(0, piece))
     outlet.finish()
     top.wait()
-    assert bytes(sink.data()) == b"ab\0\0efABCD" and "goes on at byte" in capfd.readouterr().err
+    assert bytes(sink.data()) == b"ab\0\0ef" and "bytes were lost" in capfd.readouterr().err
 
 
 def test_a_new_scenario_reaches_every_part():

@@ -48,7 +48,7 @@ def test_a_secret_run_leaves_ur_what_guessing_gets_and_its_recording_can_be_audi
     [
         (("loopback",), "mine", "never overwritten"),
         (("replay", "nowhere"), "mine", "never overwritten"),
-        (("run", "ur"), "mine/guess", "cannot be created"),
+        (("run", "ur"), "mine/guess", "cannot be written"),
     ],
 )
 def test_a_guess_that_cannot_be_saved_is_refused_before_the_run(tmp_path, command, name, words):

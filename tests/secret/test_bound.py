@@ -11,7 +11,12 @@ from gnuradio.dce.coding.wiretap import ToeplitzHash
 from gnuradio.dce.core.data.beams import steer
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.core.secrecy import leakage
-from gnuradio.dce.core.secrecy.information import best_rho, leak_bound, qam_information
+from gnuradio.dce.core.secrecy.information import (
+    best_rho,
+    leak_bound,
+    qam_information,
+    random_bits_needed,
+)
 from gnuradio.dce.core.secrecy.layout import Layout
 from gnuradio.dce.core.training.nullspace import NullSpace
 from scipy import stats
@@ -176,3 +181,18 @@ def test_a_ur_who_keeps_the_prefix_beats_the_allowance_only_where_the_plan_warns
     print(f"{found.mean():.2f} bits a use, against {plan['leak_bits_per_use']:.2f} allowed")
     assert ((found < plan["leak_bits_per_use"]) == holds).all()
     assert any("cyclic prefix" in warning for warning in plan["warnings"]) == (nu == 3)
+
+
+def test_pooled_urs_are_planned_as_one_ur_with_all_their_antennas():
+    def room(**ur):
+        plan = dce.plan(dce.Scenario(profile="secret", ur_taps=4, **ur))
+        return plan.figures["secret_bytes_per_frame"]
+
+    assert room(nu=1, urs=2, pool_urs=True) == room(nu=2) < room(nu=1, urs=2)
+
+
+def test_the_bound_holds_for_a_ur_who_also_knows_32_side_bits():
+    information, rho = 5000.0, 0.1
+    needed = random_bits_needed(information, rho)
+    assert leak_bound(information + 32, rho, needed) <= 1e-9
+    assert leak_bound(information + 32, rho, needed - 1) > 1e-9

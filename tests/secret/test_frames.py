@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from gnuradio import dce
 from gnuradio.dce.bench import BenchSettings, run_suite
-from gnuradio.dce.coding.acknowledgement import Acknowledgement
+from gnuradio.dce.coding.segments import Acknowledgement
+from gnuradio.dce.coding.stream import SendingEnd
 from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.core.secrecy.layout import Coding
 from gnuradio.dce.ofdm import header
@@ -17,7 +18,7 @@ from gnuradio.dce.protocol.burst_types import EstimateBurst, Feedback
 from gnuradio.dce.protocol.data_phase import append_data
 from gnuradio.dce.protocol.protector import Protector
 from gnuradio.dce.protocol.stages import make_forward_pilot
-from gnuradio.dce.protocol.transfer import SendingEnd, read_frame
+from gnuradio.dce.protocol.transfer import FrameFiller, read_frame
 from gnuradio.dce.sim.links.ofdm_link import OfdmLink, frames_with_bytes
 from support.reference import DATA
 
@@ -81,8 +82,8 @@ def filled(scenario=SECRET, end=None, ack=Acknowledgement(1).hex(), frame=0, **m
     channel = Randomness(1).normal((4, 2, 1)).repeat(48, axis=2)
     estimate = EstimateBurst(frame, "uplink", channel, context, feedback=Feedback(ack=ack))
     if end is None:
-        end = SendingEnd()
-        end.outbox.write(FILE)
+        end = FrameFiller(SendingEnd())
+        end.stream.write(FILE)
     return end.fill(scenario, make_forward_pilot(scenario, estimate))[0], estimate, end
 
 
@@ -90,7 +91,7 @@ def test_the_rate_follows_the_noise_that_lr_measures_until_none_is_safe():
     rooms = [filled(noise_lr=noise)[0].coding.room for noise in (0.25, 1, 4)]
     assert rooms[0] > rooms[1] > rooms[2] > 0
     bare, _, end = filled(noise_lr=100.0)
-    assert not bare.payload and "No rate is safe" in end.obstacle and end.outbox.unsent == len(FILE)
+    assert not bare.payload and "No rate is safe" in end.obstacle and end.stream.unsent == len(FILE)
 
 
 @pytest.mark.parametrize(
@@ -136,7 +137,7 @@ def test_a_resent_frame_shares_nothing_with_the_first_and_failures_pause_the_byt
     scenario, ack, end, sent = replace(SECRET, seed=None), Acknowledgement(1), None, []
     for frame in range(9):
         bare, _, end = filled(scenario, end, ack.hex(), frame)
-        ack = ack.after(frame, whole=False)
+        ack = ack.after(frame, "failed")
         sent.append(bare)
     assert [bare.payload for bare in sent] == [True] * 6 + [False] * 3
     # The same bytes in the same frame, so that only the fresh bits can make a difference.

@@ -32,7 +32,7 @@ _GROUPS = {
     "OFDM waveform": "Waveform",
     "Emulated channel": (
         "taps fading doppler_hz path_loss_db channel delay_spread k_factor_db correlation"
-        " ur_similarity"
+        " ur_similarity tx_antenna_loss_db tx_antenna_loss_from"
     ),
     "Emulated radios": "Impairments",
     "Emulated interference": (

@@ -1,37 +1,62 @@
-"""`--send` and `--receive`: their checks before a run, and their account after it."""
+"""The files of a run, `--send` and `--receive` above all: their checks, and their account."""
 
 from __future__ import annotations
 
 import contextlib
 import os
 import sys
-from collections.abc import Iterator, Mapping
+import tempfile
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import click
+
 from ..coding.packets import Packets
 from ..core.data.ostbc import code_for
 from ..core.errors import InputError, RunError
-from ..formats.recording.writer import check_new
+from ..formats.output_files import Output, check_outputs
+from ..formats.recording.writer import recording_paths
 from ..protocol.burst import MAX_BURST_BYTES
 from ..protocol.data_phase import label_shape
 from ..protocol.planner import plan
 from ..protocol.profiles.profile import profile_of
 from ..runs.setup import Setup
+from .flags import flag
 from .output import note
 
 
-def check_guess_file(path: str, receive: str = "") -> None:
-    """Raise an `InputError` unless UR's guess can be saved as `path`."""
-    if path == "-":
+def check_files(outputs: Iterable[Output], settings: Mapping[str, Any] | None = None) -> None:
+    """Check all that the running command writes. Any file that it was given counts as an input."""
+    context, inputs = click.get_current_context(silent=True), {}
+    for name, value in ((context.params if context else {}) | dict(settings or {})).items():
+        for each in value if isinstance(value, tuple) else (value,):
+            if isinstance(each, str) and os.path.isfile(each):
+                inputs[flag(name)] = each
+    outputs = list(outputs)
+    if any(output[:2] == ("--ur-guess", "-") for output in outputs):
         raise InputError("--ur-guess needs a file's name; UR's guess is not a stream")
-    if receive and os.path.realpath(path) == os.path.realpath(receive):
-        raise InputError("--ur-guess and --receive name the same file")
-    check_new(Path(path))
-    folder = next(each for each in Path(path).absolute().parents if each.exists())
-    if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
-        raise InputError(f"--ur-guess: {path} cannot be created in {folder}")
+    check_outputs(outputs, inputs)
+
+
+def check_run_files(setup: Setup, roles: Collection[str], *more: Output) -> None:
+    """Check all that these `roles` of a run write, and `more`, before any of them starts."""
+    options, outputs = setup.options, list(more)
+    if "lr" in roles and options.receive != "-":
+        outputs.append(Output("--receive", options.receive))
+    if "ur" in roles:
+        outputs.append(Output("--ur-guess", options.ur_guess))
+    if "tx" in roles:
+        outputs.append(Output("--calibration-file", options.calibration_file, "replacing"))
+    for role in roles if options.record else ():
+        names = ("truth", "sent") if role == "air" else (role,)
+        paths = [path for name in names for path in recording_paths(options.record, name)]
+        paths += [Path(options.record, "results.csv")] * (role == "air")
+        outputs += [Output("--record", path) for path in paths]
+    if {"tx", "lr"} <= set(roles) and options.receive and not options.send:
+        raise InputError("--receive has nothing to receive; name a file with --send")
+    check_files(outputs, options.as_dict() | setup.impairments.as_dict())
 
 
 def tell_of_ur(account: Mapping[str, Any], guess_file: str = "") -> None:
@@ -63,19 +88,12 @@ def check_payload(setup: Setup) -> None:
     s, options = setup.scenario, setup.options
     if "-" in (options.send, options.receive) and not setup.delivers:
         raise InputError("--send - and --receive - carry a stream, which needs --profile secret")
-    if options.receive not in ("", "-"):
-        check_new(Path(options.receive))
-    if options.ur_guess:
-        check_guess_file(options.ur_guess, options.receive)
     if not options.send:
         return
-    if options.send != "-" and not (
-        os.path.isfile(options.send) and os.access(options.send, os.R_OK)
-    ):
+    readable = os.access(options.send, os.R_OK) and not os.path.isdir(options.send)
+    if options.send != "-" and not readable:
         raise InputError(f"--send: {options.send} is not a readable file")
     if not setup.delivers:
-        if not 0 < os.path.getsize(options.send) <= MAX_BURST_BYTES:
-            raise InputError(f"--send: {options.send} must hold from 1 byte to 64 MiB")
         Packets(label_shape(s, setup.waveform.used if setup.ofdm else 1), code_for(s).bits)
     elif not s.codewords:
         raise InputError("codewords is 0, so a frame has no room for the bytes of --send")
@@ -86,14 +104,28 @@ def check_payload(setup: Setup) -> None:
 
 @contextlib.contextmanager
 def standard_streams(setup: Setup, *roles: str) -> Iterator[Setup]:
-    """Yield `setup` with the pipes that "-" stands for. If LR has one, all else goes to stderr."""
-    pipes = {}
-    if "tx" in roles and setup.options.send == "-":
-        pipes["tx"] = os.dup(0)
-    if "lr" in roles and setup.options.receive == "-":
-        pipes["lr"] = os.dup(1)
-    with contextlib.redirect_stdout(sys.stderr if "lr" in pipes else sys.stdout):
-        yield replace(setup, pipes=pipes)
+    """Yield `setup` with what "-" or a pipe stands for. If LR has one, all else goes to stderr."""
+    pipes, send = {}, setup.options.send
+    with contextlib.ExitStack() as stack:
+        if send not in ("", "-") and os.path.isfile(os.path.realpath(send)):
+            send = os.path.realpath(send)  # /dev/stdin would be another file in a child process
+        elif send and "tx" not in roles:
+            send = "-"
+        elif send and setup.delivers:
+            pipes["tx"], send = os.dup(0) if send == "-" else os.open(send, os.O_RDONLY), "-"
+        elif send:  # it goes round and round, so it is needed whole
+            copy = stack.enter_context(tempfile.NamedTemporaryFile(prefix="gr-dce-", buffering=0))
+            with open(send, "rb") as source:
+                copy.write(source.read(MAX_BURST_BYTES + 1))
+            send = copy.name
+        if not (
+            setup.delivers or send in ("", "-") or 0 < os.path.getsize(send) <= MAX_BURST_BYTES
+        ):
+            raise InputError(f"--send: {setup.options.send} must hold from 1 byte to 64 MiB")
+        if "lr" in roles and setup.options.receive == "-":
+            pipes["lr"] = os.dup(1)
+            stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        yield replace(setup, pipes=pipes, options=replace(setup.options, send=send))
 
 
 def payload_figures(setup: Setup, result: Mapping[str, Any]) -> dict[str, Any]:

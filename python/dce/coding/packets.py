@@ -17,6 +17,7 @@ from ..core.randomness import public_bytes
 # error correction, so packets are short and one wrong symbol costs little.
 _HEAD = struct.Struct("<IB")
 OFFSET_BYTES, HEAD_BYTES, CHECK_BYTES = 4, _HEAD.size, 4
+PACKET_OFFSETS = 1 << 8 * OFFSET_BYTES
 _OVERHEAD = HEAD_BYTES + CHECK_BYTES
 _PACKET_BYTES = 72
 
@@ -50,7 +51,9 @@ class Packets:
         packets = b""
         for start in range(0, len(data), self.room):
             piece = data[start : start + self.room]
-            body = _HEAD.pack((offset + start) % 2**32, len(piece)) + piece.ljust(self.room, b"\0")
+            body = _HEAD.pack((offset + start) % PACKET_OFFSETS, len(piece)) + piece.ljust(
+                self.room, b"\0"
+            )
             packets += body + struct.pack("<I", zlib.crc32(body))
         count = math.prod(self._shape) * self._bits
         rows = np.unpackbits(np.frombuffer(packets, np.uint8), count=count).reshape(-1, self._bits)
@@ -69,3 +72,40 @@ class Packets:
             if struct.pack("<I", zlib.crc32(body)) == raw[end - 4 : end]:
                 offset, length = _HEAD.unpack_from(body)
                 yield offset, body[_HEAD.size : _HEAD.size + length]
+
+
+class PacketQueue:
+    """The bytes that wait for packets, or else `message` over and over.
+
+    Nothing is sent again and the stream has no end, so a loss or a close changes nothing here.
+    """
+
+    closed = False
+
+    def __init__(self, message: bytes = b"") -> None:
+        self._message, self._bytes, self._offset = message, bytearray(), 0
+
+    @property
+    def unsent(self) -> int:
+        return len(self._bytes)
+
+    @property
+    def has_bytes(self) -> bool:
+        return bool(self._bytes or self._message)
+
+    def write(self, data: bytes, pdu: bool = False) -> None:
+        self._bytes += data
+
+    def skip(self) -> None:
+        pass
+
+    close = skip
+
+    def next_bytes(self, count: int, take: bool = True) -> tuple[int, bytes]:
+        """Return the offset of the next bytes, and at most `count`. Without `take` they stay."""
+        waiting, offset = (self._bytes, self._offset) if self._bytes else (self._message, 0)
+        data = bytes(waiting[:count])
+        if take:
+            self._bytes, self._offset = self._bytes or bytearray(waiting), offset + len(data)
+            del self._bytes[:count]
+        return offset, data

@@ -1,4 +1,4 @@
-"""Where a delivered stream is written. A file gets its name only when it is whole and checked."""
+"""Where a received stream is written. A checked one gets its name only when it is whole."""
 
 from __future__ import annotations
 
@@ -7,44 +7,55 @@ import os
 from pathlib import Path
 from typing import BinaryIO
 
-from ..coding.reassembly import Piece
+from ..coding.stream import KEPT_BYTES, Piece
 from ..core.errors import RunError
+from .output_files import create
 
 
-def _open_part(path: Path) -> tuple[Path, BinaryIO]:
-    """Create ``NAME.part``, or ``NAME.2.part`` and so on if earlier runs have left theirs."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    for number in itertools.count(1):
-        part = path.with_name(path.name + (f".{number}" if number > 1 else "") + ".part")
-        try:
-            return part, open(part, "xb")
-        except FileExistsError:
-            continue
-    raise AssertionError
+def _free_part(path: Path) -> Path:
+    """Return ``NAME.part``, or ``NAME.2.part`` and so on if earlier runs have left theirs."""
+    numbers = (f".{number}" * (number > 1) for number in itertools.count(1))
+    names = (path.with_name(f"{path.name}{number}.part") for number in numbers)
+    return next(name for name in names if not os.path.lexists(name))
 
 
 class ReceivedFile:
-    """Takes the pieces of a stream, and writes them to the file `path`, to a `pipe`, or nowhere."""
+    """Takes the pieces of a stream, and writes them to the file `path`, to a `pipe`, or nowhere.
 
-    def __init__(self, path: str = "", pipe: int | None = None) -> None:
-        self._path, self._pipe = Path(path) if path else None, pipe
+    A stream that is not `checked` goes round and round, so each piece is written in its own place.
+    """
+
+    def __init__(self, path: str = "", pipe: int | None = None, checked: bool = True) -> None:
+        self._path, self._pipe, self._checked = Path(path) if path else None, pipe, checked
         self._file: BinaryIO | None = None
+        self._offsets: set[int] = set()
         #: The file that holds what has arrived, until the stream is whole.
         self.part: Path | None = None
+        #: How many distinct bytes have arrived.
         self.size, self.whole = 0, False
+        if pipe is not None:
+            self._file = open(pipe, "wb", buffering=0, closefd=False)  # noqa: SIM115
+        elif self._path and not checked:
+            self._file = create(self._path)
 
     def add(self, piece: Piece) -> None:
         """Write the next piece. Raises a `RunError` if the stream can no longer be right."""
+        if not self._checked:
+            if piece.offset not in self._offsets and piece.offset <= KEPT_BYTES:
+                self._offsets.add(piece.offset)
+                self._write(piece)
+            return
         if self.whole:
             return
-        if piece.resumed:
-            raise RunError("the stream began before this LR did, and Tx no longer has its start")
-        if piece.offset != self.size:
-            self._start_again()
-        self._write(piece.data)
-        self.size += len(piece.data)
-        if piece.intact is False:
-            raise RunError(f"the received bytes do not match the sender's digest{self.kept()}")
+        if fault := piece.fault(rewinds=self._pipe is None):
+            raise RunError(fault + self.kept())
+        if self._path and not self._file:
+            self.part = _free_part(self._path)
+            self._file = create(self.part)
+        if self._path and self._file:
+            self._file.truncate(piece.offset)
+        self.size = piece.offset
+        self._write(piece)
         if piece.intact:
             self._finish()
 
@@ -52,22 +63,14 @@ class ReceivedFile:
         """Return the end of a sentence that says where the part is, if there is one."""
         return f"; the first {self.size} bytes are in {self.part}" if self.part else ""
 
-    def _start_again(self) -> None:
-        if self._pipe is not None:
-            raise RunError(f"Tx began again after {self.size} bytes had been passed on")
-        self.size = 0
+    def _write(self, piece: Piece) -> None:
         if self._file is not None:
-            self._file.seek(0)
-            self._file.truncate()
-
-    def _write(self, data: bytes) -> None:
-        if self._file is None and self._pipe is not None:
-            self._file = open(self._pipe, "wb", closefd=False)  # noqa: SIM115
-        elif self._file is None and self._path is not None:
-            self.part, self._file = _open_part(self._path)
-        if self._file is not None:
-            self._file.write(data)
-            self._file.flush()
+            if self._pipe is None:
+                self._file.seek(piece.offset)
+            rest = memoryview(piece.data)
+            while rest:
+                rest = rest[self._file.write(rest) :]
+        self.size += len(piece.data)
 
     def _finish(self) -> None:
         if self._file is not None and self._path is not None and self.part is not None:

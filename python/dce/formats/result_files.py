@@ -14,6 +14,7 @@ import numpy as np
 from .. import __version__
 from ..core.errors import InputError, RunError
 from ..core.linalg import Array
+from .output_files import Output, check_outputs
 from .result import SimulationResult
 from .result_table import read_table
 from .settings_file import read_text
@@ -88,19 +89,7 @@ def read_results(path: str | Path) -> list[SimulationResult]:
 
 def check_writable(path: Path, overwrite: bool) -> None:
     """Raise an `InputError` now if `path` could not, or should not, be written later."""
-    if os.path.lexists(path) and not os.path.isfile(path):
-        raise InputError(f"{path}: is not a regular file; name one")
-    if os.path.exists(path) and not overwrite:
-        raise InputError(f"{path}: exists; give another name, or --force to replace it")
-    if not os.path.isdir(path.parent):
-        raise InputError(f"{path}: the folder {path.parent} does not exist")
-    try:
-        existed = path.exists()
-        path.open("a+b").close()
-        if not existed:
-            path.unlink()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    check_outputs([Output("", path, "replacing" if overwrite else "forced")])
 
 
 def _write_file(path: Path, content: bytes) -> None:

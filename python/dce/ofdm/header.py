@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..coding.acknowledgement import ACK_BYTES
+from ..coding.segments import ACK_BYTES
 from ..core.errors import PeerMismatch
 from ..core.facts import write_facts
 from ..core.linalg import Array

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-from ..coding.acknowledgement import Acknowledgement
+from ..coding.segments import Acknowledgement
 from ..core.facts import fact, group
 from ..core.planning.allocation import Forward
 from ..core.scenario import Scenario
@@ -49,6 +49,14 @@ class Feedback:
     def __post_init__(self) -> None:
         if self.ack is not None:
             Acknowledgement.from_hex(self.ack)
+
+    def after(self, burst: Burst) -> Feedback:
+        """Return what LR tells Tx once its own receiver has made `burst`."""
+        if isinstance(burst, FeedbackBurst):
+            return replace(self, ack=burst.feedback.ack)
+        if isinstance(burst, SymbolBurst) and burst.leak is not None:
+            return replace(self, leak=max(burst.leak, 0.0))
+        return self
 
 
 @dataclass(frozen=True)

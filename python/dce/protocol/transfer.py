@@ -1,4 +1,4 @@
-"""A user's bytes through the secret data phase: Tx's sending end and LR's receiving end."""
+"""The two ends of a byte stream on the secret data phase: filling frames, and reading them."""
 
 from __future__ import annotations
 
@@ -6,10 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..coding.acknowledgement import SPAN, Acknowledgement
-from ..coding.outbox import Outbox
-from ..coding.reassembly import Piece, Reassembly
-from ..coding.segments import Segment
+from ..coding.segments import SPAN, Acknowledgement, Segment
+from ..coding.stream import Piece, ReceivingEnd, SendingEnd
 from ..core.data import qam
 from ..core.errors import InputError
 from ..core.linalg import Batch
@@ -18,7 +16,7 @@ from ..core.randomness import Randomness
 from ..core.scenario import Scenario
 from ..core.secrecy.rates import SecretRate, why_unsafe
 from .burst import BurstError
-from .burst_types import ForwardBurst, SymbolBurst
+from .burst_types import Feedback, FeedbackBurst, ForwardBurst, SymbolBurst
 from .phases.beamformed import BeamformedPhase, frame_code
 from .profiles.profile import profile_of
 from .stages import as_measured
@@ -67,14 +65,11 @@ class Margin:
             self._level = max(self._level, sent_at_db + min(self.failures, 3))
 
 
-class SendingEnd:
-    """Fills each bare forward pilot with the bytes of `outbox`, or else with the test sequence.
+class FrameFiller:
+    """Fills each bare forward pilot with the bytes of `stream`, or else with the test sequence."""
 
-    Give a `seed` only if this end is never restarted, since LR would not notice the restart.
-    """
-
-    def __init__(self, seed: int | None = None) -> None:
-        self.outbox, self.margin = Outbox(seed=seed), Margin()
+    def __init__(self, stream: SendingEnd) -> None:
+        self.stream, self.margin = stream, Margin()
         self._margins: dict[int, float] = {}  # of the frames under way
         #: Why bytes that are waiting could not be sent in the last frame, if that is so.
         self.obstacle = ""
@@ -84,12 +79,12 @@ class SendingEnd:
         if pilot.feedback.ack is None:
             return
         ack = Acknowledgement.from_hex(pilot.feedback.ack)
-        self.outbox.acknowledge(ack)
+        self.stream.acknowledge(ack)
         for frame in list(self._margins):
             if (fate := ack.fate(frame)) is not None:
                 sent_at = self._margins.pop(frame)
                 if fate != "missed":  # a burst that never arrived says nothing of the rate
-                    self.margin.learn(fate == "whole", sent_at)
+                    self.margin.learn(fate != "failed", sent_at)
 
     def rate(self, s: Scenario, pilot: ForwardBurst) -> tuple[SecretRate, float]:
         """Return the rate and its margin: the present one, or the largest that leaves any rate."""
@@ -101,11 +96,9 @@ class SendingEnd:
     def _obstacle(self, s: Scenario, pilot: ForwardBurst, rate: SecretRate) -> str:
         if not rate.coding.room:
             return why_unsafe(as_measured(s, pilot), rate.layout, pilot.levels.tx_error)
-        if pilot.feedback.ack is None:
-            return "LR sends no acknowledgements; its Secret Decoder must feed its reverse pilot."
         if self.margin.failures >= _FAILURES_TO_PAUSE:
             return "LR cannot decode the frames; the link is too poor for any safe rate."
-        return ""
+        return self.stream.obstacle
 
     def _data(
         self, s: Scenario, pilot: ForwardBurst, rate: SecretRate, segment: Segment | None
@@ -125,7 +118,7 @@ class SendingEnd:
     def prepare(self, s: Scenario, pilot: ForwardBurst) -> None:
         """Make the data that `fill` will need for `pilot`, unless LR then reports a loss."""
         rate = self.rate(s, pilot)[0]
-        segment = self.outbox.expected_segment(pilot.frame, rate.coding.room)
+        segment = self.stream.expected_segment(pilot.frame, rate.coding.room)
         key = s, pilot.frame, pilot.levels, rate, segment
         self._ahead.put(key, self._data(s, pilot, rate, segment))
 
@@ -138,8 +131,8 @@ class SendingEnd:
         if db < self.margin.db:
             self.margin.limit(db)
         self._listen(pilot)
-        self.obstacle = "" if self.outbox.idle else self._obstacle(s, pilot, rate)
-        segment = None if self.obstacle else self.outbox.next_segment(pilot.frame, rate.coding.room)
+        self.obstacle = "" if self.stream.idle else self._obstacle(s, pilot, rate)
+        segment = None if self.obstacle else self.stream.next_segment(pilot.frame, rate.coding.room)
         key = s, pilot.frame, pilot.levels, rate, segment
         points, samples = self._ahead.take(key, lambda: self._data(s, pilot, rate, segment))
         samples[: s.forward_slots] = pilot.checked(s.nt, s.forward_slots)  # it may be a user's own
@@ -183,20 +176,20 @@ def read_frame(s: Scenario, node: str, heard: ForwardBurst, meter: bool = True) 
     return Arrival(phase.symbols(s, node, heard, [found], meter), whole, segment)
 
 
-class ReceivingEnd:
-    """Reads the frames that `node` hears, puts their bytes in order, and acknowledges them.
+class FrameReader:
+    """Reads the frames that `node` hears into `stream`."""
 
-    Give a `seed` only if this end is never restarted, since Tx would not notice the restart.
-    """
+    def __init__(self, stream: ReceivingEnd, node: str = "lr") -> None:
+        self._stream, self._node = stream, node
 
-    def __init__(self, node: str = "lr", seed: int | None = None) -> None:
-        self._node, self._reassembly = node, Reassembly()
-        self.ack = Acknowledgement(int(Randomness(seed, "session").words(1)[0]))
+    def feedback(self, frame: int) -> FeedbackBurst:
+        """Return the stream's acknowledgement, for LR's next reverse pilot."""
+        return FeedbackBurst(frame, "feedback", feedback=Feedback(ack=self._stream.ack.hex()))
 
     def take(self, s: Scenario, heard: ForwardBurst) -> Arrival | None:
         """Return what arrived in `heard`, if it has data."""
         if (arrival := read_frame(s, self._node, heard)) is None:
             return None
-        pieces = [] if arrival.segment is None else self._reassembly.add(arrival.segment)
-        self.ack = self.ack.after(heard.frame, arrival.whole and pieces is not None)
-        return replace(arrival, pieces=pieces or [])
+        return replace(
+            arrival, pieces=self._stream.take(heard.frame, arrival.segment, arrival.whole)
+        )

@@ -9,20 +9,20 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..coding.stream import ReceivingEnd
 from ..core.errors import InputError, RunError
 from ..core.options import Settings
 from ..core.scenario import METHODS, Scenario
 from ..formats.received_file import ReceivedFile
 from ..formats.recording.files import File, described, files_at, named
 from ..formats.recording.reader import Dataset, Warn, stream
-from ..formats.recording.writer import check_new
 from ..formats.settings_file import convert_table
 from ..ofdm.demodulator import Demodulator, Reception
 from ..ofdm.waveform import Waveform, antennas
 from ..protocol.burst import FRAME_NUMBERS, Burst, BurstError
 from ..protocol.burst_types import ForwardBurst
 from ..protocol.data_phase import results_of
-from ..protocol.transfer import ReceivingEnd, secret_phase
+from ..protocol.transfer import FrameReader, secret_phase
 from ..scoring.frame_scores import FrameScores
 
 _NAMES = ("lr", "ur", "truth", "sent")
@@ -252,8 +252,7 @@ def receive_again(scenario: Scenario, bursts: Iterable[Burst], path: str) -> dic
     If the stream is not whole, its start is kept under another name, and a `RunError` says where.
     """
     secret_phase(scenario)
-    check_new(Path(path))
-    end, file = ReceivingEnd(), ReceivedFile(path)
+    end, file = FrameReader(ReceivingEnd(passive=True)), ReceivedFile(path)
     for burst in bursts:
         try:
             arrival = burst.stage == "forward" and end.take(scenario, burst.expect(ForwardBurst))

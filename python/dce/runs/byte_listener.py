@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..blocks.framework.base import Block
-from ..formats.recording.writer import check_new, create
+from ..formats.output_files import create
 from ..protocol.burst import MAX_BURST_BYTES, BurstError
 from ..protocol.burst_types import ForwardBurst
 from .setup import Setup
@@ -28,8 +28,6 @@ class byte_listener(Block):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup.scenario)
         self._path, send = setup.options.ur_guess, setup.options.send
-        if self._path:
-            check_new(Path(self._path))
         self._truth = None
         if send not in ("", "-"):
             with open(send, "rb") as file:

@@ -1,22 +1,17 @@
-"""`--send` and `--receive` where LR acknowledges: reading, writing, and knowing when to end."""
+"""`--send` and `--receive`: reading, writing, and knowing when to end."""
 
 from __future__ import annotations
 
 import os
 import select
 import time
-from pathlib import Path
 from typing import Any
 
-import pmt
-
 from ..blocks.framework.base import Block
-from ..blocks.steps.secret_decoder import secret_decoder
+from ..blocks.framework.byte_ports import piece_of
 from ..blocks.steps.secret_encoder import secret_encoder
-from ..coding.reassembly import Piece
 from ..core.errors import RunError
 from ..formats.received_file import ReceivedFile
-from ..formats.recording.writer import check_new
 from .setup import Setup
 
 _READ_BYTES = 1 << 16
@@ -27,7 +22,7 @@ _LINGER_FRAMES, _LINGER_SECONDS = 8, 4.0
 
 
 class file_encoder(secret_encoder):
-    """A Secret Encoder whose stream is the setup's file or standard input, if it has one."""
+    """A Secret Encoder whose stream is the setup's file or pipe, if it has one."""
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup.scenario)
@@ -39,7 +34,7 @@ class file_encoder(secret_encoder):
 
     def _read(self) -> None:
         while self.running and self._source is not None:
-            if not self.wants_more:
+            if not self._input.wants_more:
                 self.wait_for_stop(0.01)
             elif select.select([self._source], [], [], 0.05)[0]:
                 if data := os.read(self._source, _READ_BYTES):
@@ -60,15 +55,13 @@ class file_encoder(secret_encoder):
 
 
 class stream_collector(Block):
-    """Counts the bytes of `decoder`'s stream. At LR it writes them where the setup says."""
+    """Counts the bytes that `decoder` gives. At LR it writes them where the setup says."""
 
-    def __init__(self, setup: Setup, node: str, decoder: secret_decoder) -> None:
+    def __init__(self, setup: Setup, node: str, decoder: Block) -> None:
         super().__init__(setup.scenario)
         path = setup.options.receive if node == "lr" and setup.options.receive != "-" else ""
-        if path:
-            check_new(Path(path))
-        self._file, self._decoder = ReceivedFile(path, setup.pipes.get(node)), decoder
-        self._patient = node != "lr"  # UR's troubles do not end a run
+        checked = setup.delivers and node == "lr"  # UR's troubles do not end a run
+        self._file, self._decoder = ReceivedFile(path, setup.pipes.get(node), checked), decoder
         self._leave_at: tuple[int, float] | None = None
         self.listen_raw("in", self._on_piece)
 
@@ -77,11 +70,7 @@ class stream_collector(Block):
         return self._decoder.counters["frames_whole"] + self._decoder.counters["frames_failed"]
 
     def _on_piece(self, pdu: Any) -> None:
-        meta, data = pmt.to_python(pmt.car(pdu)), bytes(pmt.u8vector_elements(pmt.cdr(pdu)))
-        if self._patient:
-            self.count("bytes", amount=len(data))
-            return
-        self._file.add(Piece(meta["offset"], data, meta["resumed"], meta.get("intact")))
+        self._file.add(piece_of(pdu))
         self.counters["bytes"] = self._file.size
         if self._file.whole and self._leave_at is None:
             self._leave_at = self._heard + _LINGER_FRAMES, time.monotonic() + _LINGER_SECONDS

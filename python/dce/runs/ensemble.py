@@ -8,12 +8,10 @@ import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from ..core.errors import RunError
 from ..core.randomness import Randomness
-from ..formats.recording.writer import check_new, recording_paths
 from ..protocol.planner import plan
 from .setup import ROLES, Setup
 from .supervisor import Supervisor
@@ -43,10 +41,6 @@ class Loopback:
     """Starts the four roles under `supervisor`. Call `poll` until it returns True."""
 
     def __init__(self, setup: Setup, supervisor: Supervisor) -> None:
-        if folder := setup.options.record:
-            check_new(Path(folder, "results.csv"))
-            for name in ("tx", "lr", "ur", "truth", "sent"):
-                check_new(*recording_paths(folder, name))
         self._setup, self._supervisor = replace(setup, together=True), supervisor
         self._progress: tuple[object, float] = (None, 0.0)
         for role in ROLES:

@@ -19,8 +19,6 @@ from ..blocks.roles.composite import NodeBlock, Port
 from ..blocks.roles.receiver import receiver
 from ..blocks.roles.transmitter import transmitter
 from ..blocks.steps.frame_clock import frame_clock
-from ..blocks.steps.secret_decoder import secret_decoder
-from .byte_collector import byte_collector
 from .byte_listener import byte_listener
 from .delivery import file_encoder, stream_collector
 from .links import attach, burst_sink, burst_source, patience
@@ -41,7 +39,7 @@ class Role(gr.top_block):
     ) -> None:
         super().__init__(f"dce_{name}")
         self._setup, self._name = setup, name
-        first = len(runtime.BLOCKS)
+        others = set(runtime.BLOCKS)
         self._waveform = setup.waveform if setup.ofdm else None
         self._clock: frame_clock | None = None
         self._scorer: scorer | None = None
@@ -58,7 +56,7 @@ class Role(gr.top_block):
                 self._chain(attached.received, byte_listener(setup))
         if link is attach:
             self._score()
-        self.blocks = runtime.BLOCKS[first:]
+        self.blocks = list(set(runtime.BLOCKS) - others)
 
     def _chain(self, source: Port, block: Any, port: str = "in") -> Port:
         self.msg_connect(source, (block, port))
@@ -86,12 +84,9 @@ class Role(gr.top_block):
         timing: dict[str, Any] = {"timeout": patience(setup) + 1, "first_frame": setup.first_frame}
         block = receiver(s, self._waveform, node, options.frames, **timing)
         self._clock = block.clock
-        collector: Any
-        if isinstance(block.decoder, secret_decoder):
-            collector = stream_collector(setup, node, block.decoder)
-            self._stream = collector if node == "lr" and (options.send or options.receive) else None
-        else:
-            collector = byte_collector(s, options.receive if node == "lr" else "")
+        collector = stream_collector(setup, node, block.decoder)
+        if block.delivers and node == "lr" and (options.send or options.receive):
+            self._stream = collector
         self._chain((block, "pdus"), collector)
         if options.bytes_tap and block.clock:
             tap = zmq_tap(s, options.bytes_tap, "json", options.keys)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -57,24 +58,36 @@ class Block(PortBlock):
         self._stream_outputs, self._item = outputs, item
         #: A burst with nothing but the grid and the noise levels of the next frame.
         self.coming = Burst(0, "start")
-        self.has_stream_inputs, self._has_run = inputs > 0, False
+        self.has_stream_inputs, self.has_run = inputs > 0, False
         #: Items to pass over, because an air source gives them again after a restart.
         self.repeated = 0
         #: How many items of the last run this block has had, counting the `repeated` ones.
         self.items_had = 0
         self._threads: list[threading.Thread] = []
+        #: The hierarchical block of which this one is a part. It must live as long as its parts.
+        self.composite: Any = None
         self._reported = 0.0
         self._stopped = threading.Event()
-        runtime.BLOCKS.append(self)
+        runtime.BLOCKS.add(self)
+
+    def to_basic_block(self) -> Any:
+        """Wiring calls this: the one chance to meet a sender that no variable holds."""
+        caller = sys._getframe(1)
+        if caller.f_globals.get("__name__") == gr.hier_block2.__module__:
+            runtime.UNSTARTED.add(self)
+            if caller.f_locals.get("dst") is self:
+                self.wired.append(caller.f_locals["src"])
+        return gr.basic_block.to_basic_block(self)
 
     def set_scenario(self, scenario: Scenario) -> None:
         """Change gamma, the powers or `artificial_noise` while the flowgraph runs."""
         taken, remarks = profile_of(self.scenario).retuned(self.scenario, scenario)
-        if not self._has_run:  # nothing has been sent under the old settings
+        if not self.has_run:  # nothing has been sent under the old settings
             taken, remarks = scenario, []
         plan(taken)
         self.plan_ahead(taken)
-        self.scenario = taken
+        with self.handling:  # between two messages, never within one
+            self.scenario = taken
         if self.coming.context.on_subcarriers:
             self.get_ready(self.coming)
         for remark in remarks:
@@ -132,7 +145,7 @@ class Block(PortBlock):
         self.flowgraph = Flowgraph.of(self)
         self.open_ports()
         with self.handling:
-            self.running, self.finishing, self._has_run = True, False, True
+            self.running, self.finishing, self.has_run = True, False, True
             self._stopped.clear()
             self.guard(self.begin)
         return True
@@ -153,6 +166,7 @@ class Block(PortBlock):
                     self.set_max_output_buffer(stream, -1)
             self.guard(self.end)
             self._release()
+            self.flowgraph.block_stopped()
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import sys
 import threading
-import time
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from types import FrameType
@@ -26,7 +25,6 @@ _POLL_SECONDS = 0.5
 _JOINING = threading.Lock()
 #: The flowgraph of each block that is about to start. The first block to start fills it in.
 _expected: dict[str, Flowgraph] = {}
-_latest: weakref.WeakKeyDictionary[Any, Flowgraph] = weakref.WeakKeyDictionary()
 
 
 class Guest:
@@ -124,11 +122,11 @@ class Flowgraph:
         self.unlocked = bool(caller and caller.f_code is _STARTING[1])
         self.aliases = {end for w in self.streams + self.messages for end in (w.source, w.target)}
         #: The DCE blocks, by alias.
-        self.blocks = {b.alias(): b for b in runtime.BLOCKS if b.alias() in self.aliases}
+        self.blocks = {b.alias(): b for b in list(runtime.BLOCKS) if b.alias() in self.aliases}
         #: Users' Python blocks that virtual time waits for, by alias.
         self.guests: dict[str, Guest] = {}
         self.stalls = StallWatch(self.aliases)
-        self._finishing = False
+        self._finishing, self._over = False, threading.Event()
 
     @staticmethod
     def of(block: Any) -> Flowgraph:
@@ -139,11 +137,16 @@ class Flowgraph:
                     if block.alias() in (flowgraph := Flowgraph(caller)).blocks:
                         flowgraph._count_guests()
                         _expected.update(dict.fromkeys(flowgraph.blocks, flowgraph))
-                        _latest[flowgraph._top()] = flowgraph
+                        flowgraph._hand_to_top()
                         watch = threading.Thread(target=flowgraph._watch, name="dce", daemon=True)
                         watch.start()
                         break
             return _expected.pop(block.alias(), None) or Flowgraph()
+
+    def _hand_to_top(self) -> None:
+        """Make the top block the owner of these blocks, so that they are freed with it."""
+        self._top()._dce_flowgraph = self
+        runtime.UNSTARTED.difference_update(self.blocks.values())
 
     def _count_guests(self) -> None:
         if not any(getattr(block, "job", None) == "source" for block in self.blocks.values()):
@@ -225,18 +228,29 @@ class Flowgraph:
     def _running(self) -> list[Any]:
         return [b for b in self.blocks.values() if b.running and b.flowgraph is self]
 
+    def block_stopped(self) -> None:
+        """Let go of the blocks as soon as the last has stopped."""
+        if not self._running() and self not in list(_expected.values()):
+            self._over.set()
+
     def _watch(self) -> None:
-        while True:
-            time.sleep(_POLL_SECONDS)
+        while not self._over.wait(_POLL_SECONDS):
             running = self._running()
             if self._finishing and all(block.has_stream_inputs for block in running):
                 break
-            if not running and self not in list(_expected.values()):
-                return
             self.stalls.look(running, _POLL_SECONDS)
-        time.sleep(_POLL_SECONDS)  # for other blocks to handle their last messages
-        if (top := self._top()) and _latest[top] is self and self.aliases - self.blocks.keys():
-            top.stop()  # a source that repeats, say, would never end by itself
+        if self._finishing and self.aliases - self.blocks.keys():
+            # A source that repeats, say, would never end by itself. Other blocks first get the
+            # time to handle their last messages.
+            timer = threading.Timer(_POLL_SECONDS, _stop_top, [weakref.ref(self)])
+            timer.daemon = True
+            timer.start()
+
+
+def _stop_top(reference: Callable[[], Flowgraph | None]) -> None:
+    flowgraph = reference()
+    if flowgraph and (top := flowgraph._top()) and top._dce_flowgraph is flowgraph:
+        top.stop()
 
 
 def _callers() -> Iterator[FrameType]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import threading
 import time
 from collections import Counter
@@ -82,13 +81,6 @@ class PortBlock(gr.basic_block):
         return None
 
     # Inputs
-
-    def to_basic_block(self) -> Any:
-        """`msg_connect` calls this: the one chance to meet a sender that no variable holds."""
-        ends = sys._getframe(1).f_locals
-        if ends.get("dst") is self and "src" in ends:
-            self.wired.append(ends["src"])
-        return super().to_basic_block()
 
     def _register(self, port: str, handler: Callable[[Any], None]) -> None:
         handler.__name__ = f"_handle_{port}"  # the gateway looks handlers up by name

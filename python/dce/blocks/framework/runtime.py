@@ -7,14 +7,17 @@ import sys
 import threading
 import time
 import traceback
+import weakref
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from ...core.errors import InputError, RunError
 
-#: Every block ever made. The scheduler crashes if Python collects one that is connected.
-BLOCKS: list[Any] = []
+#: The blocks that exist. A top block owns those that it last started.
+BLOCKS: weakref.WeakSet[Any] = weakref.WeakSet()
+#: Blocks that have been wired and not yet started. The scheduler would crash if Python freed one.
+UNSTARTED: set[Any] = set()
 #: Guards each block's `backlog`, and is notified when one shrinks.
 PROGRESS = threading.Condition()
 _last_said = ("", 0.0)
@@ -77,7 +80,10 @@ def fail(block: str, error: BaseException) -> None:
 
 
 def retune(**changes: Any) -> None:
-    """Change gamma, the powers or `artificial_noise` in every running block of this process.
+    """Change gamma, the powers or `artificial_noise` in this process's flowgraphs.
+
+    It also reaches one that is locked or stopped. One that has never run is changed only if no
+    other has.
 
     Args:
         changes: New values of `gamma`, `p_ave_db`, `p_tx_db`, `p_lr_db` (in dB) or
@@ -86,6 +92,11 @@ def retune(**changes: Any) -> None:
     Examples:
         >>> retune(gamma=0.2, artificial_noise=True)
     """
-    for block in BLOCKS:
-        if block.running:
+    blocks = list(BLOCKS)
+    for block in [block for block in blocks if block.has_run] or blocks:
+        try:
             block.set_scenario(replace(block.scenario, **changes))
+        except InputError as error:
+            if block.running or not any(other.running for other in blocks):
+                raise
+            log_once(f"a stopped flowgraph keeps its settings: {error}")

@@ -14,11 +14,12 @@ import zmq
 
 from ...core.linalg import Array
 from ...core.scenario import Scenario
-from ...protocol.burst import Burst, BurstError
+from ...protocol.burst import Burst
 from ...protocol.burst_types import EstimateBurst, SymbolBurst
 from ...view.received import ReceivedBytes
 from ..framework.base import Block, choice
-from ..framework.pdu import dict_to_pmt, to_pdu
+from ..framework.byte_ports import byte_pdu, piece_of
+from ..framework.pdu import to_pdu
 from .sockets import Endpoint
 
 _SYMBOLS = 512
@@ -36,18 +37,6 @@ def thinned(symbols: Burst) -> Burst:
         flat = np.random.default_rng().choice(flat, min(len(flat), _SYMBOLS), replace=False)
     kept = flat[:: len(flat) // _SYMBOLS | 1][:_SYMBOLS]
     return replace(symbols, samples=kept[:, None, None])
-
-
-def piece_of(pdu: Any) -> tuple[int, bytes, bool | None]:
-    """Return the `offset`, the bytes and `intact` of a PDU from a decoder's output `bytes`."""
-    if pmt.is_pair(pdu) and pmt.is_dict(pmt.car(pdu)) and pmt.is_u8vector(pmt.cdr(pdu)):
-        offset, intact = (
-            pmt.dict_ref(pmt.car(pdu), pmt.intern(key), pmt.PMT_NIL) for key in ("offset", "intact")
-        )
-        if pmt.is_integer(offset) and pmt.to_long(offset) >= 0:
-            data = bytes(pmt.u8vector_elements(pmt.cdr(pdu)))
-            return pmt.to_long(offset), data, pmt.to_bool(intact) if pmt.is_bool(intact) else None
-    raise BurstError("the input `bytes` takes a decoder's PDUs: a u8vector with its offset")
 
 
 class zmq_tap(Block):
@@ -117,14 +106,13 @@ class zmq_tap(Block):
             coded = base64.b64encode(data).decode()
             self._socket.send(json.dumps({"version": 1, **meta, "base64": coded}).encode())
         else:
-            vector = pmt.init_u8vector(len(data), list(data))
-            self._socket.send(pmt.serialize_str(pmt.cons(dict_to_pmt(meta), vector)))
+            self._socket.send(pmt.serialize_str(byte_pdu(meta, data)))
 
     def _on_bytes(self, pdu: Any) -> None:
         piece = piece_of(pdu)
         if self._has_readers():
-            self._send_bytes(*piece)
-        self._received.add(*piece)
+            self._send_bytes(piece.offset, piece.data, piece.intact)
+        self._received.add(piece.offset, piece.data, piece.intact)
 
     def _on_burst(self, burst: Burst) -> None:
         if not self._has_readers() or (isinstance(burst, EstimateBurst) and burst.node == "tx"):

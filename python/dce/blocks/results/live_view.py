@@ -10,7 +10,8 @@ from ...protocol.burst import Burst
 from ...view.history import History
 from ...view.window import LiveWindow
 from ..framework.base import Block
-from ..network.zmq_tap import piece_of, thinned
+from ..framework.byte_ports import piece_of
+from ..network.zmq_tap import thinned
 
 
 class live_view(Block):
@@ -38,7 +39,7 @@ class live_view(Block):
         self._history = History()
         self.widget = LiveWindow(scenario, self._history, self._retune if controls else None)
         self.listen("in", self._on_burst, "symbols", "metrics", "spectrum", "report")
-        self.listen_raw("bytes", lambda pdu: self._history.add_bytes(*piece_of(pdu)))
+        self.listen_raw("bytes", self._on_bytes)
 
     def _retune(self, **changes: Any) -> None:
         for block in self.flowgraph.blocks.values():
@@ -50,3 +51,7 @@ class live_view(Block):
 
     def _on_burst(self, burst: Burst) -> None:
         self._history.add(thinned(burst) if burst.stage == "symbols" else burst)
+
+    def _on_bytes(self, pdu: Any) -> None:
+        piece = piece_of(pdu)
+        self._history.add_bytes(piece.offset, piece.data, piece.intact)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import weakref
 from collections import Counter
 from typing import Any, TypeVar
 
@@ -12,6 +14,7 @@ from ...core.scenario import Scenario
 from ...ofdm.waveform import Waveform, antennas, blank_frame
 from ...protocol.planner import plan_on
 from ...protocol.profiles.profile import profile_of
+from ..framework import runtime
 from ..framework.base import Block
 from ..radio.burst_receiver import burst_receiver
 from ..radio.burst_transmitter import burst_transmitter
@@ -36,6 +39,15 @@ def _signature(sizes: list[int]) -> Any:
     return gr.io_signature.makev(len(sizes), len(sizes), sizes or [0])
 
 
+def _unwire(block: Any, wires: list[Any]) -> None:
+    """A block's wires to its own message ports are a cycle, which would keep all its buffers."""
+    for wire in wires:
+        # For a wire from its own input, GNU Radio removes the wire and then raises.
+        with contextlib.suppress(RuntimeError):
+            block.primitive_msg_disconnect(*wire)
+    block.disconnect_all()
+
+
 class Composite(gr.hier_block2):
     """A hierarchical block. `inputs` and `outputs` are the item sizes of its streams."""
 
@@ -43,6 +55,12 @@ class Composite(gr.hier_block2):
         super().__init__(f"dce_{type(self).__name__}", _signature(inputs), _signature(outputs))
         #: The DCE blocks within this one.
         self.parts: list[Block] = []
+        self._wires: list[Any] = []
+        weakref.finalize(self, _unwire, self._impl, self._wires).atexit = False  # type: ignore[misc]
+
+    def primitive_msg_connect(self, *wire: Any) -> None:
+        self._impl.primitive_msg_connect(*wire)
+        self._wires.append(wire)
 
     @property
     def scenario(self) -> Scenario:
@@ -54,6 +72,11 @@ class Composite(gr.hier_block2):
         """What the parts have counted, together."""
         return sum((part.counters.copy() for part in self.parts), Counter())
 
+    def to_basic_block(self) -> Any:
+        """Wiring calls this. The parts must then live until their top block has started them."""
+        runtime.UNSTARTED.update(self.parts)
+        return self._impl.to_basic_block()
+
     def set_scenario(self, scenario: Scenario) -> None:
         """Change gamma, the powers or `artificial_noise` while the flowgraph runs."""
         for part in self.parts:
@@ -63,6 +86,7 @@ class Composite(gr.hier_block2):
         """Return `part`, which from now on belongs to this block."""
         if part not in self.parts:
             self.parts.append(part)
+            part.composite = self
         return part
 
     def chain(self, source: Port, part: Block, port: str = "in") -> Port:

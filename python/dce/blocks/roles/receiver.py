@@ -6,7 +6,7 @@ from ...core.errors import InputError
 from ...core.scenario import Scenario
 from ...ofdm.waveform import Waveform
 from ..framework.base import choice
-from ..steps.byte_ports import byte_outlet
+from ..steps.byte_outlet import byte_outlet
 from ..steps.echo_relay import echo_relay
 from ..steps.frame_clock import frame_clock
 from ..steps.lmmse_estimator import lmmse_estimator

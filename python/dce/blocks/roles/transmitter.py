@@ -6,11 +6,12 @@ from ...core.scenario import Scenario
 from ...ofdm.waveform import Waveform
 from ..framework.base import Block
 from ..steps.an_injector import an_injector
-from ..steps.byte_ports import byte_inlet, stream_encoder
+from ..steps.byte_feeder import byte_inlet
 from ..steps.calibrator import calibrator
 from ..steps.lmmse_estimator import lmmse_estimator
 from ..steps.ostbc_encoder import ostbc_encoder
 from ..steps.pilot_generator import pilot_generator
+from ..steps.secret_encoder import stream_encoder
 from .composite import NodeBlock, Port
 
 

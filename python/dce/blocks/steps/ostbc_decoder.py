@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from functools import partial
 
-import pmt
-
 from ...coding.packets import Packets
+from ...coding.stream import ReceivingEnd
 from ...core.data import qam
 from ...core.data.ostbc import code_for
 from ...core.scenario import Scenario
@@ -14,7 +13,7 @@ from ...protocol.burst import Burst
 from ...protocol.data_phase import decode, label_shape
 from ...protocol.join import FrameJoin
 from ..framework.base import Block, choice
-from ..framework.pdu import dict_to_pmt
+from ..framework.byte_ports import piece_pdu
 
 
 class ostbc_decoder(Block):
@@ -40,6 +39,7 @@ class ostbc_decoder(Block):
     def __init__(self, scenario: Scenario, node: str = "lr") -> None:
         super().__init__(scenario)
         self._node = choice("node", node, "lr", "ur")
+        self._stream = ReceivingEnd()
         self._join = FrameJoin(("in", "estimate"), self.count)
         self.listen("in", partial(self._on_part, "in"), "forward")
         self.listen("estimate", partial(self._on_part, "estimate"), "estimate")
@@ -57,5 +57,6 @@ class ostbc_decoder(Block):
         packets = Packets(label_shape(self.scenario, symbols.batch), bits)
         for offset, data in packets.unpack(symbols.frame, qam.decide(symbols.samples, bits)):
             self.count("packets")
-            meta = dict_to_pmt({"frame": symbols.frame, "offset": offset})
-            self.publish_raw("bytes", pmt.cons(meta, pmt.init_u8vector(len(data), list(data))))
+            self.publish_raw(
+                "bytes", piece_pdu(symbols.frame, self._stream.take_packet(offset, data))
+            )

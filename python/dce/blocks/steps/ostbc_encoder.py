@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ...coding.packets import Packets
+from ...coding.packets import PacketQueue, Packets
 from ...core.data import qam
 from ...core.data.ostbc import code_for
 from ...core.linalg import Array, Batch
@@ -14,7 +14,7 @@ from ...protocol.burst_types import ForwardBurst, SymbolBurst
 from ...protocol.data_phase import append_data, label_shape
 from ...protocol.stages import expected_pilot
 from ..framework.base import Block
-from ..framework.byte_queue import ByteQueue
+from ..framework.byte_ports import ByteInput
 
 
 class ostbc_encoder(Block):
@@ -40,11 +40,8 @@ class ostbc_encoder(Block):
 
     def __init__(self, scenario: Scenario, message: bytes = b"") -> None:
         super().__init__(scenario)
-        self._message = message.encode() if isinstance(message, str) else bytes(message)
-        self._queue = ByteQueue(self, "bytes")
-        #: What is left of this round of `message`.
-        self._round = memoryview(b"")
-        self._offset = 0
+        self._stream = PacketQueue(message.encode() if isinstance(message, str) else bytes(message))
+        self._input = ByteInput(self, self._stream)
         self._last_frame = -1
         self._ahead: MadeAhead[tuple[ForwardBurst, Array | None]] = MadeAhead()
         self.listen("in", self._on_pilot, "pilot")
@@ -55,17 +52,9 @@ class ostbc_encoder(Block):
 
     def _next_piece(self, pilot: ForwardBurst, take: bool) -> tuple[int, bytes] | None:
         """Return the offset and the bytes of a frame, if any wait. Without `take` they stay."""
-        left, offset = self._round, self._offset
-        if not left and not self._queue:
-            if not self._message:
-                return None
-            left, offset = memoryview(self._message), 0
-        capacity = self._packets(pilot).capacity
-        piece = bytes(left[:capacity])
-        piece += (self._queue.take if take else self._queue.peek)(capacity - len(piece))
-        if take:
-            self._round, self._offset = left[capacity:], offset + len(piece)
-        return offset, piece
+        if not self._stream.has_bytes:
+            return None
+        return self._stream.next_bytes(self._packets(pilot).capacity, take)
 
     def _filled(
         self, pilot: ForwardBurst, piece: tuple[int, bytes] | None
@@ -88,6 +77,7 @@ class ostbc_encoder(Block):
         facts = {name: getattr(made, name) for name in ("samples", "levels", "payload", "coding")}
         self.publish("out", replace(pilot, **facts))
         if labels is not None:
+            self._input.make_room()
             points = qam.modulate(labels, code_for(s).bits)
             self.publish("sent", SymbolBurst(pilot.frame, "sent", points, pilot.context))
 

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from ...core.scenario import Scenario
 from ...protocol.burst import Burst
-from ...protocol.burst_types import Feedback, FeedbackBurst, SymbolBurst
+from ...protocol.burst_types import Feedback
 from ...protocol.join import FrameJoin
 from ...protocol.stages import make_forward_pilot, make_reverse_pilot, make_round_trip_pilot
 from ..framework.base import Block, choice
@@ -45,11 +43,8 @@ class pilot_generator(Block):
         self.listen("feedback", self._on_feedback, "symbols", "feedback")
         self.offer("out")
 
-    def _on_feedback(self, burst: SymbolBurst | FeedbackBurst) -> None:
-        if isinstance(burst, FeedbackBurst):
-            self._feedback = replace(self._feedback, ack=burst.feedback.ack)
-        elif burst.leak is not None:
-            self._feedback = replace(self._feedback, leak=max(burst.leak, 0.0))
+    def _on_feedback(self, burst: Burst) -> None:
+        self._feedback = self._feedback.after(burst)
 
     def _on_trigger(self, trigger: Burst) -> None:
         if not self._once.add("in", trigger):

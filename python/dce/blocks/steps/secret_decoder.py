@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import pmt
-
 from ...coding.convolutional import new_decoder
-from ...coding.reassembly import Piece
+from ...coding.stream import ReceivingEnd
 from ...core.scenario import Scenario
-from ...protocol.burst_types import Feedback, FeedbackBurst, ForwardBurst
+from ...protocol.burst_types import ForwardBurst
 from ...protocol.join import FrameJoin
-from ...protocol.transfer import ReceivingEnd, secret_phase
+from ...protocol.transfer import FrameReader, secret_phase
 from ..framework.base import Block, choice
-from ..framework.pdu import dict_to_pmt
+from ..framework.byte_ports import piece_pdu
 
 
 class secret_decoder(Block):
     """Decodes the `secret` profile's data in each forward burst on `in`. `node` is "lr" or "ur".
 
     `bytes` gives the sender's stream as PDUs, each byte once and in order. A PDU's `offset` is its
-    place in the stream, and returns to 0 if Tx is restarted. The last PDU of a stream that ends
-    has `intact`, which says whether all of it matches the sender's digest. `feedback` goes to
-    LR's reverse Pilot Generator, and `symbols` gives the soft symbols.
+    place in the stream. If Tx is replaced in mid-stream, it returns to 0 and `restarted` is true.
+    The last PDU of a stream that ends has `intact`, which says whether all of it matches the
+    sender's digest. `feedback` goes to LR's reverse Pilot Generator, and `symbols` gives the soft
+    symbols.
 
     Args:
         scenario: The settings on which all roles agree. Its profile must be `secret`.
@@ -40,30 +39,21 @@ class secret_decoder(Block):
         super().__init__(scenario)
         secret_phase(scenario)
         new_decoder(8)  # gr-fec is imported now, not in the first frame
-        self._end = ReceivingEnd(choice("node", node, "lr", "ur"))
+        node = choice("node", node, "lr", "ur")
+        self._reader = FrameReader(ReceivingEnd(passive=node == "ur"), node)
         self._once = FrameJoin(("in",), self.count)
         self.listen("in", self._on_burst, "forward")
         self.offer("symbols", "bytes", "feedback")
 
     def begin(self) -> None:
-        self._acknowledge(0)  # so that the very first frame can carry bytes
-
-    def _acknowledge(self, frame: int) -> None:
-        told = Feedback(ack=self._end.ack.hex())
-        self.publish("feedback", FeedbackBurst(frame, "feedback", feedback=told))
+        self.publish("feedback", self._reader.feedback(0))  # so the first frame can carry bytes
 
     def _on_burst(self, heard: ForwardBurst) -> None:
-        if not self._once.add("in", heard) or not (arrival := self._end.take(self.scenario, heard)):
+        arrival = self._once.add("in", heard) and self._reader.take(self.scenario, heard)
+        if not arrival:
             return
-        self._acknowledge(heard.frame)
+        self.publish("feedback", self._reader.feedback(heard.frame))
         self.count("frames_whole" if arrival.whole else "frames_failed")
         for piece in arrival.pieces:
-            self._publish_piece(heard.frame, piece)
+            self.publish_raw("bytes", piece_pdu(heard.frame, piece))
         self.publish("symbols", arrival.symbols)
-
-    def _publish_piece(self, frame: int, piece: Piece) -> None:
-        meta = {"frame": frame, "offset": piece.offset, "resumed": piece.resumed}
-        if piece.intact is not None:
-            meta["intact"] = piece.intact
-        vector = pmt.init_u8vector(len(piece.data), list(piece.data))
-        self.publish_raw("bytes", pmt.cons(dict_to_pmt(meta), vector))

@@ -9,12 +9,14 @@ from typing import Any
 import click
 
 from ...core.errors import InputError
+from ...formats.output_files import Output
 from ..flags import Given, json_option
 from ..output import print_json
-from ..payload import check_delivery, payload_figures, tell_of_ur
+from ..payload import check_delivery, check_files, payload_figures, tell_of_ur
 from ..running import build_setup, print_scores
 from .loopback import run_loopback
 
+_PLOTS = ("quickstart.png", "picture.png")
 _ROOM = {"link": "ofdm", "cfo_hz": 2000.0, "clock_ppm": 2.0, "rf_mismatch": True, "taps": 4}
 #: The runs that send the picture. In 60 frames it goes round three times; a secret run ends
 #: when it has arrived.
@@ -53,6 +55,7 @@ def command(out: str, as_json: bool) -> None:
         Path(out).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"--out: {out} cannot be made: {error.strerror}") from None
+    check_files(Output("--out", Path(out, name), "replacing") for name in _PLOTS)
     results, picture, copies = [_run({"link": "flat", "frames": 1000}, as_json)], postcard(), {}
     with tempfile.TemporaryDirectory(prefix="gr-dce-") as folder:
         (sent := Path(folder, "sent")).write_bytes(picture)
@@ -62,8 +65,8 @@ def command(out: str, as_json: bool) -> None:
             results.append(_run({**_ROOM, "profile": profile, **values, **files}, as_json))
             for node, path in paths.items():
                 copies[profile, node] = path.read_bytes() if path.exists() else b""
-    plot = draw_runs(results[:2], Path(out, "quickstart.png"))
-    drawn = draw_copies(picture, copies, Path(out, "picture.png"))
+    plot = draw_runs(results[:2], Path(out, _PLOTS[0]))
+    drawn = draw_copies(picture, copies, Path(out, _PLOTS[1]))
     if as_json:
         print_json({"runs": results, "files": [str(plot), str(drawn)]})
     else:

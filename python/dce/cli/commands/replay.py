@@ -8,13 +8,13 @@ import click
 
 from ...core.errors import InputError
 from ...core.scenario import Scenario
-from ...formats.recording.writer import create
+from ...formats.output_files import Output, create
 from ...ofdm.waveform import Waveform
 from ...replay.playback import receive_again
 from ...sim.eavesdroppers.overheard_recording import OverheardRecording
 from ..flags import Given, json_option, settings_options
 from ..output import note, print_json
-from ..payload import check_guess_file, tell_of_ur
+from ..payload import check_files, tell_of_ur
 from ..running import print_scores
 
 format_option = click.option(
@@ -53,8 +53,7 @@ def command(
     """
     if path is None and not lr and not ur:
         raise InputError("name a folder, or files with --lr or --ur")
-    if ur_guess:
-        check_guess_file(ur_guess)
+    check_files([Output("--receive", receive or ""), Output("--ur-guess", ur_guess)])
     warnings: list[str] = []
 
     def warn(text: str) -> None:

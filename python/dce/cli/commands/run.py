@@ -14,7 +14,7 @@ from ...runs.supervisor import Supervisor
 from ..flags import Given, json_option, settings_options
 from ..gui import gui_option, has_screen, show_window, with_taps
 from ..output import print_json
-from ..payload import check_delivery, standard_streams, tell_of_ur
+from ..payload import check_delivery, check_run_files, standard_streams, tell_of_ur
 from ..running import RUN_SETTINGS, build_setup, end_on_sigterm, events, live_status, print_scores
 
 testbed_option = click.option(
@@ -86,6 +86,7 @@ def command(
         raise InputError(
             "on the emulated air, give --gui and --tap to `gr_dce run air`, which scores"
         )
+    check_run_files(setup, [role])
     with standard_streams(setup, role) as piped:
         status = (_behind_a_window if gui and has_screen() else _in_this_process)(piped, role)
         _report(setup, role, status, as_json)

@@ -23,7 +23,7 @@ TAIL_BITS = 6
 #: The most that the OFDM header can announce.
 MAX_MESSAGE_BYTES = 0xFFFF
 #: The bytes of a message that are not the user's: a segment's head and its check.
-SEGMENT_OVERHEAD = 21
+SEGMENT_OVERHEAD = 25
 
 
 @dataclass(frozen=True)

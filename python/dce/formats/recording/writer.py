@@ -13,34 +13,17 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ... import __version__
-from ...core.errors import InputError, RunError
+from ...core.errors import RunError
 from ...core.linalg import Array
 from ...protocol.burst import Burst
 from ...protocol.burst_types import MetricsBurst
+from ..output_files import check_new, create
 
 #: The version of the `dce` extension, which docs/dce.sigmf-ext.md defines.
 EXTENSION_VERSION = "1.0.0"
 _CLOSING = b"\n]}\n"
 VERSION = 1
 _FIGURES = ("run", "time", "nmse", "ser", "leak")
-
-
-def check_new(*paths: Path) -> None:
-    """Refuse to overwrite any of `paths`."""
-    for path in paths:
-        if os.path.lexists(path):
-            raise InputError(f"{path} exists, and is never overwritten; choose another name")
-
-
-def create(path: Path, private: bool = False) -> BinaryIO:
-    """Open a new, unbuffered file, and make its folder if need be."""
-    check_new(path)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600 if private else 0o666)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be created: {error.strerror}") from None
-    return open(descriptor, "r+b", buffering=0)
 
 
 def reopened(path: Path) -> BinaryIO:

@@ -55,9 +55,9 @@ def coded_message(s: Scenario, burst: ForwardBurst) -> Segment | bytes:
     """
     if (arrival := read_frame(s, "ur", burst, meter=False)) and arrival.segment:
         return arrival.segment
-    code = frame_code(s, burst)[1]
+    coding, code = frame_code(s, burst)
     found = secret_phase(s).combiners(s, "ur", burst)[0].learn()
-    return Segment.data_of(code.message_of(code.decode(found)))
+    return Segment.data_of(code.message_of(code.decode(found)), coding.room)
 
 
 class ByteReader:

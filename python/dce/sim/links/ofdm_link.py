@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from ...channels.sample_air import NODES, Air
+from ...coding.stream import ReceivingEnd, SendingEnd
 from ...core.errors import RunError
 from ...core.linalg import Array
 from ...core.scenario import Scenario
@@ -19,7 +20,7 @@ from ...protocol.burst import SENDERS, Burst, no_samples
 from ...protocol.burst_types import AirBurst, EstimateBurst, ForwardBurst, SymbolBurst, TruthBurst
 from ...protocol.calibration.calibrating import Calibrator
 from ...protocol.sequence import Frame, FrameSequence
-from ...protocol.transfer import Arrival, ReceivingEnd, SendingEnd
+from ...protocol.transfer import Arrival, FrameFiller, FrameReader
 from ...rooms.impairments import Impairments
 from ...scoring.frame_scores import FrameScores
 
@@ -37,8 +38,8 @@ class SampledFrame(Frame):
         self, scenario: Scenario, node: str, meter: bool = True
     ) -> tuple[EstimateBurst, SymbolBurst | None]:
         estimate, symbols = super().results(scenario, node, meter)
-        if self.sequence and symbols and symbols.leak is not None:
-            self.sequence.feedback = replace(self.sequence.feedback, leak=max(symbols.leak, 0.0))
+        if self.sequence and symbols:
+            self.sequence.feedback = self.sequence.feedback.after(symbols)
         return estimate, symbols
 
 
@@ -144,19 +145,19 @@ def frames_with_bytes(
     It ends when Tx knows that LR has all of `data`, or after `most` frames.
     """
     sequence, seed = link.sequence, link.sequence.scenario.seed
-    sender, receiver = SendingEnd(seed), ReceivingEnd(seed=seed)
-    sender.outbox.write(data)
-    sender.outbox.close()
-    sequence.fill = lambda scenario, bare: sender.fill(scenario, bare)[0]
-    sequence.feedback = replace(sequence.feedback, ack=receiver.ack.hex())
+    stream, reader = SendingEnd(seed=seed), FrameReader(ReceivingEnd(seed=seed))
+    stream.write(data)
+    stream.close()
+    filler = FrameFiller(stream)
+    sequence.fill = lambda scenario, bare: filler.fill(scenario, bare)[0]
+    sequence.feedback = sequence.feedback.after(reader.feedback(0))
     for frame in link.frames(most):
-        if sender.outbox.idle:
+        if stream.delivered:
             return
-        arrival = None
-        if heard := frame.heard.get(("lr", "forward")):
-            arrival = receiver.take(sequence.scenario, heard.expect(ForwardBurst))
-            sequence.feedback = replace(sequence.feedback, ack=receiver.ack.hex())
-        if arrival and arrival.symbols.leak is not None:
-            sequence.feedback = replace(sequence.feedback, leak=max(arrival.symbols.leak, 0.0))
+        heard = frame.heard.get(("lr", "forward"))
+        arrival = reader.take(sequence.scenario, heard.expect(ForwardBurst)) if heard else None
+        if heard and arrival:
+            told = sequence.feedback.after(reader.feedback(heard.frame))
+            sequence.feedback = told.after(arrival.symbols)
         if not frame.calibration:
             yield frame, arrival
