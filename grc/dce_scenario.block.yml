@@ -197,12 +197,17 @@ parameters:
   dtype: real
   default: '0.01'
   hide: part
+- id: link_key
+  label: Link key
+  dtype: string
+  default: ''
+  hide: part
 value: ${ dce.Scenario(scheme=scheme, profile=profile, nt=nt, nl=nl, nu=nu, gamma=gamma, p_ave_db=p_ave_db,
   p_tx_db=p_tx_db, p_lr_db=p_lr_db, var_hd=var_hd, var_hu=var_hu, var_g=var_g, noise_tx=noise_tx, noise_lr=noise_lr,
   noise_ur=noise_ur, pilot_rank=pilot_rank, reverse_length=reverse_length, round_trip_length=round_trip_length,
   forward_length=forward_length, modulation=modulation, code=code, codewords=codewords, target_ser_ur=target_ser_ur,
   hold_frames=hold_frames, artificial_noise=artificial_noise, seed=seed, estimator=estimator, an_design=an_design,
-  allocator=allocator, ur_taps=ur_taps, outage=outage) }
+  allocator=allocator, ur_taps=ur_taps, outage=outage, link_key=link_key) }
 asserts:
 - ${ nt > nl }
 - ${ 0 < gamma <= var_g if profile == 'paper' else 0 < gamma < 1 }
@@ -241,7 +246,7 @@ templates:
     ${forward_length}, ''modulation'': ${modulation}, ''code'': ${code}, ''codewords'': ${codewords},
     ''target_ser_ur'': ${target_ser_ur}, ''hold_frames'': ${hold_frames}, ''artificial_noise'': ${artificial_noise},
     ''seed'': ${seed}, ''estimator'': ${estimator}, ''an_design'': ${an_design}, ''allocator'': ${allocator},
-    ''ur_taps'': ${ur_taps}, ''outage'': ${outage}})'
+    ''ur_taps'': ${ur_taps}, ''outage'': ${outage}, ''link_key'': ${link_key}})'
   callbacks:
   - 'dce_widgets.follow(self.get_${id}(), self.set_${id}, lambda: {''scheme'': ${scheme}, ''profile'':
     ${profile}, ''nt'': ${nt}, ''nl'': ${nl}, ''nu'': ${nu}, ''gamma'': ${gamma}, ''p_ave_db'': ${p_ave_db},
@@ -251,7 +256,7 @@ templates:
     ''forward_length'': ${forward_length}, ''modulation'': ${modulation}, ''code'': ${code}, ''codewords'':
     ${codewords}, ''target_ser_ur'': ${target_ser_ur}, ''hold_frames'': ${hold_frames}, ''artificial_noise'':
     ${artificial_noise}, ''seed'': ${seed}, ''estimator'': ${estimator}, ''an_design'': ${an_design},
-    ''allocator'': ${allocator}, ''ur_taps'': ${ur_taps}, ''outage'': ${outage}})'
+    ''allocator'': ${allocator}, ''ur_taps'': ${ur_taps}, ''outage'': ${outage}, ''link_key'': ${link_key}})'
 file_format: 1
 documentation: |
   The public description of the link, stated once. Give this block's ID to every other DCE
@@ -312,3 +317,5 @@ documentation: |
           name is ur_taps.
       Secrecy outage (share): Secret: share of UR's places at which the bound may fail. Its name
           is outage.
+      Link key: A file from `gr_dce keys` that Tx and LR share, so that nobody can pose as LR.
+          Its name is link_key.

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..coding.acknowledgement import SPAN, Acknowledgement
+from ..coding.segments import SPAN, Acknowledgement
+from ..coding.stream import ReceivingEnd
 from ..core.linalg import Array, multiply
 from ..core.scenario import Scenario
 from ..core.training.pilots import public_pilot
@@ -22,7 +23,7 @@ from ..protocol.burst import Burst, BurstError
 from ..protocol.burst_types import AirBurst, EchoBurst, Feedback, ForwardBurst, PilotBurst
 from ..protocol.stages import mixing, spread
 from ..protocol.subcarriers import TRACKING_TONES
-from ..protocol.transfer import ReceivingEnd
+from ..protocol.transfer import FrameReader
 from ..rooms.impairments import Impairments
 from ..rooms.world import as_many_as_lr
 
@@ -39,7 +40,7 @@ class Spoofer:
 
     def __init__(self, scenario: Scenario, poses: bool, seed: int) -> None:
         self._scenario, self.poses = scenario, poses
-        self._end, self._acknowledged = ReceivingEnd("ur", seed), False
+        self._end, self._acknowledged = ReceivingEnd(seed=seed), False
         self._round_trips: dict[tuple[int, int], Array] = {}
         #: The frames of bytes that it has read, and of whose fate LR has yet to tell.
         self._read: deque[int] = deque(maxlen=SPAN)
@@ -69,7 +70,8 @@ class Spoofer:
             self._quiet_frames += self._had_bytes and not burst.payload  # Tx waits for LR
             self._had_bytes = burst.payload
             with suppress(BurstError):
-                arrival = self._end.take(s, burst) if self.poses or burst.payload else None
+                reader = FrameReader(self._end, "ur")
+                arrival = reader.take(s, burst) if self.poses or burst.payload else None
                 self._read += [burst.frame] * bool(arrival and arrival.segment)
 
     def _keeps_quiet(self, ack: Acknowledgement) -> bool:

@@ -109,6 +109,9 @@ class Scenario(Settings):
     outage: float = option(
         0.01, "Secret: share of UR's places at which the bound may fail.", low=1e-4, high=0.5
     )
+    link_key: str = option(
+        "", "A file from `gr_dce keys` that Tx and LR share, so that nobody can pose as LR."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -140,8 +143,8 @@ class Scenario(Settings):
             raise InputError(f"{name} is {length}; it must be at least {least}, {why}")
 
     def public(self) -> dict[str, Any]:
-        """Return the settings that results may show: all but the seed."""
-        return {name: value for name, value in self.as_dict().items() if name != "seed"}
+        """Return the settings that results may show: all but the seed and the link key."""
+        return {k: value for k, value in self.as_dict().items() if k not in ("seed", "link_key")}
 
     def shared(self) -> dict[str, Any]:
         """Return the settings on which roles must agree, and which a recording keeps."""

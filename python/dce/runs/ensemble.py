@@ -28,7 +28,7 @@ def private_address() -> Iterator[str]:
         yield f"ipc://{os.path.join(folder, 'link')}"
 
 
-def _setup_of(role: str, setup: Setup) -> Setup:
+def setup_of(role: str, setup: Setup) -> Setup:
     """The seed makes the AN, so the receivers do not get it. LR gets one for its own beams."""
     seed = setup.scenario.seed
     if role in ("lr", "ur") and seed is not None:
@@ -44,15 +44,18 @@ class Loopback:
         self._setup, self._supervisor = replace(setup, together=True), supervisor
         self._progress: tuple[object, float] = (None, 0.0)
         for role in ROLES:
-            supervisor.start(role, _setup_of(role, self._setup))
+            supervisor.start(role, setup_of(role, self._setup))
 
     def _counters(self, role: str) -> dict[str, int]:
         return dict(self._supervisor.status.get(role, {}).get("counters", {}))
 
+    def _scores(self) -> dict[str, Any]:
+        return self._supervisor.status.get("air", {})
+
     def poll(self) -> bool:
         """Return whether every frame is accounted for and scored. Raises a role's error."""
         self._supervisor.check()
-        lr, air = (self._supervisor.status.get(role, {}) for role in ("lr", "air"))
+        lr, air = self._supervisor.status.get("lr", {}), self._scores()
         counters = self._counters("lr")
         probes = counters.get("frames_calibration", 0) - lr.get("frames", 0)
         if probes > self._setup.waveform.most_probes:
@@ -74,8 +77,8 @@ class Loopback:
         setup, status = self._setup, self._supervisor.status
         scores = {
             k: v
-            for k, v in status.get("air", {}).items()
-            if k not in ("role", "finished", "reports")
+            for k, v in self._scores().items()
+            if k not in ("role", "finished", "reports", "host")
         }
         scenario = replace(setup.scenario, **scores.get("retuned") or {})
         frames, expected = status.get("lr", {}).get("frames", 0), plan(scenario)
