@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from gnuradio import dce
 from gnuradio.dce.core.registry import ESTIMATORS
+from gnuradio.dce.sim.links.ofdm_link import OfdmLink
+from support.simulating import QUICK
 
 
 def figures(channel="rayleigh", **methods):
@@ -61,6 +63,24 @@ def test_a_static_method_that_reuses_its_array_gives_our_figures(
     mine = made(base, paths=None, **{method: staticmethod(into_one_buffer(function))})
     assert figures(**{setting: mine}) == pytest.approx(figures())
     assert not capsys.readouterr().err
+
+
+def test_a_secret_is_held_though_its_design_writes_into_that_array_again():
+    buffer, held = np.zeros((4, 4, 1), np.complex64), []
+
+    def draw_secret(self, scenario, count, secrets):
+        buffer[...] = secrets.normal(buffer.shape)
+        return buffer
+
+    def on_pilot(self, pilot, aim):
+        buffer[...] = 0
+        held.append(aim.held.copy())
+        return fresh_noise(pilot, aim)
+
+    design = made(dce.AnDesign, draw_secret=draw_secret, on_pilot=on_pilot)
+    s = dce.Scenario(profile="hardened", an_design=design, codewords=0, seed=1)
+    OfdmLink(s, QUICK, dce.Impairments()).measure(2)
+    assert held[0].all() and np.array_equal(*held)
 
 
 def leave(*_):

@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ..core.data.ostbc import code_for
-from ..core.linalg import Array, Batch
+from ..core.linalg import Array, Batch, adjoint, multiply
 from ..core.planning.allocation import Forward
 from ..core.scenario import Scenario
 from ..core.training.lmmse import LinearEstimator, lr_estimator, ur_estimator
 from ..core.training.pilots import public_pilot
+from . import exposure
 from .burst import BurstError
 from .burst_types import ForwardBurst
 
@@ -26,6 +27,11 @@ def forward_pilot(scenario: Scenario, forward: Forward) -> Batch:
 def data_slots(scenario: Scenario) -> int:
     """Return the slots of a frame's data phase."""
     return scenario.codewords * code_for(scenario).slots
+
+
+def known_slots(scenario: Scenario) -> int:
+    """Return the data slots of a secret frame from which LR learns its combiner."""
+    return max(2 * scenario.nl_total + 2, data_slots(scenario) // 64)
 
 
 def split_forward_burst(
@@ -77,10 +83,37 @@ class Receiver:
     scenario: Scenario
     forward: Forward
     node: str
+    #: The burst, if UR is to measure its disturbance where the burst has subcarriers.
+    heard: ForwardBurst | None = None
+
+    def _measured(self, heard: ForwardBurst) -> float | None:
+        s, levels = self.scenario, self.forward
+        pilot, data = split_forward_burst(s, heard, s.nu_total)
+        if not levels.held:
+            return exposure.in_fresh_pilot(s, heard, pilot)
+        if not len(data):  # held AN looks like a channel
+            return None
+        if heard.coding:
+            return exposure.on_beams(s, levels, data, heard.coding.beams, known_slots(s))
+        unbiased = adjoint(forward_pilot(s, levels)) * (s.nt / levels.pilot_energy)
+        return exposure.in_codewords(s, levels, data, multiply(unbiased, pilot))
+
+    @cached_property
+    def _ur_exposure(self) -> float:
+        """What UR measures, or else what LR takes. On the flat link it is the paper's, `var_g`."""
+        s, heard = self.scenario, self.heard
+        if heard is None or not heard.context.on_subcarriers:
+            return s.var_g
+        found = self._measured(heard)
+        if found is None or not np.isfinite(found):
+            found = self.forward.tx_error / s.var_hd * s.var_g
+        return min(max(found, 0.0), s.var_g)
 
     @cached_property
     def estimator(self) -> LinearEstimator:
-        return (lr_estimator if self.node == "lr" else ur_estimator)(self.scenario, self.forward)
+        if self.node == "lr":
+            return lr_estimator(self.scenario, self.forward)
+        return ur_estimator(self.scenario, self.forward, self._ur_exposure)
 
     @property
     def data_noise(self) -> float:
@@ -88,7 +121,7 @@ class Receiver:
         s, forward = self.scenario, self.forward
         if self.node == "lr":
             return s.noise_lr + forward.data_an_power * forward.tx_error
-        return s.noise_ur + forward.data_an_power * s.var_g
+        return s.noise_ur + forward.data_an_power * self._ur_exposure
 
     def equalise(self, received: Batch, estimate: Batch, refits: int = 0) -> Array:
         """Return soft symbols, after refitting `estimate` to its own decisions `refits` times."""

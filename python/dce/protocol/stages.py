@@ -240,7 +240,7 @@ def receiver_for(
     """Return LR's or UR's receiver for a forward burst, with the pilot's and data's samples."""
     s = as_measured(scenario, heard)
     pilot, data = split_forward_burst(s, heard, s.nl_total if node == "lr" else s.nu_total)
-    return Receiver(s, heard.levels, node), pilot, data
+    return Receiver(s, heard.levels, node, heard), pilot, data
 
 
 def estimate_forward(scenario: Scenario, node: str, heard: ForwardBurst) -> EstimateBurst:

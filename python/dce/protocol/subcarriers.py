@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..core.linalg import Array, Batch
-from ..core.training.smoothing import smoother_for, subcarrier_bins
+from ..core.training.smoothing import Smoother, smoother_for, subcarrier_bins
 from .burst import Burst, BurstError
 
 TRACKING_TONES = 4
@@ -40,10 +40,19 @@ def frequencies_of(burst: Burst) -> Array | None:
     return None if grid is None else grid[0] / grid[1]
 
 
-def smoothed(estimate: Batch, burst: Burst) -> Batch:
-    """Return an estimate made from `burst`, smoothed over frequency if it has subcarriers."""
+def _smoother(burst: Burst) -> Smoother | None:
     grid = grid_of(burst)
     if grid is None or burst.batch < _LEAST_TO_SMOOTH:
-        return estimate
+        return None
     bins, size, prefix = grid
-    return smoother_for(tuple(bins.tolist()), size, prefix)(estimate)
+    return smoother_for(tuple(bins.tolist()), size, prefix)
+
+
+def smoothed(estimate: Batch, burst: Burst) -> Batch:
+    """Return an estimate made from `burst`, smoothed over frequency if it has subcarriers."""
+    return smoother(estimate) if (smoother := _smoother(burst)) else estimate
+
+
+def roughness(slots: Batch, burst: Burst) -> float | None:
+    """Return the variance in a pilot's `slots` that no channel explains, if it has subcarriers."""
+    return smoother.noise(slots) if (smoother := _smoother(burst)) else None

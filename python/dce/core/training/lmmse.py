@@ -94,9 +94,12 @@ def lr_estimator(scenario: Scenario, forward: Forward) -> LinearEstimator:
     return _forward_estimator(scenario, forward, scenario.var_hd, scenario.noise_lr, exposed)
 
 
-def ur_estimator(scenario: Scenario, forward: Forward) -> LinearEstimator:
-    r"""Return UR's forward estimator for one look. AN reaches it through its whole channel.
+def ur_estimator(
+    scenario: Scenario, forward: Forward, exposed: float | None = None
+) -> LinearEstimator:
+    r"""Return UR's forward estimator for one look.
 
+    AN reaches it through its whole channel, unless it has measured the variance that is `exposed`.
     With the paper's fresh AN, UR has (Section II-B, Step II)
 
     $$
@@ -104,7 +107,9 @@ def ur_estimator(scenario: Scenario, forward: Forward) -> LinearEstimator:
     \frac{E_F / N_t}{(N_t - N_L) \sigma_a^2 \sigma_G^2 + \sigma_U^2} \right)^{-1} .
     $$
     """
-    return _forward_estimator(scenario, forward, scenario.var_g, scenario.noise_ur, scenario.var_g)
+    s = scenario
+    exposed = s.var_g if exposed is None else exposed
+    return _forward_estimator(s, forward, s.var_g, s.noise_ur, exposed)
 
 
 def lower_bound(scenario: Scenario) -> float:

@@ -45,9 +45,8 @@ class Smoother:
         keep = min(int(np.sum(values > 1e-3 * values[0])), 3 * len(self._frequencies) // 4)
         return vectors[:, : max(keep, 1)].astype(np.complex64)
 
-    def __call__(self, estimate: Batch) -> Batch:
-        """Return the smoothed estimate. Shape (m, n, subcarriers)."""
-        rows = estimate.reshape(-1, estimate.shape[2])
+    def _analysed(self, rows: Array) -> tuple[Array, Array, Array, float]:
+        """Return the mean delay's phases, each window's weights and energies, and the noise."""
         turn = complex(np.vdot(rows[:, 1:] * self._adjacent, rows[:, :-1]))
         mean_delay = cmath.phase(turn) / (2 * np.pi * self._step)
         shift = phasors(self._frequencies * (-2 * np.pi * mean_delay))
@@ -56,7 +55,16 @@ class Smoother:
         total = squared_norm(rows) / len(rows)
         widest = self._bases[-1].shape[1]
         noise = (total - energies[-widest:].sum()) / (rows.shape[1] - widest)
-        noise = max(noise, 1e-6 * total / rows.shape[1], 1e-300)
+        return shift, weights, energies, max(noise, 1e-6 * total / rows.shape[1], 1e-300)
+
+    def noise(self, values: Batch) -> float:
+        """Return the variance of what is white over the subcarriers in `values`."""
+        return float(self._analysed(values.reshape(-1, values.shape[2]))[3])
+
+    def __call__(self, estimate: Batch) -> Batch:
+        """Return the smoothed estimate. Shape (m, n, subcarriers)."""
+        rows = estimate.reshape(-1, estimate.shape[2])
+        shift, weights, energies, noise = self._analysed(rows)
         losses = np.minimum(noise / energies, 1)
         gains = 1 - losses
         # Risk, less a constant. The last term pays for gains that were fitted to the same data.
