@@ -19,6 +19,7 @@ from gnuradio.dce.sim.audit.flat import FlatLink
 from gnuradio.dce.sim.audit.genie import Radiated, Signalling
 from gnuradio.dce.sim.audit.overheard import Overheard
 from gnuradio.dce.sim.audit.places import (
+    Flaws,
     aims,
     distortion_share,
     from_prefix,
@@ -46,7 +47,9 @@ def frames(nu, taps):
 
 def secrecy(nu, taps, noise_ur=1.0, **link):
     s, runs = frames(nu, taps)
-    return Secrecy.of([places_of(replace(s, noise_ur=noise_ur), *r, **link) for r in runs], s, 48)
+    return Secrecy.of(
+        [places_of(replace(s, noise_ur=noise_ur), *r, Flaws(**link)) for r in runs], s, 48
+    )
 
 
 def by_place(batch):

@@ -169,7 +169,7 @@ def test_simulate_gives_the_secret_rate_and_the_frames_that_lr_decodes():
         SECRET, impairments=ROOM, waveform=dce.Waveform(calibration_frames=4), trials=8
     )
     assert result.theory["secret_bits_per_use"] > 2.5 and result.ser_lr < 0.05 < 0.5 < result.ser_ur
-    assert "LR decoded 8 of the 8 frames that it heard." in result.notes
+    assert result.value("frame_error_rate") == 0 and result.value("secret_bits_per_use") > 2.5
 
 
 @pytest.mark.slow

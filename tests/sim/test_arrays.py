@@ -9,7 +9,7 @@ import pytest
 from gnuradio import dce
 from gnuradio.dce import Impairments, InputError, Scenario
 from gnuradio.dce.cli import main
-from gnuradio.dce.sim.links.arrays import join_arrays
+from gnuradio.dce.sim.jobs.dispatch import join_arrays
 from gnuradio.dce.sim.theory.cramer_rao import _echo_information, fisher_factors
 from scipy.io import loadmat
 from support.command import ROOT

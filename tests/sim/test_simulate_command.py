@@ -83,7 +83,7 @@ def test_files_of_format_1_still_open(tmp_path):
 @pytest.mark.parametrize(
     ("content", "reason"),
     [
-        ('{"format": "gr-dce-simulation", "version": 3}', "upgrade"),
+        ('{"format": "gr-dce-simulation", "version": 4}', "upgrade"),
         ('{"format": "gr-dce-simulation", "version": 1}', "not a simulated point"),
         ('{"format": "gr-dce-simulation", "version": 1, "points": 3}', "a.json"),
         ('{"format": "gr-dce-sim', "not valid JSON"),
@@ -232,7 +232,7 @@ def test_a_channel_files_name_stays_text_in_the_csv_and_the_plot(run, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("version", "delimiter", "mark"), [(1, ",", "."), (2, ";", ","), (2, "\t", ".")]
+    ("version", "delimiter", "mark"), [(1, ",", "."), (2, ";", ","), (2, "\t", "."), (3, ";", ",")]
 )
 def test_csv_results_read_as_a_spreadsheet_saves_them(tmp_path, version, delimiter, mark):
     with open(SAMPLES / f"results-v{version}.csv", newline="") as file:
@@ -248,6 +248,21 @@ def test_csv_results_read_as_a_spreadsheet_saves_them(tmp_path, version, delimit
     expected = result_files.read_results(SAMPLES / f"results-v{version}.json")
     for found, stored in zip(result_files.read_results(tmp_path / "a.csv"), expected, strict=True):
         assert replace(found, seconds=stored.seconds) == stored
+
+
+def test_a_secret_sweep_prints_saves_and_plots_the_delivered_rate(run, tmp_path):
+    line = "simulate --profile secret --sweep p-ave-db=5,30 --trials 8 --workers 1 --seed 1"
+    printed = run(line + " --out a.csv --out a.json --out a.svg")
+    weak, strong = result_files.read_results("a.csv")
+    rate = strong.estimates["secret_bits_per_use"]
+    assert weak.value("secret_bits_per_use") == 0 and "frame_error_rate" not in weak.estimates
+    assert rate.low < strong.theory["secret_bits_per_use"] <= rate.high + 0.01
+    assert (
+        strong.value("frame_error_rate") < 0.2 and f"{rate.low:.4g} to {rate.high:.4g}" in printed
+    )
+    assert [weak, strong] == result_files.read_results("a.json")
+    drawn = (tmp_path / "a.svg").read_text()
+    assert all(x in drawn for x in ("Secret rate", "Frame error rate", "Leak to the genie"))
 
 
 def test_a_resume_file_of_format_2_still_opens(tmp_path):

@@ -18,6 +18,14 @@ from .point import Point
 BASELINES = ("perfect", "plain", "feedback")
 #: The figures of two-way DCE. A baseline's have its name added, as in ``ser_lr_perfect``.
 FIGURES = ("nmse_tx", "nmse_lr", "nmse_ur", "ser_lr", "ser_ur")
+#: Those that the secret profile adds.
+SECRET_FIGURES = (
+    "secret_bits_per_use",
+    "frame_error_rate",
+    "leak_bits_per_use",
+    "allowance",
+    "measured_outage",
+)
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,8 @@ class SimulationResult:
         seconds: How long they took.
         estimates: Each measured figure by name, with its `value`, its `stderr`, and the `low` and
             `high` ends of its 95% interval. `nmse_lr`, `ser_lr` and the like are short for the
-            values.
+            values. The secret profile adds `secret_bits_per_use` as delivered, `frame_error_rate`,
+            `leak_bits_per_use`, `allowance` and `measured_outage`.
         theory: What the closed forms predict, by the same names.
         sampling: The trials, the target and the baselines that were asked for.
         cost: The slots, transmissions and energy of each method.
@@ -90,6 +99,7 @@ class SimulationResult:
     frames_lost: int = 0  #: trials whose forward burst did not reach LR
     frames_missed_ur: int = 0  #: trials whose forward burst did not reach UR
     frames_calibrating: int = 0  #: calibration frames, which come on top of the trials
+    frames_refused: int = 0  #: trials in which Tx did not trust LR's burst, and sent nothing
 
     @property
     def point(self) -> Point:
@@ -97,9 +107,11 @@ class SimulationResult:
         return Point(self.scenario, self.impairments, self.waveform)
 
     def why_missing(self, name: str) -> str:
-        """Return why one of the `FIGURES` was not measured, or nothing if it was."""
+        """Return why a figure of this profile was not measured, or nothing if it was."""
         if name in self.estimates:
             return ""
+        if name in SECRET_FIGURES:
+            return "no frame carried bytes" * ("secret_bits_per_use" in self.estimates)
         if name == "nmse_tx":
             return "Tx's estimate has an unknown gain on the OFDM link"
         if name.startswith("ser") and not (self.sampling.data and self.scenario.codewords):
@@ -144,6 +156,7 @@ class SimulationResult:
             "frames_lost": self.frames_lost,
             "frames_missed_ur": self.frames_missed_ur,
             "frames_calibrating": self.frames_calibrating,
+            "frames_refused": self.frames_refused,
             "intervals": {
                 name: {key: _stored(x) for key, x in asdict(estimate).items() if key != "value"}
                 for name, estimate in self.estimates.items()
@@ -182,6 +195,7 @@ class SimulationResult:
                 int(point.get("frames_lost", 0)),
                 int(point.get("frames_missed_ur", 0)),
                 int(point.get("frames_calibrating", 0)),
+                int(point.get("frames_refused", 0)),
             )
         except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
             raise InputError(f"not a simulated point ({type(error).__name__}: {error})") from None

@@ -19,7 +19,7 @@ from .result import SimulationResult
 from .result_table import read_table
 from .settings_file import read_text
 
-FORMAT, VERSION = "gr-dce-simulation", 2
+FORMAT, VERSION = "gr-dce-simulation", 3
 _MAX_BYTES = 256 << 20
 _ARRAY_FORMAT, _ARRAY_VERSION = "gr-dce-arrays", 1
 ARRAY_SUFFIXES = (".npz", ".mat")

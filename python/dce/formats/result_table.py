@@ -17,12 +17,12 @@ from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
 from ..rooms.impairments import Impairments
 from .point import LinkChoice
-from .result import BASELINES, FIGURES, Sampling, SimulationResult
+from .result import BASELINES, FIGURES, SECRET_FIGURES, Sampling, SimulationResult
 
-CSV_VERSION = 2
+CSV_VERSION = 3
 _TEXTS = ("notes", "warnings", "theory_caveats")
 _COSTS = ("slots", "transmissions", "energy", "planned_energy")
-_COUNTS = ("frames_lost", "frames_missed_ur", "frames_calibrating")
+_COUNTS = ("frames_lost", "frames_missed_ur", "frames_calibrating", "frames_refused")
 # A spreadsheet runs a cell that begins with one of these, unless an apostrophe comes first.
 _ACTIVE = re.compile(r"'*[\s=+\-@]")
 _NUMBER = Option("", float)
@@ -48,7 +48,7 @@ def _row(result: SimulationResult, swept: Sequence[str]) -> dict[str, Any]:
     row = {name: settings[name] for name in swept} | {"trials": result.trials}
     row |= {name: point[name] for name in (*FIGURES, *result.estimates, *_COUNTS)}
     for name, interval in point["intervals"].items():
-        keys = [key for key in interval if key != "errors" or name.startswith("ser")]
+        keys = [key for key in interval if key != "errors" or interval[key] is not None]
         row |= {f"{name}_{key}": interval[key] for key in keys}
     row |= {f"theory_{name}": value for name, value in result.theory.items()}
     for method, cost in result.cost.items():
@@ -109,7 +109,7 @@ def _result(row: _Cells) -> SimulationResult:
     if version > CSV_VERSION:
         raise InputError(f"format version {version} is newer than {CSV_VERSION}; upgrade gr-dce")
     endings = ("", *(f"_{name}" for name in BASELINES))
-    names = [name + ending for ending in endings for name in FIGURES]
+    names = [name + ending for ending in endings for name in FIGURES] + list(SECRET_FIGURES)
     point = {name: value for name in names if (value := row.value(name)) is not None}
     cost = {
         method: {key: x for key in _COSTS if (x := row.value(f"{key}_{method}")) is not None}

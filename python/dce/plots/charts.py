@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 
 from ..formats.point import POINT_OPTIONS
-from ..formats.result import SimulationResult
+from ..formats.result import BASELINES, SimulationResult
 from ..formats.result_table import table_bytes
 from . import plotting
 from .plotting import COLOURS, MARKERS, PALETTE
@@ -26,6 +26,18 @@ RECEIVERS = {
     "lr_plain": ("LR, no AN", PALETTE[5]),
     "ur_plain": ("Naive UR, no AN", "0.55"),
     "lr_perfect": ("Perfect CSI", COLOURS["bound"]),
+}
+#: The secret profile's panels. Each has the name and colour of its figures.
+_SECRET_PANELS = {
+    "Bits a use": {
+        "secret_bits_per_use": ("Secret rate, delivered", COLOURS["lr"]),
+        "leak_bits_per_use": ("Leak to the genie", COLOURS["ur"]),
+        "allowance": ("Allowed to leak", COLOURS["bound"]),
+    },
+    "Share of the frames with bytes": {
+        "frame_error_rate": ("Frame error rate", COLOURS["lr"]),
+        "measured_outage": ("Outage", COLOURS["ur"]),
+    },
 }
 _DASHES = ("-", "--", "-.", ":")
 
@@ -104,8 +116,10 @@ class Chart:
         width = plotting.COLUMN if len(self.panels) == 1 else plotting.PAGE
         shared = len({panel.quantity for panel in self.panels}) == 1
         with plotting.style():
-            size = (width, 3.0 + 0.17 * math.ceil(entries / 2) + 0.2 * bool(self.title))
-            figure, all_axes = plotting.new_figure(1, len(self.panels), size, sharey=shared)
+            rows = 2 if len(self.panels) == 4 else 1
+            size = (width, rows * (3.0 + 0.17 * math.ceil(entries / 2)) + 0.2 * bool(self.title))
+            columns = len(self.panels) // rows
+            figure, all_axes = plotting.new_figure(rows, columns, size, sharex=True, sharey=shared)
             for axes, panel in zip(all_axes, self.panels, strict=True):
                 self._draw(axes, panel)
             if self.title:
@@ -130,9 +144,10 @@ class Chart:
     def _draw(self, axes: Any, panel: Panel) -> None:
         x = self._positions(axes)
         order = np.argsort(x)
+        logarithmic = panel.logarithmic and any(y > 0 for c in panel.curves for y in c.values)
         for curve in panel.curves:
             y = np.array(curve.values, float)
-            if panel.logarithmic:
+            if logarithmic:
                 y[y == 0] = np.nan  # no error was seen; the table has the upper limit
             label = _typeset(curve.name) if curve.in_legend else None
             axes.plot(x[order], y[order], label=label, **curve.look)
@@ -140,24 +155,27 @@ class Chart:
                 low, high = np.transpose(curve.intervals)
                 ends = np.stack([x, low, x, high], axis=1)[np.isfinite(y + low)].reshape(-1, 2, 2)
                 bars = LineCollection(list(ends), colors=curve.look["color"], linewidths=0.7)
-                axes.add_collection(bars, autolim=False)
+                axes.add_collection(bars, autolim=panel.quantity in _SECRET_PANELS)
         for label, look in panel.keys.items():
             axes.plot([], [], label=plotting.plain(label), **look)
-        if panel.logarithmic and any(y > 0 for c in panel.curves for y in c.values):
+        if logarithmic:
             axes.set_yscale("log")
+        elif panel.quantity in _SECRET_PANELS:
+            axes.autoscale_view()
+            axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
         axes.set(title=_typeset(panel.title), xlabel=self.label, ylabel=panel.quantity)
-        axes.tick_params(labelleft=True)
+        axes.tick_params(labelleft=True, labelbottom=True)
         place = {"loc": "upper center", "bbox_to_anchor": (0.47, -0.15)}
         axes.legend(ncol=2, columnspacing=1, handlelength=2.2, fontsize=7.5, **place)
 
 
-def _size(who: str) -> dict[str, float]:
+def _size(figure: str) -> dict[str, float]:
     """A baseline's marks fit inside those of two-way DCE, with which they often coincide."""
-    return {"markersize": 3 if "_" in who else 5.5}
+    return {"markersize": 3 if figure.endswith(BASELINES) else 5.5}
 
 
 def sweep_chart(results: Sequence[SimulationResult], swept: Sequence[str], title: str) -> Chart:
-    """Chart NMSE and SER over the first swept option, with a set of curves for each of the rest."""
+    """Chart the figures over the first swept option, with a set of curves for each of the rest."""
     across, *others = swept
     families: dict[str, list[SimulationResult]] = {}
     for result in results:
@@ -174,25 +192,28 @@ def sweep_chart(results: Sequence[SimulationResult], swept: Sequence[str], title
         for index, name in enumerate(families)
     }
     keys = {name: look | {"color": "0.3"} for name, look in looks.items() if name}
+    quantities = {
+        kind.upper(): {f"{kind}_{who}": shown for who, shown in RECEIVERS.items()}
+        for kind in ("nmse", "ser")
+    }
+    lost, sent = (sum(getattr(r, name) for r in results) for name in ("frames_lost", "trials"))
+    caption = f"{lost} of {sent} frames were lost and are left out" if lost else ""
     panels = []
-    for kind in ("nmse", "ser"):
+    for quantity, figures in (quantities | _SECRET_PANELS).items():
         curves = []
         for index, (family, points) in enumerate(families.items()):
             own = [
-                measured(points, f"{kind}_{who}", name, color=colour, **looks[family], **_size(who))
-                for who, (name, colour) in RECEIVERS.items()
-                if any(f"{kind}_{who}" in result.estimates for result in results)
+                measured(points, figure, name, color=colour, **looks[family], **_size(figure))
+                for figure, (name, colour) in figures.items()
+                if any(figure in result.estimates for result in results)
             ]
-            if kind == "nmse" and not any(result.theory_caveats for result in results):
+            if quantity == "NMSE" and not any(result.theory_caveats for result in results):
                 look = looks[family] | {"color": COLOURS["bound"], "marker": "_" if words else ""}
                 own.append(predicted(points, "nmse_bound", "Lower bound", **look))
             curves += [replace(curve, in_legend=index == 0) for curve in own]
         if curves:
-            panels.append(Panel("", kind.upper(), curves, keys=keys))
+            usual = quantity in quantities
+            panels.append(Panel(caption if usual else "", quantity, curves, usual, keys))
     unit = POINT_OPTIONS[across].unit
     label = f"{across.removesuffix('_db')} ({unit})" if unit else across
-    if lost := sum(result.frames_lost for result in results):
-        sent = sum(result.trials for result in results)
-        caption = f"{lost} of {sent} frames were lost and are left out"
-        panels = [replace(panel, title=caption) for panel in panels or [Panel("", "NMSE", [])]]
-    return Chart(across, label, values, panels, title)
+    return Chart(across, label, values, panels or [Panel(caption, "NMSE", [])], title)

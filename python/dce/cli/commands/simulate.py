@@ -10,9 +10,10 @@ import click
 from ...core.errors import InputError
 from ...core.registry import PROFILES
 from ...core.scenario import Scenario
+from ...core.tally import Estimate
 from ...formats import result_files
 from ...formats.point import LinkChoice, Point
-from ...formats.result import FIGURES, Sampling, SimulationResult
+from ...formats.result import FIGURES, SECRET_FIGURES, Sampling, SimulationResult
 from ...formats.result_files import ARRAY_SUFFIXES, array_bytes
 from ...formats.result_table import csv_bytes
 from ...ofdm.waveform import Waveform
@@ -34,9 +35,18 @@ _METHODS = {
 }
 _TABLES = {".csv": csv_bytes, ".json": result_files.json_bytes}
 _PLOTS = (".png", ".pdf", ".svg")
+_SECRET_LABELS = {
+    "secret_bits_per_use": "Secret bits a use",
+    "frame_error_rate": "Frame error rate",
+    "leak_bits_per_use": "Leaked bits a use",
+    "allowance": "Allowance",
+    "measured_outage": "Outage",
+}
 
 
 def _label(figure: str) -> str:
+    if figure in _SECRET_LABELS:
+        return _SECRET_LABELS[figure]
     return figure.upper().replace("_", " ").replace("TX", "Tx").replace("UR", "naive UR")
 
 
@@ -45,7 +55,7 @@ def _figures(results: Sequence[SimulationResult], method: str) -> dict[str, str]
     ending = "" if method == "two_way" else f"_{method}"
     return {
         name + ending: _label(name)
-        for name in FIGURES
+        for name in (*FIGURES, *SECRET_FIGURES)
         if any(name + ending in result.estimates for result in results)
     }
 
@@ -53,12 +63,24 @@ def _figures(results: Sequence[SimulationResult], method: str) -> dict[str, str]
 def _print_footnotes(results: Sequence[SimulationResult]) -> None:
     missing: dict[str, dict[str, None]] = {}
     for result in results:
-        for name in FIGURES:
+        for name in (*FIGURES, *SECRET_FIGURES):
             if why := result.why_missing(name):
                 missing.setdefault(why, {})[_label(name)] = None
     for why, labels in missing.items():
-        click.echo(f"Not measured: {' and '.join(labels)}, where {why}.")
+        named = (", " if len(labels) > 2 else " and ").join(labels)
+        click.echo(f"Not measured: {named}, where {why}.")
+    if any("secret_bits_per_use" in result.estimates for result in results):
+        click.echo(
+            "Secret bits are those that LR decoded, over all frames. The frame error rate and the"
+            " outage are shares of the frames with bytes. The leak is to the audit's genie."
+        )
     click.echo("The naive UR does just what LR does; gr_dce audit tries stronger listeners.")
+
+
+def _interval(x: Estimate | None) -> str:
+    if x is None:
+        return "-"
+    return f"{cell(x.low)} to {cell(x.high)}" if x.high >= 0 else "too few trials"
 
 
 def print_point(result: SimulationResult) -> None:
@@ -77,8 +99,9 @@ def print_point(result: SimulationResult) -> None:
         rows = []
         for name, label in _figures([result], method).items():
             x = result.estimates[name]
-            interval = f"{cell(x.low)} to {cell(x.high)}" if x.high >= 0 else "too few trials"
-            rows.append((label, x.value, interval, x.errors, result.theory.get(name)))
+            # The plan's leak is the allowance, which predicts nothing.
+            expected = None if name == "leak_bits_per_use" else result.theory.get(name)
+            rows.append((label, x.value, _interval(x), x.errors, expected))
         lacks_theory |= any(row[-1] is None for row in rows)
         title = _METHODS[method]
         if cost["slots"]:
@@ -104,6 +127,11 @@ def print_sweep(results: Sequence[SimulationResult], swept: Sequence[str]) -> No
             + [cell(r.value(name)) for name in figures]
             for r in results
         ]
+        if (rate := "secret_bits_per_use") in figures:
+            column = rows[0].index(figures[rate]) + 1
+            intervals = ["95% interval", *(_interval(r.estimates.get(rate)) for r in results)]
+            for row, interval in zip(rows, intervals, strict=True):
+                row.insert(column, interval)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         click.secho(_METHODS[method], bold=True)
         click.echo("".join("  ".join(map(str.rjust, row, widths)) + "\n" for row in rows))
@@ -187,7 +215,7 @@ def command(
     force: bool,
     as_json: bool,
 ) -> None:
-    """Measure NMSE and SER by Monte Carlo, at one point or over a sweep.
+    """Measure NMSE, SER and the secret rate by Monte Carlo, at one point or over a sweep.
 
     A flat trial of the paper profile sends one codeword, unless --codewords says otherwise. With
     --link ofdm a trial is a frame of samples, and the profile is hardened unless it is stated.

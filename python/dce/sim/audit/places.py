@@ -5,19 +5,21 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.data import qam
 from ...core.data.ostbc import code_for
 from ...core.linalg import Array, Batch
+from ...core.randomness import Randomness, seed_or_fresh
 from ...core.scenario import Scenario
 from ...protocol.burst import BurstError
 from ...protocol.burst_types import ForwardBurst
 from ...protocol.forward_burst import antenna_groups
 from ...protocol.stages import receiver_for
 from ...protocol.subcarriers import grid_of
+from ...rooms.impairments import Impairments
 from ...scoring.frame_scores import true_channel
 from ..eavesdroppers.observation import dagger
 from .genie import Radiated, Signalling, log_det, measured_gains, with_noise
@@ -27,6 +29,23 @@ from .secrecy import Places, budget_of, coded_slots
 _TURNS = np.exp(2j * np.pi * (np.arange(8) + 0.5) / 8)  # of the spectrum from symbol to symbol
 _WORST_FIT = 0.01  # the share of a channel's power that its fitted taps may miss
 _SPARE_SLOTS = 4  # beyond the streams and the antennas; with fewer, a fit says nothing
+
+
+@dataclass(frozen=True)
+class Flaws:
+    """The ways round the AN that an OFDM link gives UR."""
+
+    paths: int | None = None  #: of the room, which reach across the cyclic prefix
+    images: Array | None = None  #: of each of Tx's mixers
+    backoff: float = 0.0  #: of Tx's amplifiers; 0 if they are linear
+
+    @classmethod
+    def of(cls, s: Scenario, room: Impairments) -> Flaws:
+        """Return those of the emulated air, whose images have a known size and any phase."""
+        image, backoff = (room.effect(name) for name in ("tx_image_db", "amplifier_backoff_db"))
+        phases = Randomness(seed_or_fresh(s.seed), "images").uniform((s.nt,))
+        images = np.sqrt(image) * np.exp(2j * np.pi * phases) if image else None
+        return cls(room.taps, images, backoff)
 
 
 def with_images(
@@ -118,16 +137,14 @@ def places_of(
     forward: ForwardBurst,
     channels: tuple[Batch, ...],
     where: Sequence[int],
-    paths: int | None = None,
-    images: Array | None = None,
-    backoff: float = 0.0,
+    flaws: Flaws | None = None,
 ) -> Places:
     """Return what the genie and LR learn of frames that were sent like `forward`.
 
     `channels` are Tx's estimate and the true ones to LR and UR, frame after frame, and `where`
-    numbers UR's places. The rest describe an OFDM link: the number of the room's `paths`, each
-    mixer's image, and the amplifiers' back-off.
+    numbers UR's places.
     """
+    paths, images, backoff = vars(flaws or Flaws()).values()
     grid, signalling = grid_of(forward), Signalling.of(s, forward)
     estimate, to_lr, to_ur = (_by_place(c, forward.batch if grid else 1) for c in channels)
     sent = Radiated.aimed(s, forward, estimate)

@@ -17,7 +17,7 @@ from ...rooms.world import World
 from ..eavesdroppers import Eavesdropper
 from .conditions import AuditSettings, Condition, conditions
 from .flat import FlatLink
-from .places import aims, places_of
+from .places import Flaws, aims, places_of
 from .report import Report
 from .scoreboard import Scoreboard
 from .secrecy import Secrecy
@@ -57,7 +57,7 @@ def _secrecy(
     link, places = FlatLink(s, moving, impairments, rate), []
     for first in range(0, count, most):
         frames, paths = link.frames(min(most, count - first))
-        places += [places_of(s, *aimed, paths) for aimed in aims(link.scenario, frames)]
+        places += [places_of(s, *aimed, Flaws(paths)) for aimed in aims(link.scenario, frames)]
     return Secrecy.of(places, s, room.subcarriers)
 
 

@@ -27,7 +27,7 @@ from ..eavesdroppers import Eavesdropper
 from ..links.ofdm_link import OfdmLink
 from .conditions import AuditSettings, Condition
 from .overheard import Overheard, aligner, observe
-from .places import aims, measured_places, places_of
+from .places import Flaws, aims, measured_places, places_of
 from .report import Report
 from .rounds import check_size
 from .scoreboard import Scoreboard
@@ -72,16 +72,13 @@ def ofdm_places(
     Every frame has new channels, and new radios take over now and then.
     """
     room = replace(impairments, fading="block", doppler_hz=0.0)
-    image, backoff = (room.effect(name) for name in ("tx_image_db", "amplifier_backoff_db"))
     tour = Tour(scenario, room, seed_or_fresh(scenario.seed))
     for first in range(0, count, _FRAMES_A_RADIO):
         s = _new_radios(scenario, "places", first)
-        # Like the air's, the images have a known size and any phase.
-        phases = Randomness(seed_or_fresh(s.seed), "images").uniform((s.nt,))
-        images = np.sqrt(image) * np.exp(2j * np.pi * phases) if image else None
+        flaws = Flaws.of(s, room)
         link, size = OfdmLink(s, waveform, room), min(_FRAMES_A_RADIO, count - first)
         for aimed in aims(s, _emulated(link, size, tour, first, moves=True)):
-            yield places_of(s, *aimed, room.taps, images, backoff)
+            yield places_of(s, *aimed, flaws)
 
 
 def audit_ofdm(

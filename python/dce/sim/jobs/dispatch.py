@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
+import numpy as np
+
 from ...core.errors import InputError
+from ...core.linalg import Array
 from ...formats.journal import Journal, key_of
 from ...formats.point import Point
 from ...formats.result import Sampling, SimulationResult
 from ...ofdm.transforms import ofdm_for
 from ...protocol.profiles.profile import profile_of
-from ..links.arrays import Arrays, join_arrays
+from ..links.arrays import Arrays
 from .flat_job import FlatJob
 from .job import Job, Outcome
 from .ofdm_job import DEFAULT_FRAMES, OfdmJob
@@ -53,6 +56,20 @@ def run_points(
     earlier = len(points) - len(jobs)
     _run(jobs, workers, scheduler, progress, earlier, lambda result, _: journal.add(result))
     return [journal.points[keys[point]] for point in points]
+
+
+def join_arrays(parts: Sequence[Mapping[str, Array]]) -> Arrays:
+    """Join batches. What a frame lacks, if it is lost or has fewer beams, is NaN, or a label 0."""
+    sizes = [len(next(iter(part.values()))) for part in parts]
+    starts, joined = np.cumsum([0, *sizes]), {}
+    for name in sorted(set().union(*parts)):
+        having = {start: x[name] for start, x in zip(starts, parts, strict=False) if name in x}
+        shape = np.max([values.shape[1:] for values in having.values()], axis=0)
+        kind = next(iter(having.values())).dtype
+        joined[name] = np.full((starts[-1], *shape), np.nan if kind.kind in "fc" else 0, kind)
+        for start, values in having.items():
+            joined[name][start:][tuple(map(slice, values.shape))] = values
+    return joined
 
 
 def run_with_arrays(

@@ -13,17 +13,18 @@ from dataclasses import dataclass, field, replace
 
 from ...core import plugins
 from ...core.errors import InputError, RunError
-from ...core.tally import Tally
+from ...core.tally import Estimate, Tally
 from ...formats.point import Point
 from ...formats.result import Sampling, SimulationResult
 from ...ofdm.waveform import blank_frame
 from ...protocol import protector
-from ...protocol.forward_burst import antenna_groups
 from ...protocol.planner import Plan, plan, plan_on
 from ...protocol.profiles.profile import profile_of
 from ...scoring.frame_scores import Scores
 from ..links.arrays import Arrays
+from ..links.trial import Findings
 from . import remarks
+from .secret_frames import secret_estimates
 
 #: The digest that each of the user's files had when this process last used it.
 _last_used: dict[str, str] = {}
@@ -40,6 +41,11 @@ def current_sources(point: Point) -> Mapping[str, str]:
     return sources
 
 
+def symbols_in(found: Findings, trials: int) -> dict[str, int]:
+    """Return the symbols that each node judged in one of a burst's `trials`."""
+    return {node: each.samples.size // trials for node, (_, each) in found.items() if each}
+
+
 @dataclass
 class Outcome:
     """What one block of trials found, or several blocks together."""
@@ -49,17 +55,39 @@ class Outcome:
     losses: Counter[str] = field(default_factory=Counter)  #: frames, by why they were lost
     probes: int = 0  #: calibration frames
     arrays: list[Arrays] = field(default_factory=list)
+    #: For each SER, the symbols that were judged and those that were wrong.
+    symbols: Counter[str] = field(default_factory=Counter)
+    errors: Counter[str] = field(default_factory=Counter)
 
-    def count(self, scores: Scores) -> None:
-        """Add each trial's scores."""
+    def count(self, scores: Scores, symbols: Mapping[str, int] | None = None) -> None:
+        """Add each trial's scores. An SER is a share of the `symbols` of its "lr" or "ur"."""
         for name, values in scores.items():
-            self.tallies[name] = self.tallies.get(name, Tally()) + Tally.of(values)
+            self.tallies[name] = self.tallies.get(name, Tally()) + (tally := Tally.of(values))
+            if symbols and name.startswith("ser"):
+                each = symbols[name.split("_")[1]]
+                self.symbols[name] += each * tally.count
+                self.errors[name] += tally.errors(each)
+
+    def estimates(self, shared: bool = False) -> dict[str, Estimate]:
+        """Return every figure. `shared` says that the trials of a unit share their channels."""
+        found = {}
+        for name, tally in self.tallies.items():
+            if name.startswith("nmse"):
+                found[name] = tally.mean()
+            elif name.startswith("ser"):
+                rate = tally.rate(
+                    self.symbols[name] // tally.count, None if shared else tally.count
+                )
+                found[name] = replace(rate, errors=self.errors[name])
+        return found | secret_estimates(self.tallies, shared)
 
     def add(self, more: Outcome) -> None:
         """Add the outcome of a further block."""
         self.trials += more.trials
         self.probes += more.probes
         self.losses += more.losses
+        self.symbols += more.symbols
+        self.errors += more.errors
         self.arrays += more.arrays
         for name, tally in more.tallies.items():
             self.tallies[name] = self.tallies.get(name, Tally()) + tally
@@ -82,6 +110,11 @@ class Job(ABC):
     @property
     def data(self) -> bool:
         return self.sampling.data and self.plan.scenario.codewords > 0
+
+    @property
+    def delivers(self) -> bool:
+        """Whether the frames are coded words, each with a rate of its own."""
+        return self.data and profile_of(self.plan.scenario).data_phase.delivers
 
     @property
     @abstractmethod
@@ -108,16 +141,9 @@ class Job(ABC):
     def _run(self, number: int, trials: range) -> Outcome:
         """Return the outcome of block `number`, which holds `trials`."""
 
-    def _symbols(self, figure: str) -> int:
-        """Return the number of symbols that a trial adds to an SER."""
-        s, frame = self.plan.scenario, blank_frame(self.point.waveform)
-        receivers = len(antenna_groups(s, figure.split("_")[1]))
-        return receivers * profile_of(s).data_phase.symbol_count(s, self.plan.forward, frame)
-
     def finished(self, totals: Outcome) -> bool:
         """Return whether `totals` has all the trials, or all the errors, that were asked for."""
-        target, wrong = self.sampling.target_errors, totals.tallies.get("ser_lr", Tally())
-        if target and wrong.errors(self._symbols("ser_lr")) >= target:
+        if (target := self.sampling.target_errors) and totals.errors["ser_lr"] >= target:
             return True
         return totals.trials == self.sampling.trials
 

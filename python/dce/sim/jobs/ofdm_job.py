@@ -12,29 +12,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...channels.sample_air import prefix_warnings, world_of
-from ...core.errors import InputError, RunError, has_gnu_radio
+from ...core.errors import InputError, RunError
 from ...core.randomness import Randomness, seed_or_fresh
 from ...core.scenario import Scenario
 from ...core.tally import Tally
 from ...formats.point import Point
 from ...formats.result import Sampling, SimulationResult
 from ...ofdm.waveform import Waveform, frame_samples
-from ...protocol.burst_types import ForwardBurst
 from ...protocol.planner import plan
-from ...protocol.profiles.profile import profile_of
-from ...protocol.transfer import read_frame
 from ...rooms.tour import Tour
 from ...scoring.frame_scores import Scores, comparable, score_receiver
+from ..audit.places import Flaws
 from ..links.arrays import ofdm_arrays
 from ..links.ofdm_link import OfdmLink, SampledFrame
 from ..links.trial import findings, spending
-from .job import Job, Outcome, current_sources
+from .job import Job, Outcome, current_sources, symbols_in
+from .secret_frames import secret_scores
 
 #: The frames of a point, unless the user states a number.
 DEFAULT_FRAMES = 320
 _BLOCK_FRAMES, _FRAMES_A_PROBE = 8, 2
 _LEAST_BLOCKS = 4
-_FIGURES = ("nmse_lr", "nmse_ur", "ser_lr", "ser_ur")
 
 
 def _means(scores: Scores) -> Scores:
@@ -44,7 +42,7 @@ def _means(scores: Scores) -> Scores:
 
 @dataclass(frozen=True)
 class OfdmJob(Job):
-    """Frames of samples. A lost frame is a trial that adds to no figure."""
+    """Frames of samples. A lost frame is a trial that adds to no NMSE or SER."""
 
     waveform: Waveform
     nature_seed: int
@@ -103,17 +101,16 @@ class OfdmJob(Job):
         tour = Tour(s, world, self.nature_seed)
         first = number if tour.file or world.fading == "static" else trials.start
         link.air.start_at(int(tour.snapshots(np.array(first))))
-        decodes = self.data and profile_of(s).data_phase.delivers and has_gnu_radio()
+        flaws = Flaws.of(s, world)
         for frame in self._frames(link, len(trials), outcome):
             found = findings(s, frame)
             for node, (estimate, symbols) in found.items():
                 pair = comparable(s, node, estimate, frame.truth)
-                outcome.count(_means(score_receiver(s, node, pair, symbols)))
+                outcome.count(_means(score_receiver(s, node, pair, symbols)), symbols_in(found, 1))
             if frame.lost:
                 outcome.losses[frame.lost] += 1
-            if decodes and (heard := frame.heard.get(("lr", "forward"))):
-                arrival = read_frame(s, "lr", heard.expect(ForwardBurst), meter=False)
-                outcome.count({"failed": np.array([float(not (arrival and arrival.whole))])})
+            if self.delivers:
+                outcome.count(secret_scores(s, frame, frame.truth, flaws))
             outcome.count(_means(spending(s, frame)))
             if self.keep_arrays:
                 outcome.arrays.append(ofdm_arrays(s, frame, found))
@@ -126,36 +123,26 @@ class OfdmJob(Job):
         return enough and super().finished(totals)
 
     def _measured(self, result: SimulationResult, totals: Outcome) -> SimulationResult:
-        world, estimates, warnings = self.point.impairments, {}, list(result.warnings)
+        world, warnings = self.point.impairments, list(result.warnings)
         s, w = self.plan.scenario, self.waveform
         warnings += prefix_warnings(world_of(s, w, world), w)
         shared = world.fading != "block" or world.doppler_hz > 0
-        for name in filter(totals.tallies.__contains__, _FIGURES):
-            tally = totals.tallies[name]
-            estimates[name] = (
-                tally.rate(self._symbols(name), None if shared else tally.count)
-                if name.startswith("ser")
-                else tally.mean()
-            )
         lost = sum(totals.losses.values())
         missed = totals.trials - totals.tallies.get("nmse_ur", Tally()).count
         if lost:
             why = "; ".join(f"{reason} ({count})" for reason, count in totals.losses.most_common(4))
             warnings.append(
-                f"{lost} of {totals.trials} frames were lost, and are not in LR's figures: {why}."
+                f"{lost} of {totals.trials} frames were lost, and add to no NMSE or SER: {why}."
             )
         if missed > lost:
             warnings.append(
                 f"UR missed {missed} of {totals.trials} frames, and its figures leave them out."
             )
         notes = result.notes
-        if failed := totals.tallies.get("failed"):
-            whole = failed.count - failed.errors(1)
-            notes += (f"LR decoded {whole} of the {failed.count} frames that it heard.",)
         if shared:
             rooms = -(-totals.trials // self.block_size)
             notes += (f"Frames share channels: the figures rest on {rooms} independent draws.",)
         return replace(
-            result, estimates=estimates, notes=notes, warnings=tuple(warnings), frames_lost=lost,
-            frames_missed_ur=missed, frames_calibrating=totals.probes,
+            result, estimates=totals.estimates(shared), notes=notes, warnings=tuple(warnings),
+            frames_lost=lost, frames_missed_ur=missed, frames_calibrating=totals.probes,
         )  # fmt: skip

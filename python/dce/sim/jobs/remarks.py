@@ -29,6 +29,9 @@ def theory_caveats(point: Point) -> tuple[str, ...]:
         "correlated antennas": world.correlation > 0,
         "a UR near LR": world.ur_similarity > 0,
         "a UR who transmits": world.spoof_db is not None,
+        "a loss at Tx's antennas": any(
+            float(loss or 0) for loss in world.tx_antenna_loss_db.split(",")
+        ),
         "another estimator": s.estimator != Scenario.estimator,
         "another AN design": s.an_design is not None,
     }
