@@ -20,6 +20,7 @@ from .sample_buffer import SampleBuffer
 from .tracking import correction
 from .training_fields import BEFORE, WINDOW, LongFieldFinder, ShortFieldDetector, read_head
 from .transforms import clips, ofdm_for
+from .unread_headers import UnreadHeaders
 from .waveform import Waveform, antennas, stage_slots
 
 _REPETITION = 0.42**2
@@ -100,6 +101,7 @@ class Synchroniser:
         self._buffer = SampleBuffer(antennas(scenario, node), BEFORE * self._block, 4 * _MAX_STEP)
         self._image = ImageCanceller(antennas(scenario, node))
         self._interferers = InterfererLog(waveform, count)
+        self._unread = UnreadHeaders(scenario, wanted, count)
         self._pending: _Incoming | None = None
         #: Samples a second, as the radio really takes them.
         self.rate = waveform.sample_rate
@@ -222,7 +224,7 @@ class Synchroniser:
             self._cursor = window + self._block
             self._listen_at = min(self._listen_at, window + (QUIET_BLOCKS + WINDOW) * self._block)
         else:
-            self._count("bad_headers", "")
+            self._unread.failed()
             self._listen_at = min(self._listen_at, self._cursor + QUIET_BLOCKS * self._block)
 
     def _cleaned(self, ambient: Ambient, quiet_end: int, start: int, end: int) -> Array:
@@ -265,6 +267,7 @@ class Synchroniser:
             self._give_up(window, share, error)
             return None
         burst = header.burst
+        self._unread.passed(burst)
         flags = (burst.data, burst.sounding) if isinstance(burst, ForwardBurst) else ()
         count = w.head_symbols + stage_slots(self._scenario, burst.stage, *map(bool, flags))
         end = begin + count * w.symbol
