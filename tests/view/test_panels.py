@@ -64,7 +64,7 @@ class Viewer:
         return self.window.received
 
 
-@pytest.mark.parametrize("size", [(1120, 800), (800, 900), (1900, 620)])
+@pytest.mark.parametrize("size", [(1120, 680), (800, 900), (1900, 620)])
 def test_the_constellations_are_squares_that_fill_their_panels(size):
     viewer = Viewer()
     for node in ("lr", "ur"):
@@ -80,6 +80,29 @@ def test_the_constellations_are_squares_that_fill_their_panels(size):
     for panel in (viewer.window.nmse, viewer.window.ser, viewer.window.spectrum):
         assert "naive UR" in panel.caption.text()
         assert panel.caption.geometry().bottom() < panel.pages.geometry().top()
+
+
+def test_the_window_fits_a_laptop_with_its_controls_and_all_that_it_may_say():
+    viewer = Viewer(Scenario(profile="hardened", artificial_noise=False))
+    viewer.send("report", tx_intrusions=3, tx_key_mismatches=4, lr_late_bursts=5, ur_collisions=6)
+    viewer.frames(1)
+    window = viewer.window
+    window.grab()
+    assert window.height() <= 768 - 80  # a title bar and a desktop's panel
+    assert all(window.rect().contains(each.geometry()) for each in window.controls.values())
+    assert window.nmse.geometry().top() > window.constellations["lr"].geometry().bottom()
+
+
+def test_refused_frames_raise_an_alarm_before_any_frame_and_until_they_stop(monkeypatch):
+    viewer, alarms = Viewer(), []
+    for now, intrusions in ((0, 0), (10, 3), (12, 3), (20, 3), (30, 4)):
+        monkeypatch.setattr("time.monotonic", lambda now=now: now)
+        viewer.send("report", tx_intrusions=intrusions, tx_sent=9)
+        status = viewer.frames(0)
+        alarms.append(not viewer.window.alarm.isHidden())
+    assert alarms == [False, True, True, False, True]
+    assert "transmitting: Tx has refused 4 frames" in viewer.window.alarm.text()
+    assert status.endswith("Also counted: intrusions at Tx (4).")
 
 
 def test_two_constellations_are_never_drawn_over_each_other():

@@ -101,8 +101,8 @@ class Constellation(_Titled):
         self.cloud.setData(points.real, points.imag)
         rows = [row for row in history.recent(self._node, AVERAGED) if row.ser is not None]
         ser = sum(row.ser or 0 for row in rows) / max(len(rows), 1)
-        words = f"SER {ser:.2g}" if ser else "no symbol error"
-        self.caption.setText(f"{words} in the last {len(rows)} frames" if rows else " ")
+        words = f"SER {ser:.2g}" if ser else "no error"
+        self.caption.setText(f"{words} in {len(rows)} frames" if rows else " ")
         self.explain("" if len(points) else f"No symbols have come from {self._node.upper()}.")
 
 

@@ -17,16 +17,22 @@ from ..protocol.burst_types import SymbolBurst
 from ..protocol.null_meter.pooled import NullMeter
 from ..protocol.planner import plan
 from ..protocol.profiles.profile import profile_of
+from ..scoring.wording import also_counted
 from .history import AVERAGED, History
 
 _FRAMES = 4 * AVERAGED
 _SILENT_SECONDS = 5.0
-_NAMES = {"tx": "Tx", "lr": "LR", "ur": "UR"}
-_ROUTINE = {
-    "locks", "sent", "frames_begun", "frames_done", "frames_lost", "frames_calibration",
-    "calibrations",
-}  # fmt: skip
-_SIZE = QtCore.QSize(1120, 800)
+#: What Tx's reasons to refuse a frame may mean.
+_ALARMS = {
+    "tx_intrusions": "Someone else seems to be transmitting: Tx has refused {:,} frames.",
+    "tx_key_mismatches": (
+        "Tx has refused {:,} frames that lack its link key: LR has another key or none, or someone"
+        " poses as LR."
+    ),
+}
+#: With a title bar and a desktop's panel, this fits a screen of 1366 by 768.
+_SIZE = QtCore.QSize(1120, 680)
+_FRAME = QtCore.QSize(16, 48)
 _REFRESH_MS = 200
 _LEAST_SIDE = 150
 
@@ -68,15 +74,6 @@ def _null(s: Scenario, history: History) -> str:
     return f"The null at LR is {depth:.1f} dB deep."
 
 
-def _faults(history: History) -> str:
-    faults = [
-        f"{name[3:].replace('_', ' ')} at {_NAMES[name[:2]]} ({count:,})"
-        for name, count in sorted(history.counters.items())
-        if count and name[3:] not in _ROUTINE
-    ]
-    return f"Also counted: {', '.join(faults)}." if faults else ""
-
-
 def secret_rate(s: Scenario, history: History) -> str:
     """Return the rate for which Tx has coded the latest frames, or why there is none."""
     rows = [row for row in history.recent("lr", AVERAGED) if row.secret_bytes is not None]
@@ -97,7 +94,7 @@ def secret_rate(s: Scenario, history: History) -> str:
 
 def status_text(s: Scenario, history: History) -> str:
     """Return how the link is doing, and then the plan's notes and warnings."""
-    sentences = (_frames(history), _null(s, history), _faults(history))
+    sentences = (_frames(history), _null(s, history), also_counted(history.counters))
     return " ".join(filter(None, (*sentences, *plan(s).notes, *plan(s).warnings)))
 
 
@@ -121,14 +118,19 @@ class LiveWindow(QtWidgets.QWidget):
         self.setAutoFillBackground(True)
         self.constellations = {
             "lr": panels.Constellation("lr", "LR's symbols"),
-            "ur": panels.Constellation("ur", "Naive UR's symbols (it copies LR)"),
+            "ur": panels.Constellation("ur", "Naive UR's symbols"),
         }
         self.received, self.spectrum = panels.ReceivedPanel(), panels.SpectrumPanel()
         self.nmse, self.ser = panels.NmsePanel(), panels.SerPanel()
         self.rate, self.status, self.complaint = (panels.plain_label() for _ in range(3))
         self.rate.setStyleSheet("font-weight: bold")
         self.complaint.setStyleSheet("color: #a00")
+        self.alarm = panels.plain_label()
+        self.alarm.setStyleSheet("color: white; background: #a00; font-weight: bold; padding: 4px")
         self.complaint.hide()
+        self.alarm.hide()
+        #: The count of each of `_ALARMS`, and when it last changed.
+        self._alarms: dict[str, tuple[int, float]] = {}
         self.controls: dict[str, Any] = {}
         self._lay_out()
         self._timer = QtCore.QTimer(self)
@@ -145,15 +147,19 @@ class LiveWindow(QtWidgets.QWidget):
             for widget in widgets:
                 row.addWidget(widget, stretch=1)
             layout.addLayout(row, stretch)
-        for label in (self.rate, self.status, self.complaint):
+        for label in (self.alarm, self.rate, self.status, self.complaint):
             layout.addWidget(label)
         if self._retune is not None:
             layout.addLayout(self._controls())
-        self.setMinimumSize(760, 580)  # or else the squares would keep it from shrinking
-        self.resize(_SIZE)
+        self.setMinimumSize(760, 540)  # or else the squares would keep it from shrinking
+        self.resize(self._on_screen(_SIZE))
+
+    def _on_screen(self, size: QtCore.QSize) -> QtCore.QSize:
+        screen = self.screen()
+        return size.boundedTo(screen.availableSize() - _FRAME) if screen else size
 
     def resizeEvent(self, event: Any) -> None:
-        side = max(min(int(0.42 * self.height()), (self.width() - 50) // 3), _LEAST_SIDE)
+        side = max(min(int(0.38 * self.height()), (self.width() - 50) // 3), _LEAST_SIDE)
         for panel in self.constellations.values():
             panel.fit(side)
 
@@ -161,7 +167,7 @@ class LiveWindow(QtWidgets.QWidget):
         """GRC's window scrolls rather than grow, which would hide the controls."""
         outer = self.window()
         if outer is not None and outer is not self:
-            outer.resize(outer.size().expandedTo(_SIZE))
+            outer.resize(self._on_screen(outer.size().expandedTo(_SIZE)))
 
     def _controls(self) -> QtWidgets.QHBoxLayout:
         row, s = QtWidgets.QHBoxLayout(), self.scenario
@@ -229,6 +235,18 @@ class LiveWindow(QtWidgets.QWidget):
             levels["lr"] = plan(s).nmse_lr
         return levels
 
+    def _show_alarms(self) -> None:
+        """Each stays in view while its count rises, and for a few seconds more."""
+        now, texts = time.monotonic(), []
+        for name, text in _ALARMS.items():
+            count = self._history.counters.get(name, 0)
+            if name not in self._alarms or self._alarms[name][0] != count:
+                self._alarms[name] = count, now
+            if count and now < self._alarms[name][1] + _SILENT_SECONDS:
+                texts.append(text.format(count))
+        self.alarm.setText(" ".join(texts))
+        self.alarm.setVisible(bool(texts))
+
     def refresh(self) -> None:
         """Draw what `history` holds now."""
         history, s = self._history, self._in_force()
@@ -237,5 +255,6 @@ class LiveWindow(QtWidgets.QWidget):
         for panel in (*self.constellations.values(), self.received, self.ser, self.spectrum):
             panel.refresh(history)
         self.nmse.refresh(history, self._levels(s))
+        self._show_alarms()
         self.rate.setText(secret_rate(s, history))
         self.status.setText(status_text(s, history))
