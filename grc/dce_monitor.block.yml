@@ -31,6 +31,13 @@ parameters:
   dtype: bool
   default: 'True'
   hide: part
+- id: style
+  label: Print as
+  dtype: enum
+  default: "'auto'"
+  options: ["'auto'", "'summary'", "'json'"]
+  option_labels: [Automatic, Summary, JSON]
+  hide: ${ 'part' if verbose else 'all' }
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
@@ -58,7 +65,7 @@ templates:
   imports: from gnuradio import dce
   make: |
     <% win = 'self._%s_win' % id %>\
-    dce.monitor(${scenario}, ${reference}, ${frames}, ${window}, ${verbose})
+    dce.monitor(${scenario}, ${reference}, ${frames}, ${window}, ${verbose}, ${style})
     % if window():
     ${win} = self.${id}.widget
     ${gui_hint() % win}
@@ -82,7 +89,9 @@ documentation: |
       True channels from: On radios with sounding off, only SER and AN leakage are measured.
       Frames (0 for no end): End this flowgraph after this many.
       Show the window: This needs QT GUI as the flowgraph's Generate Options.
-      Print at the end: Print the means as one line of JSON.
+      Print at the end: Print the means when the flowgraph stops.
+      Print as: A short summary, or one line of JSON. Automatic gives the summary to GRC's console
+          and to a terminal, and JSON to a file or another program.
       GUI Hint: Where the window goes in the layout.
 
 file_format: 1

@@ -27,6 +27,13 @@ parameters:
   dtype: bool
   default: 'True'
   hide: part
+- id: style
+  label: Print as
+  dtype: enum
+  default: "'auto'"
+  options: ["'auto'", "'summary'", "'json'"]
+  option_labels: [Automatic, Summary, JSON]
+  hide: ${ 'part' if verbose else 'all' }
 
 inputs:
 - domain: message
@@ -43,7 +50,7 @@ asserts:
 
 templates:
   imports: from gnuradio import dce
-  make: dce.scorer(${scenario}, ${reference}, ${frames}, ${verbose})
+  make: dce.scorer(${scenario}, ${reference}, ${frames}, ${verbose}, ${style})
   callbacks:
   - set_scenario(${scenario})
 
@@ -63,6 +70,8 @@ documentation: |
           SER and AN leakage are measured.
       Frames (0 for no end): End this flowgraph after this many; 0 never ends it. With several
           scorers, it ends once all have their frames.
-      Print at the end: Print the means as one line of JSON.
+      Print at the end: Print the means when the flowgraph stops.
+      Print as: A short summary, or one line of JSON. Automatic gives the summary to GRC's console
+          and to a terminal, and JSON to a file or another program.
 
 file_format: 1

@@ -91,6 +91,8 @@ class ofdm_air(Block):
         self._step = min(lead // 8 if self._speed else lead - 2 * waveform.symbol, _MAX_STEP)
         self._awaited = set(NODES) if one_run else {"tx", "lr"}
         self._nodes: dict[str, _Node] = {}
+        #: The nodes in this flowgraph. They leave only when it stops, and some before the air.
+        self._own: set[str] = set()
         self._senders: dict[str, int] = {}
         #: What each node was sent last. One that was just being stopped asks for it again.
         self._last: dict[str, AirMessage] = {}
@@ -103,7 +105,8 @@ class ofdm_air(Block):
     def begin(self) -> None:
         self._socket = self._endpoint.open(router_mandatory=True, sndhwm=64)
         sources = [b for b in self.flowgraph.blocks.values() if isinstance(b, air_source)]
-        self._awaited |= {source.node for source in sources if source.address == self._address}
+        self._own = {source.node for source in sources if source.address == self._address}
+        self._awaited |= self._own
         self.spawn(self._serve)
 
     def end(self) -> None:
@@ -131,7 +134,8 @@ class ofdm_air(Block):
     def _tell(self, name: str, burst: Burst) -> None:
         if not self._send(self._nodes[name].identity, burst):
             del self._nodes[name]
-            self.count("departures", "" if self._one_run else f"{name} has left")
+            expected = self._one_run or name in self._own
+            self.count("departures", "" if expected else f"{name} has left")
 
     def _on_message(self, identity: bytes, message: bytes) -> None:
         try:

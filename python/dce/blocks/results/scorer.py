@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import json
+import os
+import sys
 import threading
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ...core.options import Option
@@ -14,11 +17,22 @@ from ...core.scenario import Scenario
 from ...protocol.burst import Burst
 from ...protocol.burst_types import EstimateBurst, SymbolBurst
 from ...scoring.frame_scores import FrameScores
+from ...scoring.wording import short_summary
 from ..framework.base import Block, choice
 from ..framework.stalls import FRAMES_IN_A_ROW, PEER_SECONDS, Wait
 from ..steps.frame_clock import frame_clock
 
 _SURE_FRAMES = 256  # so many frames without some burst are no matter of timing
+
+
+def _a_person_reads() -> bool:
+    """Whether standard output is a terminal or GRC's console, which reads it through a pipe."""
+    try:
+        parent = Path(f"/proc/{os.getppid()}/cmdline").read_bytes().split(b"\0")
+    except OSError:
+        parent = []
+    grc = (b"gnuradio-companion", b"gnuradio.grc")
+    return sys.stdout.isatty() or any(word.endswith(grc) for word in parent)
 
 
 class scorer(Block):
@@ -27,14 +41,16 @@ class scorer(Block):
     `reference` is "air" where the emulated air gives the true channels, and "sounding" on radios.
     `metrics` gives a burst of figures for each frame and receiver. Once LR and UR (with
     "sounding", either) have `frames` frames, if that is not 0, its flowgraph ends; with several
-    such scorers, once all have theirs. With `verbose` the means are printed as one line of JSON
-    whenever the flowgraph stops.
+    such scorers, once all have theirs. With `verbose` the means are printed whenever the flowgraph
+    stops.
 
     Args:
         scenario: The settings on which all roles agree.
         reference: "air" or "sounding".
         frames: How many frames to score before the flowgraph ends, or 0 for no end.
         verbose: Whether to print the means when the flowgraph stops.
+        style: "summary" for a few lines, or "json" for one line of JSON. "auto" gives the summary
+            to a terminal and to GRC's console, and JSON to a file or another program.
 
     Examples:
         >>> from gnuradio import dce, gr
@@ -47,14 +63,19 @@ class scorer(Block):
     """
 
     def __init__(
-        self, scenario: Scenario, reference: str = "air", frames: int = 0, verbose: bool = False
+        self,
+        scenario: Scenario,
+        reference: str = "air",
+        frames: int = 0,
+        verbose: bool = False,
+        style: str = "auto",
     ) -> None:
         super().__init__(scenario)
         has_truth = self._has_truth = choice("reference", reference, "air", "sounding") == "air"
         self._board = FrameScores(scenario, has_truth)
         self._enough = min if has_truth else max
         self._frames = Option("", int, low=0).convert("frames", frames)
-        self._verbose = verbose
+        self._verbose, self._style = verbose, choice("style", style, "auto", "summary", "json")
         self._lock = threading.Lock()
         #: How many bursts of each stage and node have come.
         self._seen: Counter[tuple[str, str | None]] = Counter()
@@ -147,4 +168,6 @@ class scorer(Block):
         if max(self._seen.values(), default=0) >= _SURE_FRAMES and (wait := self.waiting()):
             self.flowgraph.stalls.say(self, wait)
         if self._verbose:
-            print(json.dumps(self.summary()), flush=True)
+            words = _a_person_reads() if self._style == "auto" else self._style == "summary"
+            summary = self.summary()
+            print("\n".join(short_summary(summary)) if words else json.dumps(summary), flush=True)

@@ -13,7 +13,7 @@ from .composite import Composite
 class monitor(Composite):
     """Scores the `results` of the role blocks, which all go to `in`, and can show them.
 
-    `reference`, `frames` and `verbose` are those of the `scorer`, and so is the output `metrics`.
+    `reference`, `frames`, `verbose`, `style` and the output `metrics` are those of the `scorer`.
     With `window`, `widget` is the window of a `live_view` with its controls. The window also shows
     the text or the picture in a receiver's `pdus`, if they are wired to the input `pdus`.
 
@@ -23,6 +23,7 @@ class monitor(Composite):
         frames: How many frames to score before the flowgraph ends, or 0 for no end.
         window: Whether to make the live window.
         verbose: Whether to print the means when the flowgraph stops.
+        style: "summary", "json", or "auto" for the summary where a person reads it.
 
     Examples:
         >>> monitor(Scenario()).summary()["frames_lr"]
@@ -36,9 +37,10 @@ class monitor(Composite):
         frames: int = 0,
         window: bool = False,
         verbose: bool = False,
+        style: str = "auto",
     ) -> None:
         super().__init__([], [])
-        self._scorer = scorer(scenario, reference, frames, verbose)
+        self._scorer = scorer(scenario, reference, frames, verbose, style)
         results, pdus = self.take("in"), self.take("pdus")
         metrics = self.chain(results, self._scorer)[0], "metrics"
         self.give("metrics", metrics)
