@@ -59,7 +59,34 @@ def test_the_limit_of_movement_follows_the_frame_period_the_lead_time_and_the_sc
 
 
 def test_an_n310_is_offered_only_even_decimations_of_its_clock():
-    assert shared_rates(*load(example("n310"))) == [0.25e6, 0.5e6, 1.25e6, 2.5e6]
+    assert shared_rates(*load(example("n310"))) == [0.5e6, 1.25e6, 2.5e6]
+
+
+@pytest.mark.parametrize(
+    ("keys", "lowest"),
+    [
+        ("frequency = 915e6", 0.25e6),  # 4 ppm are 3.7 kHz
+        ("frequency = 2.45e9", 1e6),  # 9.8 kHz
+        ("frequency = 5.8e9", 2e6),  # 23 kHz
+        ('frequency = 5.8e9\nclock_source = "gpsdo"', 0.25e6),
+        ("frequency = 5.8e9\nfft_size = 256", None),
+    ],
+)
+def test_no_rate_is_offered_whose_spacing_is_under_two_b210s_offset(tmp_path, keys, lowest):
+    text = example("b210").read_text().replace("frame_period", "# frame_period")
+    (tmp_path / "t.toml").write_text(f"{keys}\n{text}")
+    assert min(shared_rates(*load(tmp_path / "t.toml")), default=None) == lowest
+    said = findings(tmp_path / "t.toml", host(1e-3, 1e-3))["recommended"]
+    assert said.state == ("ok" if lowest else "warning")
+
+
+def test_a_measured_transport_replaces_the_assumed_one():
+    measure = host(1e-3, 1e-3)
+    said = [*check_speed(*load(example("b210")), measure, {"tx": 0.0108, "ur": 1})][-1].detail
+    assert "11 ms for the radio's transport, which is measured" in said
+    assert 11 < float(re.search(r'lead_time = "(.*?) ms', said)[1]) <= 13
+    assumed = findings(example("b210"), measure)["recommended"].detail
+    assert "2 ms for the radio's transport, which is assumed" in assumed
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -70,13 +97,13 @@ def test_a_file_with_the_recommended_keys_suits_its_radios_and_the_host(tmp_path
     keys, text = said.split(". That")[0].split(", "), example(name).read_text()
     for key in keys:
         text = re.sub(rf"(?m)^{key.split()[0]} =.*", "", text)
-    (tmp_path / "t.toml").write_text("\n".join([*keys, 'frequency = "915 MHz"', text]))
+    (tmp_path / "t.toml").write_text("\n".join([*keys, 'frequency = "1.3 GHz"', text]))
     _, s, w = loaded = load(tmp_path / "t.toml")
     after = findings(tmp_path / "t.toml", measure)
     assert {f.state for f in (*check_devices(*loaded), *after.values())} == {"ok"}
     assert w.lead_time >= 0.002 + 0.002 * slowness * s.codewords / 32
     doppler = min(0.1 * w.sample_rate / frame_samples(s, w), 0.04 / w.lead_time)
-    assert f"{doppler * 0.3276:.2g} m/s at 0.915 GHz" in after["movement"].detail
+    assert f"{doppler * 0.23061:.2g} m/s at 1.3 GHz" in after["movement"].detail
 
 
 def test_frames_are_shortened_only_where_they_are_too_slow_for_walking():

@@ -4,18 +4,19 @@ The expected values are those of UHD's source and manual.
 """
 
 import json
+import os
 import re
-import subprocess
 import sys
 
 import pytest
-from gnuradio.dce import InputError, Radio, Scenario, Waveform
+from gnuradio.dce import InputError, Radio, RunError, Scenario, Waveform
 from gnuradio.dce.cli.checks import check_devices
 from gnuradio.dce.cli.flags import Given
 from gnuradio.dce.formats.radio_review import device_concerns, expected_rate
 from gnuradio.dce.formats.testbed import read_testbed
-from support.command import ROOT
-from virtual_usrp.lab import Lab
+from gnuradio.dce.runs.rehearsal import build_module
+from support.command import ROOT, gr_dce
+from virtual_usrp.lab import CACHE, Lab
 
 RADIO = {"frequency": 2.45e9, "tx_gain": 30, "rx_gain": 30}
 EXTERNAL = {"clock_source": "external", "time_source": "external"}
@@ -57,6 +58,10 @@ OTHERS = {
         {"rx_lo_offset": 1e6, "tx_lo_offset": -2e6, "rx_bandwidth": 4e6},
         {},
     ),
+    "slow": ("b210", 2, 0.5e6, {}, {}),
+    "unnamed": (None, 4, 1.25e6, {}, {"model": "n310"}),
+    "low ubx": ("x310", 2, 1e6, {"frequency": 915e6}, {}),
+    "low ubx, slow clock": ("x310", 2, 1e6, {"frequency": 915e6}, {"dboard_clock_rate": "20e6"}),
     "far offset": ("b210", 2, 1e6, {"rx_lo_offset": 12e6}, {}),
 }
 
@@ -68,7 +73,8 @@ def outcomes(tmp_path_factory):
         for number, (name, case) in enumerate((REFUSED | CHANGED | RATES | OTHERS).items()):
             product, count, rate, keys, more = case
             node = "tx" if count == 4 else "lr"
-            args = lab.device(node, product=product, log=folder / f"steps{number}", **more)
+            more = more | ({"product": product} if product else {})
+            args = lab.device(node, log=folder / f"steps{number}", **more)
             cases[name] = [node, count, rate, RADIO | keys | {"args": args}]
         (folder / "cases").write_text(json.dumps(cases))
         lab.on_radio(
@@ -150,6 +156,32 @@ def test_lo_offsets_move_the_los_and_not_the_band(outcomes):
 
 
 @pytest.mark.slow
+def test_a_b210_keeps_its_clock_and_its_filter_when_its_two_channels_start(outcomes):
+    found = outcomes["offsets"]
+    assert found["clocks"] == [16e6, 16e6] and found["bandwidth"] == 4e6
+
+
+@pytest.mark.slow
+def test_a_b210s_packets_take_a_millisecond_and_an_x310s_cannot_be_shortened(outcomes):
+    for name, case, samples in (("slow", OTHERS, 500), ("200/668", RATES, 1996)):
+        assert f"packet {samples}\n" in outcomes[name]["steps"]
+        rate = case[name][2]
+        assert radio_of(case[name]).packet_seconds(rate) == pytest.approx(samples / rate)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "repeat"), [("low ubx", False), ("low ubx, slow clock", True)])
+def test_an_x310s_phases_repeat_only_with_the_right_clock_and_a_pps_edge(outcomes, name, repeat):
+    assert ("phases lost" not in outcomes[name]["steps"]) == repeat
+    assert radio_of(OTHERS[name]).phases_repeat == repeat
+
+
+@pytest.mark.slow
+def test_a_device_that_the_arguments_do_not_name_is_asked(outcomes):
+    assert outcomes["unnamed"]["device"] == "n310"
+
+
+@pytest.mark.slow
 def test_a_b210_is_told_to_drop_the_rest_of_a_late_burst(outcomes):
     assert "send next_burst" in outcomes["offsets"]["steps"]
 
@@ -167,6 +199,9 @@ def test_a_b210_is_told_to_drop_the_rest_of_a_late_burst(outcomes):
         ('[lr]\nargs = "type=b200"\nrx_lo_offset = 1e5', "into the band"),
         ('[lr]\nargs = "type=b200"\nrx_lo_offset = 1e6\nrx_bandwidth = 2e6', "at least 3e.06"),
         ('guard_time = "32 us"\n[lr]\nargs = "type=n3xx"', "140 us to start sending"),
+        ('frequency = 9e8\n[tx]\nargs = "type=x300"', "dboard_clock_rate=20e6"),
+        ('sample_rate = 5e5\n[tx]\nargs = "type=b200"\n[lr]\nargs = "type=b200"',
+         "may reach 9.8 kHz, but a receiver acquires 7.4 kHz"),
         ('calibration = false\n[tx]\nargs = "addr=x"', "calibration is off"),
         ('[lr]\nargs = "type=n3xx,product=n320"', "not checked"),
         ('[lr]\nargs = "clock_source=gpsdo"\nclock_source = "internal"', "gpsdo in args is not"),
@@ -214,6 +249,16 @@ def test_two_boards_on_gpsdos_are_refused_before_uhd_is_opened():
 )
 def test_a_rehearsal_stops_at_a_bad_file(tmp_path, text, words):
     (tmp_path / "t.toml").write_text(f'lead_time = 0.08\n{text}\n[lr]\nargs = "type=b200"')
-    command = [sys.executable, "-m", "virtual_usrp.rehearsal", tmp_path / "t.toml"]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT / "tests")
+    done = gr_dce("rehearse", tmp_path / "t.toml", env=os.environ | CACHE)
     assert done.returncode == 2 and words in done.stderr, done.stderr
+
+
+def test_a_rehearsal_names_the_packages_that_it_lacks(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(RunError, match=r"apt install g\+\+ util-linux$"):
+        build_module(print)
+    (tmp_path / "g++").write_text('#!/bin/sh\ncase "$*" in *zmq.h*) exit 1;; esac')
+    (tmp_path / "g++").chmod(0o755)
+    with pytest.raises(RunError, match=r"apt install util-linux libzmq3-dev$"):
+        build_module(print)

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import os
 import re
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import pytest
 from gnuradio import dce
 from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 from support.command import GR_DCE, ROOT, refusal
-from virtual_usrp.lab import Lab, isolated
+from virtual_usrp.lab import CACHE, Lab, isolated
 
 pytestmark = pytest.mark.slow
 RADIO = {"frequency": "2.4503 GHz", "tx_gain": 10, "rx_gain": 20}
@@ -39,12 +40,23 @@ def test_three_radios_come_within_1_db_of_the_loopbacks_gap(tmp_path, scheme):
         lab.radio_role(
             "tx", RADIO | SHARED_CLOCK | {"args": lab.device("tx", 2, log=tmp_path / "steps")}
         )
-        for node in ("ur", "lr"):
-            lab.radio_role(node, RADIO | {"args": lab.device(node)}, "--record", tmp_path / "r")
+        if scheme == "reciprocal":
+            for node in ("ur", "lr"):
+                radio = RADIO | {"args": lab.device(node)}
+                lab.radio_role(node, radio, "--record", tmp_path / "r")
+        else:  # LR and UR are channels of one device
+            args = lab.device("lr", ur_channels=2, serial=7, log=tmp_path / "shared")
+            radio, guest = RADIO | {"args": args}, RADIO | {"args": args, "channels": [2, 3]}
+            lab.radio_role("lr", radio, "--record", tmp_path / "r", ur=guest)
         lab.wait(
             lambda: min(len(results(tmp_path / "r", node)) for node in ("lr", "ur")) >= 60, 250
         )
-        lr, ur, _ = (lab.stop(node) for node in ("lr", "ur", "tx"))
+        if scheme != "reciprocal":
+            lab.radio_role("ur", RADIO | {"args": lab.device("ur", serial=7)})
+            assert lab.exit_code("ur") == 1 and "two processes cannot open" in lab.log("ur")
+            assert "radiates" not in (tmp_path / "shared").read_text()
+        lr = lab.stop("lr")
+        ur, _ = lr if "guests" in lr else lab.stop("ur"), lab.stop("tx")
     scenario = dce.Scenario(scheme=scheme, profile="hardened", codewords=0, seed=1)
     room = dce.Impairments(cfo_hz=1000, clock_ppm=2, rf_mismatch=True)
     expected = OfdmLink(
@@ -58,6 +70,7 @@ def test_three_radios_come_within_1_db_of_the_loopbacks_gap(tmp_path, scheme):
 
     steps = (tmp_path / "steps").read_text().splitlines()
     steps.remove("send next_packet")  # the sink's stream starts in a thread of its own
+    steps.remove("packet 1000")
     kinds = [step.split()[0] for step in steps]
     order = ["clock_source", "time_source", "ref_locked", "time_pps", "tune", "lo_locked", "start"]
     assert list(dict.fromkeys(kinds)) == order
@@ -184,24 +197,32 @@ def test_a_seed_and_unset_gains_are_refused_before_uhd_is_opened(tmp_path):
     assert "no [ur] table" in refusal("run", "ur", "--testbed", testbed)
 
 
-def test_doctor_finds_a_radio_when_asked(tmp_path):
-    with Lab(tmp_path, {}, 0.01) as lab:
-        (tmp_path / "t.toml").write_text(
-            'codewords = 1\n[ur]\nargs = "type=virtual"\nfrequency = 1e9\nrx_gain = 0'
-        )
+def test_doctor_finds_a_radio_and_measures_its_transport_without_sending(tmp_path):
+    with Lab(tmp_path, {"nt": 2, "nl": 1}, 0.2) as lab:
+        args = lab.device("tx", model="n310", delay=0.02, log=tmp_path / "steps")
+        settings = "nt = 2\nnl = 1\ncodewords = 1\nsample_rate = 1.25e6"
+        (tmp_path / "t.toml").write_text(f'{settings}\n[tx]\nargs = "{args}"')
         lab.on_radio("doctor", [*GR_DCE, "doctor", "--testbed", tmp_path / "t.toml", "--radios"])
         lab.exit_code("doctor")
-    assert re.search("^ok +radio: .*type: virtual", lab.output("doctor"), re.MULTILINE)
+    said = lab.output("doctor")
+    assert re.search("^ok +radio: .*type: virtual", said, re.MULTILINE)
+    assert "an N310 takes about 140 us" in said and "send" not in (tmp_path / "steps").read_text()
+    # The device holds each packet for 20 ms, and 1996 samples take 1.6 ms. Load adds to that.
+    assert 21.5 < float(re.search(r"transport .tx.: ([\d.]+) ms", said)[1]) < 100
+    if lead := re.search(r'recommended: .*? lead_time = "([\d.]+) ms', said):
+        assert float(lead[1]) > 20 and "which is measured" in said
 
 
-def test_a_testbed_file_is_rehearsed_with_one_command():
-    command = [
-        ROOT / "tests/virtual_usrp/rehearse",
-        ROOT / "examples/testbeds/b210.toml",
-        "--frames",
-        "6",
-    ]
-    done = subprocess.run(command, capture_output=True, text=True)
+def test_the_old_script_rehearses_records_and_gives_json(tmp_path):
+    script, file = ROOT / "tests/virtual_usrp/rehearse", ROOT / "examples/testbeds/b210.toml"
+    words = ["--frames", "6", "--calibration-frames", "4", "--record", tmp_path, "--json"]
+    done = subprocess.run(
+        [script, file, *words], capture_output=True, text=True, env=os.environ | CACHE
+    )
     assert done.returncode == 0, done.stderr
-    assert "Nt 2, NL 1, NU 1" in done.stdout and "of 6 frames lost" in done.stdout
-    assert "with b210 front ends" in done.stderr
+    result = json.loads(done.stdout)
+    assert result["frames"] == 6 and result["ser_ur"] > 0.2 and "b210 front ends" in done.stderr
+    assert {facts["product"] for node, facts in result["roles"].items() if node != "air"} == {
+        "B210"
+    }
+    assert sorted(path.stem for path in tmp_path.glob("*-data")) == ["lr", "ur"]

@@ -1,36 +1,20 @@
-"""Building the virtual USRP, and running roles on it, each in a network namespace of its own."""
+"""Running roles on the virtual USRP, each in a network namespace of its own."""
 
-import fcntl
-import hashlib
 import json
 import os
-import subprocess
-from pathlib import Path
+from unittest import mock
 
+from gnuradio.dce.runs.rehearsal import build_module
 from support.command import GR_DCE, ROOT
 from support.processes import Processes
 
-_HERE = Path(__file__).parent
+#: The tests build the module once, and not in the user's own cache.
+CACHE = {"XDG_CACHE_HOME": str(ROOT / "build/cache")}
 
 
 def build():
-    """Compile the UHD module unless it is up to date. Returns the folder that holds it alone."""
-    sources = b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.[ch]pp")))
-    driver = subprocess.run(["pkg-config", "--modversion", "uhd"], capture_output=True, check=True)
-    folder = (
-        ROOT / "build" / f"virtual-usrp-{hashlib.sha256(sources + driver.stdout).hexdigest()[:12]}"
-    )
-    folder.mkdir(parents=True, exist_ok=True)
-    with open(folder.parent / "virtual-usrp.lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not (folder / "virtual_usrp.so").exists():
-            flags = ["-std=c++17", "-O1", "-Wall", "-shared", "-fPIC", "-pthread"]
-            part = folder.parent / "virtual_usrp.part"
-            subprocess.run(
-                ["g++", *flags, _HERE / "device.cpp", "-luhd", "-lzmq", "-o", part], check=True
-            )
-            part.rename(folder / "virtual_usrp.so")
-    return folder
+    with mock.patch.dict(os.environ, CACHE):
+        return build_module(print)
 
 
 def isolated(command):
@@ -77,8 +61,9 @@ class Lab(Processes):
     def on_radio(self, name, command):
         self.start(name, isolated(command), env=self._environment)
 
-    def radio_role(self, node, radio, *options):
+    def radio_role(self, node, radio, *options, ur=None):
         """Start `gr_dce run` from a testbed file whose table for `node` is `radio`."""
         testbed = self.folder / f"{node}.toml"
-        testbed.write_text(f"{toml(self.settings)}[{node}]\n{toml(radio)}")
+        guest = f"[ur]\n{toml(ur)}" if ur else ""
+        testbed.write_text(f"{toml(self.settings)}[{node}]\n{toml(radio)}{guest}")
         self.on_radio(node, [*GR_DCE, "run", node, "--testbed", testbed, "--json", *options])

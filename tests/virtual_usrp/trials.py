@@ -19,12 +19,21 @@ def trial(node, count, rate, values):
     radio, said = Radio(**values), io.StringIO()
     try:
         with contextlib.redirect_stderr(said):
-            source, sink = open_side(radio, node, count), open_side(radio, node, count, "length")
+            source, sink = (
+                open_side(radio, node, count, rate=rate),
+                open_side(radio, node, count, "length"),
+            )
             device = BringUp(radio, node, count, rate, source, sink)
     except (InputError, RunError) as error:
         return {"error": str(error)}
+    clock = source.get_clock_rate(0)
     sink.start()  # which opens its stream, and sends nothing
+    source.start()
+    source.stop()
     return {
+        "clocks": [clock, source.get_clock_rate(0)],
+        "bandwidth": source.get_bandwidth(0),
+        "device": device.radio.device.product,
         "said": said.getvalue(),
         "rate": device.sample_rate,
         "frequency": device.frequency,

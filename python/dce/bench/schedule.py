@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..ofdm.waveform import Waveform, frame_samples, stage_slots
 
 #: Above this share of a core, a role has no room left to catch up after a hiccup.
 MOST_LOAD = 0.5
-#: Seconds allowed for samples to come from the radio and go back. This is assumed, not measured.
+#: Seconds allowed for samples to come from the radio and go back. It is assumed if none is opened.
 TRANSPORT_SECONDS = 0.002
 WALKING = 1.0  #: metres a second
 _LIGHT = 299_792_458.0
@@ -55,6 +55,8 @@ class HostCosts:
     a_frame: Mapping[str, float]
     a_sample: Mapping[str, float]
     answers: Sequence[Answer]
+    #: The seconds that samples take from the radio and back, at a sample rate.
+    transport: Callable[[float], float] = field(default=lambda rate: TRANSPORT_SECONDS)
 
     def load(self, node: str, rate: float, period: float) -> float:
         """Return the share of a core that `node` needs, with a frame every `period` seconds."""
@@ -66,7 +68,7 @@ class HostCosts:
 
     def lead_time(self, rate: float) -> float:
         """Return the lead time that covers Tx's turnaround and the transport."""
-        return _rounded_up(_LEAD_MARGIN * self.turnaround(rate) + TRANSPORT_SECONDS)
+        return _rounded_up(_LEAD_MARGIN * self.turnaround(rate) + self.transport(rate))
 
 
 def _rounded_up(seconds: float) -> float:

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib.metadata
 import os
 import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..core.errors import InputError
+from ..core.errors import InputError, RunError
 from ..core.scenario import Scenario
 from ..formats import radio_review
+from ..formats.sharing import shares_a_device, sharing_concerns
 from ..formats.testbed import Testbed
 from ..ofdm.waveform import Waveform, antennas, frame_samples
 from .commands.install_blocks import PACKAGE, grc_config, own_definitions
@@ -130,7 +133,7 @@ def check_extras() -> Iterator[Finding]:
             yield Finding(purpose, "warning", f"{modules} is missing", fix)
 
 
-def check_testbed(path: str, can_run: bool) -> Iterator[Finding]:
+def check_testbed(path: str, can_run: bool, ask_radios: bool = False) -> Iterator[Finding]:
     """A testbed file's validity, and whether this host could keep up with each of its roles."""
     try:
         testbed = read_settings(path)
@@ -142,15 +145,46 @@ def check_testbed(path: str, can_run: bool) -> Iterator[Finding]:
     except InputError as error:
         yield Finding("testbed", "invalid", str(error), f"edit {path}")
         return
+    shared = False
+    with contextlib.suppress(InputError):  # each role's own check reports it
+        shared = shares_a_device(testbed, scenario)
     for node in testbed.radios:
         try:
-            build_setup(Given({}), path, node)
+            build_setup(Given({}), path, "lr" if node == "ur" and shared else node)
             yield Finding(f"testbed [{node}]", "ok", "valid")
         except InputError as error:
             yield Finding(f"testbed [{node}]", "invalid", str(error), f"edit {path}")
+    delays: dict[str, float] = {}
+    if can_run and ask_radios:
+        yield from _open_radios(testbed, scenario, waveform, delays)
     yield from check_devices(testbed, scenario, waveform)
     if can_run:
-        yield from _check_speed(testbed, scenario, waveform)
+        yield from _check_speed(testbed, scenario, waveform, delays)
+
+
+def _open_radios(
+    testbed: Testbed, scenario: Scenario, waveform: Waveform, delays: dict[str, float]
+) -> Iterator[Finding]:
+    """Listen with each radio that answers. Fills `delays`, and puts its product into `testbed`."""
+    from ..runs.process import logs_to_stderr
+    from ..runs.transport import transport_delay
+
+    for node, radio in testbed.radios.items():
+        found, check = list(check_radios([radio.args])), f"transport [{node}]"
+        if found[0].state != "ok" and (host := testbed.hosts.get(node)):
+            found = [replace(found[0], state="warning", fix=f"check it on {host}")]
+        yield from found
+        if found[0].state != "ok":
+            continue
+        try:
+            count = antennas(scenario, node)
+            with logs_to_stderr():
+                delays[node], testbed.radios[node] = transport_delay(
+                    radio.check_device(node, count), node, count, waveform.sample_rate
+                )
+            yield Finding(check, "ok", f"{delays[node] * 1e3:.2f} ms, with the filling of a packet")
+        except (InputError, RunError) as error:
+            yield Finding(check, "fault", str(error), "mend that, and check again")
 
 
 def check_devices(testbed: Testbed, scenario: Scenario, waveform: Waveform) -> Iterator[Finding]:
@@ -177,9 +211,16 @@ def check_devices(testbed: Testbed, scenario: Scenario, waveform: Waveform) -> I
             rates[node] = rate
     for concern in radio_review.unequal_rates(rates):
         yield Finding("sample rate", "invalid", concern.cause, concern.fix)
+    for concern in radio_review.far_carriers(testbed.radios, waveform):
+        yield Finding("carrier offset", "warning", concern.cause, concern.fix)
+    for concern in sharing_concerns(testbed, scenario):
+        state = "invalid" if concern.fatal else "warning"
+        yield Finding("device sharing", state, concern.cause, concern.fix)
 
 
-def _check_speed(testbed: Testbed, scenario: Scenario, waveform: Waveform) -> list[Finding]:
+def _check_speed(
+    testbed: Testbed, scenario: Scenario, waveform: Waveform, delays: dict[str, float]
+) -> list[Finding]:
     from ..bench.host import host_costs
     from ..runs.process import logs_to_stderr
 
@@ -189,7 +230,7 @@ def _check_speed(testbed: Testbed, scenario: Scenario, waveform: Waveform) -> li
         busy.append(Finding("host", "warning", detail, "stop other programs, and check again"))
     measure = partial(host_costs, waveform=waveform, nodes=list(testbed.radios))
     with logs_to_stderr():
-        return busy + list(check_speed(testbed, scenario, waveform, measure))
+        return busy + list(check_speed(testbed, scenario, waveform, measure, delays))
 
 
 def check_radios(args: list[str]) -> Iterator[Finding]:

@@ -82,15 +82,16 @@ def _click_option(name: str, kind: type[Settings]) -> Callable[[Command], Comman
     return option(flag(name), name, metavar="|".join(forms) or None)
 
 
-def settings_options(*kinds: type[Settings]) -> Callable[[Command], Command]:
+def settings_options(*kinds: type[Settings], config: bool = True) -> Callable[[Command], Command]:
     """Give a command `--config` and a flag for each setting; it receives them as `given`."""
     specs = {name: spec for kind in kinds for name, spec in kind.options().items()}
     owners = {name: kind for kind in kinds for name in kind.options()}
 
     def decorate(function: Command) -> Command:
         @functools.wraps(function)
-        def with_given(config: str | None, **arguments: Any) -> Any:
-            values = read_scenario_file(config) if config is not None else {}
+        def with_given(**arguments: Any) -> Any:
+            path = arguments.pop("config", None)
+            values = read_scenario_file(path) if path is not None else {}
             for name, spec in specs.items():
                 if (value := arguments.pop(name)) is not None:
                     values[name] = spec.convert(flag(name), value)
@@ -99,7 +100,8 @@ def settings_options(*kinds: type[Settings]) -> Callable[[Command], Command]:
         wrapped: Command = with_given
         for name in reversed(specs):
             wrapped = _click_option(name, owners[name])(wrapped)
-        return click.option("--config", metavar="FILE", help="A TOML settings file.")(wrapped)
+        file = click.option("--config", metavar="FILE", help="A TOML settings file.")
+        return file(wrapped) if config else wrapped
 
     return decorate
 

@@ -19,7 +19,7 @@ _OWN = "Options"
 _GROUPS = {
     _OWN: "",
     "The run": "RunOptions LinkChoice Sampling AuditSettings",
-    "Files and taps": "record tap bytes_tap send receive ur_guess calibration_file",
+    "Files and taps": "record tap bytes_tap send receive ur_guess calibration_file link_key",
     "Scheme and antennas": "Scenario",
     "Powers and protection": (
         "gamma p_ave_db p_tx_db p_lr_db artificial_noise target_ser_ur hold_frames ur_taps outage"
@@ -35,6 +35,7 @@ _GROUPS = {
         " ur_similarity tx_antenna_loss_db tx_antenna_loss_from"
     ),
     "Emulated radios": "Impairments",
+    "Emulated faults": "phase_drift_deg tx_antenna_loss_db tx_antenna_loss_from",
     "Emulated interference": (
         "tone_db tone_hz tones tone_spacing_hz traffic_db traffic_share traffic_time"
     ),
@@ -45,6 +46,7 @@ _METAVARS = {
     "record": "DIR", "tap": "ADDRESS", "bytes_tap": "ADDRESS", "address": "ADDRESS", "keys": "FILE",
     "send": "FILE", "receive": "FILE", "calibration_file": "FILE", "baselines": "LIST",
     "retune": "NAME=VALUE,...", "timeout": "S", "seconds": "S", "ur_guess": "FILE",
+    "save_channel": "FILE", "link_key": "FILE",
 }  # fmt: skip
 
 
@@ -127,6 +129,17 @@ PAGES = {
             "Run LR on its USRP": "run lr --testbed lab.toml --frames 1000",
         },
         _RUN | {"link": "flat; ofdm with --testbed", "profile": "paper; hardened on the OFDM link"},
+    ),
+    "rehearse": Page(
+        {"Try a testbed's file, and keep the recordings": "rehearse lab.toml --record trial"},
+        {"profile": "hardened", "hardware": "that of Tx's device", "rf_mismatch": "on"},
+    ),
+    "campaign": Page(
+        {
+            "Rehearse a sweep": "campaign lab.toml --on rehearsal --sweep gamma=0.1,0.3 --out try",
+            "Try five places": "campaign lab.toml --on radios --repeats 5 --pause --out day1",
+        },
+        {"profile": "hardened on the OFDM link, and else paper"},
     ),
     "calibrate": Page(
         {"Calibrate Tx's USRP while LR runs": "calibrate tx.json --testbed lab.toml"},

@@ -11,11 +11,12 @@ import click
 
 from .. import __version__
 from ..core.errors import InputError, RunError, explained
+from ..runs.remote import AS_ROLE
 
 #: Each is the `command` of the module of that name in `commands`, imported when it is asked for.
 COMMANDS = (
-    "quickstart", "plan", "simulate", "figures", "audit", "loopback", "run", "calibrate", "replay",
-    "watch", "keys", "doctor", "survey", "install-blocks", "bench",
+    "quickstart", "plan", "simulate", "figures", "audit", "loopback", "run", "rehearse", "campaign",
+    "calibrate", "replay", "watch", "keys", "doctor", "survey", "install-blocks", "bench",
 )  # fmt: skip
 
 
@@ -49,6 +50,11 @@ def main() -> NoReturn:
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     try:
+        if sys.argv[1:2] == [AS_ROLE]:
+            from ..runs import process
+
+            process.main(*sys.argv[2:4])
+            sys.exit(0)
         code = gr_dce.main(sys.argv[1:] or ["--help"], "gr_dce", standalone_mode=False)
     except click.ClickException as error:
         _fail(error.format_message(), 2)

@@ -13,6 +13,7 @@ from typing import Any
 from ..channels.sample_air import world_of
 from ..core.errors import InputError
 from ..core.scenario import Scenario
+from ..formats.sharing import ADVICE, shares_a_device
 from ..ofdm.waveform import Waveform, frame_samples
 from ..protocol.null_meter.pooled import in_words
 from ..protocol.planner import plan, plan_on
@@ -45,7 +46,7 @@ _ROUTINE = {
 
 def build_setup(given: Given, testbed: str | None = None, node: str = "", **defaults: Any) -> Setup:
     """Return the checked setup of a run. `defaults` are for the run's options."""
-    radio = None
+    radio = file = None
     if testbed is not None:
         file = read_settings(testbed)
         if node not in file.radios:
@@ -53,6 +54,8 @@ def build_setup(given: Given, testbed: str | None = None, node: str = "", **defa
                 f"{testbed}: there is no [{node}] table" if node != "air" else "radios need no air"
             )
         given, radio = Given(file.settings | given.values | {"link": "ofdm"}), file.radios[node]
+    if node in ("ur", "air"):  # the settings file is shared, but the key is not
+        given = Given(given.values | {"link_key": ""})
     options = given.build(RunOptions, **defaults)
     ofdm = options.link == "ofdm"
     scenario = scenario_on(given, options.link, "hardened" if ofdm else "paper")
@@ -72,8 +75,12 @@ def build_setup(given: Given, testbed: str | None = None, node: str = "", **defa
     if radio is None and node in ("", "air"):  # a bad channel is refused before a process starts
         room = setup.impairments
         (world_of(scenario, setup.waveform, room) if ofdm else World(scenario, room)).checked()
-    if radio is not None:
+    if file and radio:
         radio.check(scenario, node)
+        if shares_a_device(file, scenario) and node != "tx":
+            if node == "ur":
+                raise InputError(f"lr and ur name the same device: {ADVICE}")
+            setup = replace(setup, ur_radio=file.radios["ur"].check(scenario, "ur"))
     check_payload(setup)
     print_remarks(plan_on(scenario, setup.blank_frame))
     return setup
@@ -89,6 +96,11 @@ def events(counters: Mapping[str, int]) -> str:
     return ", ".join(
         f"{n.replace('_', ' ')} {c}" for n, c in counters.items() if c and n not in _ROUTINE
     )
+
+
+def faults(counters: Mapping[str, int]) -> str:
+    """Return the `events` but for those of calibrating. One that goes stale is counted apart."""
+    return events({**counters, "calibrations": 0, "frames_calibration": 0})
 
 
 @contextlib.contextmanager
@@ -111,7 +123,7 @@ def live_status(title: str, frames: int) -> Iterator[Callable[[Mapping[str, Any]
             update(status.get("frames", 0), text)
             if not sys.stderr.isatty() and time.monotonic() > due:
                 due = time.monotonic() + _LINE_SECONDS
-                note(f"{status.get('frames', 0)} frames {text}".strip(), title)
+                note(f"{status.get('frames', 0)} frames | {text}".strip(" |"), title)
 
         yield show
 

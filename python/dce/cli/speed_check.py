@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 from ..bench import schedule
 from ..bench.schedule import HostCosts
 from ..core.errors import InputError
 from ..core.scenario import Scenario
 from ..formats import radio_review
+from ..formats.devices import PACKET_SECONDS
 from ..formats.radio import Radio
+from ..formats.radio_review import USUAL_FREQUENCY
 from ..formats.testbed import Testbed
 from ..ofdm.waveform import Waveform, antennas, blank_frame, frame_samples
 from ..protocol.planner import plan_on
@@ -18,7 +21,6 @@ from .output import Finding
 
 # Four channels at a higher rate would overfill a gigabit link.
 _RATES = (0.25e6, 0.5e6, 1e6, 1.25e6, 2e6, 2.5e6, 4e6, 5e6)
-_USUAL_FREQUENCY = 2.45e9
 _FEWEST_CODEWORDS = 8
 
 
@@ -31,11 +33,12 @@ def _suits(radio: Radio, rate: float, channels: int) -> bool:
 
 
 def shared_rates(testbed: Testbed, scenario: Scenario, waveform: Waveform) -> list[float]:
-    """Return the rates that suit all radios, or the file's own if that cannot be told."""
+    """Return the rates that suit all radios, and at which each can acquire Tx's carrier."""
     radios = [(radio, antennas(scenario, node)) for node, radio in testbed.radios.items()]
-    rates = dict.fromkeys((*_RATES, waveform.sample_rate))
+    lowest = radio_review.lowest_rate(testbed.radios, waveform)
+    rates = [rate for rate in dict.fromkeys((*_RATES, waveform.sample_rate)) if rate >= lowest]
     found = [rate for rate in rates if all(_suits(radio, rate, count) for radio, count in radios)]
-    return found or [waveform.sample_rate]
+    return found or [rate for rate in rates if rate == waveform.sample_rate]
 
 
 def _lengths(scenario: Scenario, waveform: Waveform) -> Iterator[Scenario]:
@@ -58,8 +61,8 @@ def _frequency(testbed: Testbed) -> float | None:
 
 def _movement(testbed: Testbed, scenario: Scenario, waveform: Waveform) -> str:
     doppler, frequency = schedule.most_doppler(scenario, waveform), _frequency(testbed)
-    speed = schedule.speed_of(doppler, frequency or _USUAL_FREQUENCY)
-    where = f"at {(frequency or _USUAL_FREQUENCY) / 1e9:g} GHz"
+    speed = schedule.speed_of(doppler, frequency or USUAL_FREQUENCY)
+    where = f"at {(frequency or USUAL_FREQUENCY) / 1e9:g} GHz"
     unset = "" if frequency else " (the file sets no frequency)"
     return f"{doppler:.2g} Hz of Doppler, which is {speed:.2g} m/s {where}{unset}"
 
@@ -81,7 +84,20 @@ def _as_it_stands(scenario: Scenario, waveform: Waveform, costs: HostCosts) -> I
             yield Finding(check, "ok", detail)
 
 
-def _recommendation(testbed: Testbed, scenario: Scenario, w: Waveform) -> Finding:
+def _transport(testbed: Testbed, delays: Mapping[str, float], at: float, rate: float) -> float:
+    """Return the transport's seconds at `rate`. Any `delays` were measured `at` another."""
+    radios = testbed.radios
+    if "tx" not in delays:
+        longest = max(PACKET_SECONDS, *(radio.packet_seconds(rate) for radio in radios.values()))
+        return schedule.TRANSPORT_SECONDS - PACKET_SECONDS + longest
+    return max(
+        max(delay - radios[node].packet_seconds(at), 0) + radios[node].packet_seconds(rate)
+        for node, delay in delays.items()
+        if node != "ur"
+    )
+
+
+def _recommendation(testbed: Testbed, scenario: Scenario, w: Waveform, transport: str) -> Finding:
     keys = [f'sample_rate = "{w.sample_rate / 1e6:g} MS/s"']
     for name in ("lead_time", "max_lead_time", "frame_period"):
         keys.append(f'{name} = "{getattr(w, name) * 1e3:g} ms"')
@@ -90,8 +106,7 @@ def _recommendation(testbed: Testbed, scenario: Scenario, w: Waveform) -> Findin
         keys.append(f'rx_lo_offset = "{0.75 * w.sample_rate / 1e6:g} MHz"')
     detail = (
         f"{', '.join(keys)}. That allows {_movement(testbed, scenario, w)}. The lead time includes"
-        f" {schedule.TRANSPORT_SECONDS * 1e3:g} ms for the radio's transport, which is assumed:"
-        " raise it if bursts are late."
+        f" {transport}: raise it if bursts are late."
     )
     return Finding("recommended", "ok", detail)
 
@@ -101,15 +116,17 @@ def check_speed(
     scenario: Scenario,
     waveform: Waveform,
     measure: Callable[[Scenario], HostCosts],
+    delays: Mapping[str, float] | None = None,
 ) -> Iterator[Finding]:
     """Judge the file's timing, and recommend the longest frame that allows walking.
 
     If no frame does, it recommends the longest of those that allow about the most movement.
     """
     rates, frequency = shared_rates(testbed, scenario, waveform), _frequency(testbed)
+    transport = partial(_transport, testbed, delays or {}, waveform.sample_rate)
     best: tuple[float, Scenario, Waveform] | None = None
     for each in _lengths(scenario, waveform):
-        costs = measure(each)
+        costs = replace(measure(each), transport=transport)
         if each is scenario:
             yield from _as_it_stands(scenario, waveform, costs)
             allowed = _movement(testbed, scenario, waveform)
@@ -118,13 +135,19 @@ def check_speed(
             return
         if (fit := schedule.best_schedule(each, waveform, costs, rates)) is None:
             break
-        speed = schedule.speed_of(schedule.most_doppler(each, fit), frequency or _USUAL_FREQUENCY)
+        speed = schedule.speed_of(schedule.most_doppler(each, fit), frequency or USUAL_FREQUENCY)
         if best is None or speed > 1.1 * best[0] or speed >= schedule.WALKING:
             best = speed, each, fit
         if speed >= schedule.WALKING:
             break
-    if best is None:
+    if not rates:
+        for concern in radio_review.far_carriers(testbed.radios, waveform):
+            yield Finding("recommended", "warning", f"nothing: {concern.cause}", concern.fix)
+    elif best is None:
         detail = f"this host is too slow even for {min(rates) / 1e6:g} MS/s"
         yield Finding("recommended", "warning", detail, "lower sample_rate, or use a faster host")
     else:
-        yield _recommendation(testbed, *best[1:])
+        how = "measured" if "tx" in (delays or {}) else "assumed"
+        took = transport(best[2].sample_rate) * 1e3
+        said = f"{took:.2g} ms for the radio's transport, which is {how}"
+        yield _recommendation(testbed, *best[1:], said)

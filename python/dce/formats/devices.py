@@ -6,6 +6,10 @@ import math
 from dataclasses import dataclass
 
 Span = tuple[float, float]
+#: The samples in a radio's packet, unless it is told otherwise; a B210 has a few more.
+PACKET = 1996
+#: A packet is sent only when it is full, so a radio is asked for none that is longer than this.
+PACKET_SECONDS = 0.001
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,10 @@ class Device:
     most_cic: int
     #: Seconds that its transmitter needs at the start of a burst, where UHD gives a figure.
     settling_time: float = 0.0
-    #: Whether timed tuning gives its LOs the same phases at each start.
+    #: Whether timed tuning can give its LOs the same phases at each start.
     phases_repeat: bool = False
+    #: Whether it heeds the stream argument `spp`, which never reaches an RFNoC radio.
+    sizes_packets: bool = False
 
     def fastest_clock(self, channels: int) -> float:
         """Return the highest master clock. A B210's channels share theirs."""
@@ -79,6 +85,7 @@ DEVICES = {
             master_clocks=((220e3, 61.44e6),),
             default_clock=None,
             most_cic=128,
+            sizes_packets=True,
         ),
         Device(
             "x310",

@@ -9,10 +9,17 @@ from ..core.errors import InputError
 from ..core.options import Settings, option
 from ..core.scenario import Scenario
 from ..ofdm.waveform import antennas
-from .devices import DEVICES, Device
+from .devices import DEVICES, PACKET, PACKET_SECONDS, Device
 
 _SOURCES = ("internal", "external", "gpsdo")
 SOURCE_KEYS = ("clock_source", "time_source")
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
 
 
 def check_shared_clock(boards: int, clock_source: str, time_source: str) -> None:
@@ -104,6 +111,24 @@ class Radio(Settings):
             for key in SOURCE_KEYS
         )
         return clock, pps
+
+    @property
+    def phases_repeat(self) -> bool:
+        """Whether the LOs have the same phases at each start. A UBX's depend on its clock."""
+        clocks = ("master_clock_rate", "dboard_clock_rate")
+        master, board = (_number(self.arguments.get(key, "200e6")) for key in clocks)
+        able = self.device is not None and self.device.phases_repeat and master == 200e6
+        return able and ((self.frequency or 1e9) >= 1e9 or board == 20e6)
+
+    def stream_arguments(self, rate: float) -> str:
+        """Return the USRP Source's stream arguments, which keep its packets short at `rate`."""
+        samples = max(16, round(rate * PACKET_SECONDS / 4) * 4)
+        return f"spp={samples}" if samples < PACKET else ""
+
+    def packet_seconds(self, rate: float) -> float:
+        """Return how long one of the receiver's packets takes to fill."""
+        sized = self.device is None or self.device.sizes_packets
+        return min(PACKET / rate, PACKET_SECONDS) if sized else PACKET / rate
 
     @property
     def sending_antenna(self) -> str:

@@ -9,11 +9,15 @@ from dataclasses import dataclass
 from ..core.errors import InputError
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform, antennas
+from ..rooms.hardware import PRESETS
 from .devices import Device, Span
 from .radio import Radio
 
 # Rates further apart than this are more than a receiver's tracking can be asked to follow.
 _RATE_TOLERANCE = 1e-6
+# A receiver acquires a carrier offset of up to this share of the subcarriers' spacing.
+_ACQUIRED = 0.95
+USUAL_FREQUENCY = 2.45e9
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,33 @@ def unequal_rates(rates: Mapping[str, float]) -> Iterator[Concern]:
         )
 
 
+def lowest_rate(radios: Mapping[str, Radio], waveform: Waveform) -> float:
+    """Return the sample rate under which a receiver may not acquire Tx's carrier.
+
+    A radio's own reference may be off by its data sheet's figure, or by an X310's if the radio
+    is unknown. Any other reference is taken to be exact.
+    """
+    errors = {
+        node: PRESETS[r.device.product if r.device else "x310"]["clock_ppm"] * 1e-6
+        for node, r in radios.items()
+        if r.sources[0] == "internal"
+    }
+    apart = errors.pop("tx", 0) + max(errors.values(), default=0)
+    frequency = max((r.frequency or USUAL_FREQUENCY for r in radios.values()), default=0)
+    return float(apart * frequency * waveform.fft_size / _ACQUIRED)
+
+
+def far_carriers(radios: Mapping[str, Radio], waveform: Waveform) -> Iterator[Concern]:
+    """Yield a concern if the radios' carriers may be too far apart for `waveform`."""
+    if waveform.sample_rate < (rate := lowest_rate(radios, waveform)):
+        hertz = _ACQUIRED / waveform.fft_size / 1e3
+        yield Concern(
+            f"the radios' carrier offset may reach {rate * hertz:.1f} kHz, but a receiver acquires"
+            f" {waveform.sample_rate * hertz:.1f} kHz at this sample_rate",
+            f"raise it above {rate / 1e6:.2f} MS/s, or give the radios one reference",
+        )
+
+
 def link_concerns(
     radio: Radio, scenario: Scenario, waveform: Waveform, node: str
 ) -> Iterator[Concern]:
@@ -79,6 +110,11 @@ def link_concerns(
         yield Concern(
             "calibration is off, but a radio's channels each have a phase of their own",
             "turn it on, or the AN will reach LR",
+        )
+    if node == "tx" and device and device.phases_repeat and not radio.phases_repeat:
+        yield Concern(
+            f"with these clocks, the phases of {device.title} are new at each start",
+            "keep its master clock at 200 MHz, and under 1 GHz put dboard_clock_rate=20e6 in args",
         )
     for name in ("rx_lo_offset", "tx_lo_offset")[: 1 + sends]:
         if 0 < abs(offset := getattr(radio, name)) < waveform.sample_rate / 2:

@@ -29,12 +29,14 @@ def private_address() -> Iterator[str]:
 
 
 def setup_of(role: str, setup: Setup) -> Setup:
-    """The seed makes the AN, so the receivers do not get it. LR gets one for its own beams."""
-    seed = setup.scenario.seed
-    if role in ("lr", "ur") and seed is not None:
-        own = int(Randomness(seed, role).words(1)[0])
-        return replace(setup, scenario=replace(setup.scenario, seed=own))
-    return setup
+    """Return what `role` may know. Only Tx and LR get the link key.
+
+    The seed makes the AN, so the receivers do not get it. LR gets one for its own beams.
+    """
+    s = setup.scenario if role in ("tx", "lr") else replace(setup.scenario, link_key="")
+    if role in ("lr", "ur") and s.seed is not None:
+        s = replace(s, seed=int(Randomness(s.seed, role).words(1)[0]))
+    return replace(setup, scenario=s)
 
 
 class Loopback:

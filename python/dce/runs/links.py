@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pmt
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from ..blocks.emulation.air_sink import air_sink
 from ..blocks.emulation.air_source import air_source
@@ -19,6 +19,7 @@ from ..blocks.radio.bring_up import open_side
 from ..blocks.radio.usrp_control import usrp_control
 from ..blocks.results.sigmf_sink import sigmf_sink
 from ..blocks.roles.composite import Port
+from ..formats.sharing import joined
 from ..ofdm.waveform import antennas
 from .setup import PORTS, Setup
 
@@ -50,32 +51,40 @@ def burst_source(setup: Setup, port: str, bind: bool = False) -> zmq_burst_sourc
 def _open_usrp(setup: Setup, node: str) -> tuple[Any, Any, list[Port]]:
     assert setup.radio is not None
     radio = setup.radio.check(setup.scenario, node)
-    count, device = antennas(setup.scenario, node), radio.device
-    if node == "tx" and setup.options.calibration_file and device and not device.phases_repeat:
+    s, guest, device = setup.scenario, setup.ur_radio, radio.device
+    if node == "tx" and setup.options.calibration_file and device and not radio.phases_repeat:
         runtime.log(
             f"warning: tx: the phases of {device.title} may be new at each start, and a stored"
             " calibration is then stale"
         )
-    source = open_side(radio, node, count)
-    sink = open_side(radio, node, count, LENGTH_TAG) if node != "ur" else None
-    control = usrp_control(setup.scenario, setup.waveform, radio, node, source, sink)
+    whole = joined(radio, guest.check(s, "ur"), s) if guest else radio
+    count = antennas(s, node) + s.nu * bool(guest)
+    source = open_side(whole, node, count, rate=setup.waveform.sample_rate)
+    sink = open_side(whole, node, count, LENGTH_TAG) if node != "ur" else None
+    control = usrp_control(s, setup.waveform, radio, node, source, sink, guest)
     return source, sink, [(control, "report")]
 
 
-def sample_link(top: gr.top_block, setup: Setup, node: str, source: Any, sink: Any) -> Link:
-    """Put the role block of `top` between `source` and, but at UR, `sink`."""
+def sample_link(
+    top: gr.top_block, setup: Setup, node: str, source: Any, sink: Any, first: int = 0
+) -> Link:
+    """Put the role block of `top` between `source`, from its output `first`, and any `sink`."""
     block = top.node
     for antenna, port in enumerate(block.sample_inputs):
-        top.connect((source, antenna), port)
+        top.connect((source, first + antenna), port)
     if setup.options.record:
         recorder = sigmf_sink(setup.scenario, setup.waveform, node, setup.options.record)
         top.msg_connect((block, "heard"), (recorder, "in"))
         for antenna in range(len(block.sample_inputs)):
-            top.connect((source, antenna), (recorder, antenna))
+            top.connect((source, first + antenna), (recorder, antenna))
     if sink is None:
         return Link((block, "heard"), None, [])
     for antenna, port in enumerate(block.sample_outputs):
         top.connect(port, (sink, antenna))
+    # A B210 cannot receive on two channels and send on one, so UR's channels send zeros.
+    for antenna in range(setup.scenario.nu if setup.ur_radio else 0):
+        silence = blocks.multiply_const_cc(0)
+        top.connect(block.sample_outputs[0], silence, (sink, setup.scenario.nl + antenna))
     if sink.has_msg_port(pmt.intern("async_msgs")):
         top.msg_connect((sink, "async_msgs"), (block, "async_msgs"))
     return Link((block, "heard"), block.send, [])

@@ -46,7 +46,7 @@ def listen(
             f"{folder.parent} has no room for {needed / 1e9:.3g} GB of samples; lower --seconds,"
             " or set TMPDIR"
         )
-    source = open_side(radio, node, antennas)
+    source = open_side(radio, node, antennas, rate=rate)
     device = BringUp(radio, node, antennas, rate, source)
     count, skipped = (round(span * device.sample_rate) for span in (seconds, _SETTLING_SECONDS))
     top, size = gr.top_block(), gr.sizeof_gr_complex

@@ -5,20 +5,33 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import platform
+import select
 import signal
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+from gnuradio import gr
+
+from .. import __version__
 from ..blocks.framework import runtime
 from ..core.errors import InputError, RunError
 from .graphs import Role
+from .radio_role import role_of
+from .remote import send_files
 from .setup import Setup
 
 _TICK_SECONDS = 0.1
 _DRAIN_SECONDS = 1.0
+#: A role that can transmit stops after so long with no word, and is killed after as long again.
+_LEASE_SECONDS = 5
 
 
 @contextlib.contextmanager
@@ -60,7 +73,8 @@ def run_role(
         while not stopping.wait(_TICK_SECONDS) and not watch(role.status()):
             pass
         deadline = time.monotonic() + _DRAIN_SECONDS  # results on their way to a file or the scorer
-        while not failures and any(b.backlog for b in role.blocks) and time.monotonic() < deadline:
+        blocks = list(runtime.BLOCKS)
+        while not failures and any(b.backlog for b in blocks) and time.monotonic() < deadline:
             time.sleep(0.01)
     finally:
         role.stop()
@@ -74,24 +88,40 @@ def run_role(
     return role.status()
 
 
-def main() -> None:
-    """Run the role that the first argument names, as a child process of `Supervisor`.
+def _obey(commands: IO[bytes], lease: int | None, stop: threading.Event) -> None:
+    """Follow the supervisor's changes of the scenario until it has finished or is lost."""
+    while (ready := select.select([commands], [], [], lease)[0]) and (line := commands.readline()):
+        try:
+            if line.strip():
+                runtime.retune(**json.loads(line))
+        except InputError as error:
+            runtime.log(f"not changed: {error}")
+    signal.alarm(lease or 0)  # writing to a lost connection may block for ever
+    stop.set()
+    if not ready:
+        runtime.log(f"stopping, since the supervisor has been silent for {lease} s")
+
+
+def _host(setup: Setup) -> dict[str, str]:
+    facts = {"host": platform.node(), "gr_dce": __version__, "gnuradio": gr.version()}
+    facts |= {"python": platform.python_version(), "numpy": np.__version__}
+    if setup.radio is not None:
+        from gnuradio import uhd
+
+        facts["uhd"] = uhd.get_version_string()
+    return facts
+
+
+def main(name: str = "", version: str | None = None) -> None:
+    """Run a role as a child process of `Supervisor`, which gives its `version` if it is afar.
 
     Standard input gives the setup, then changes of the scenario, a JSON line each. Its end, which a
-    dead parent causes too, stops the role. Standard output gives the status, a JSON line at a time.
+    dead parent causes too, stops the role. Standard output gives the status, a JSON line at a time,
+    and at the end the recordings of a role that is afar.
     """
     stop = threading.Event()
     commands = open(os.dup(0), "rb", buffering=0)  # noqa: SIM115
-
-    def obey() -> None:
-        for line in commands:
-            try:
-                runtime.retune(**json.loads(line))
-            except InputError as error:
-                runtime.log(f"not changed: {error}")
-        stop.set()
-
-    with logs_to_stderr() as out:
+    with logs_to_stderr() as out, contextlib.ExitStack() as stack:
 
         def tell(status: dict[str, Any]) -> bool:
             with contextlib.suppress(BrokenPipeError):
@@ -99,9 +129,21 @@ def main() -> None:
             return False
 
         try:
-            role = Role(Setup.from_json(commands.readline().decode()), sys.argv[1])
-            threading.Thread(target=obey, daemon=True).start()
-            tell(run_role(role, tell, stop))
+            if version not in (None, __version__):
+                raise RunError(f"it has gr-dce {__version__}, and needs the same {version} as here")
+            setup, folder = Setup.from_json(commands.readline().decode()), None
+            if version and setup.options.record:
+                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="gr-dce-"))
+                setup = replace(setup, options=replace(setup.options, record=folder))
+            role, host = role_of(setup, name or sys.argv[1]), {"host": _host(setup)}
+            lease = _LEASE_SECONDS if version or setup.radio else None
+            threading.Thread(target=_obey, args=(commands, lease, stop), daemon=True).start()
+            if lease and stop.wait(_TICK_SECONDS):  # it was given up while its radio came up
+                return
+            tell(run_role(role, lambda status: tell(status | host), stop) | host)
+            files = [open(path, "rb") for path in (Path(folder).iterdir() if folder else ())]  # noqa: SIM115
+            stack.close()  # nothing is left behind, however the transfer ends
+            send_files(files, out.buffer)  # type: ignore[attr-defined]
         except (InputError, RunError, OSError, ImportError) as error:
             tell({"error": str(error), "bad_input": isinstance(error, InputError)})
             sys.exit(1)

@@ -53,6 +53,8 @@ class Setup:
     first_frame: int = 0
     #: The file descriptors that stand for "-": the one that "tx" reads, and that "lr" writes.
     pipes: dict[str, int] = field(default_factory=dict)
+    #: UR's radio, if it is further channels of LR's device. LR's process then runs both.
+    ur_radio: Radio | None = None
 
     @property
     def ofdm(self) -> bool:
@@ -78,7 +80,7 @@ class Setup:
     def from_json(text: str) -> Setup:
         kinds = {
             "scenario": Scenario, "options": RunOptions, "waveform": Waveform,
-            "impairments": Impairments, "radio": Radio,
+            "impairments": Impairments, "radio": Radio, "ur_radio": Radio,
         }  # fmt: skip
         values = json.loads(text)
         return Setup(**{k: kinds[k](**v) if k in kinds and v else v for k, v in values.items()})

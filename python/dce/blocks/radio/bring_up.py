@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ...core.errors import InputError, RunError
+from ...formats.devices import DEVICES
 from ...formats.radio import Radio, check_shared_clock
 from ...formats.radio_review import master_clock, odd_decimation, span_text
+from ...formats.sharing import ADVICE
 from ..framework import runtime
 
 #: Seconds of the radio's time between a timed command and its effect.
@@ -31,19 +34,23 @@ def _one_line(error: Exception) -> str:
     return " ".join(str(error).split())
 
 
-def open_side(radio: Radio, node: str, count: int, length_tag: str | None = None) -> Any:
-    """Return a stock USRP Source of `count` channels or, given its `length_tag`, a Sink."""
+def open_side(
+    radio: Radio, node: str, count: int, length_tag: str | None = None, rate: float = 1e9
+) -> Any:
+    """Return a USRP Source of `count` channels at `rate` or, given a `length_tag`, a Sink."""
     from gnuradio import uhd
 
     streams = uhd.stream_args("fc32", channels=radio.channel_list(count))
     try:
         if length_tag is None:
+            streams.args = uhd.device_addr(radio.stream_arguments(rate))
             return uhd.usrp_source(radio.args, streams)
         # By default each channel resumes a late or broken burst by itself. Only a B2xx heeds this.
         streams.args = uhd.device_addr("underflow_policy=next_burst")
         return uhd.usrp_sink(radio.args, streams, length_tag)
     except _UHD_ERRORS as error:
-        raise RunError(f"{node}: cannot open {radio.args!r}: {_one_line(error)}") from None
+        busy = f"; if it is in use: {ADVICE}" * ("No devices found" in str(error))
+        raise RunError(f"{node}: cannot open {radio.args!r}: {_one_line(error)}{busy}") from None
 
 
 class BringUp:
@@ -51,19 +58,34 @@ class BringUp:
 
     The order is reference lock, subdevices and rate, time at a PPS edge, timed tuning, LO lock.
     What the device refuses is an error that names the setting; what it changes is a warning.
+    The last channels may be `guests`, each with a port and a gain of its own, which send nothing.
     """
 
     def __init__(
-        self, radio: Radio, node: str, count: int, rate: float, source: Any, sink: Any = None
+        self,
+        radio: Radio,
+        node: str,
+        count: int,
+        rate: float,
+        source: Any,
+        sink: Any = None,
+        guests: Sequence[Radio] = (),
     ) -> None:
         from gnuradio import uhd
 
-        self._uhd, self._radio, self._node, self._source = uhd, radio, node, source
+        self._uhd, self._node, self._source = uhd, node, source
         self._sides = {"receiver": source} | ({"transmitter": sink} if sink else {})
         self._channels, self._boards = range(count), range(source.get_num_mboards())
+        self._own = count - len(guests)
+        self._each = [radio] * self._own + [*guests]
+        #: The settings, with the product that the device is if `args` does not name it.
+        self.radio = radio
+        #: What the device says that it is, and the warnings about it.
+        self.facts: dict[str, Any] = {"warnings": []}
         try:
             clock, pps = self._lock_reference()
             self._choose_channels()
+            self.radio = self._identified(radio)
             #: What the device really chose.
             self.sample_rate = self._set_rate(rate)
             self._set_time(pps)
@@ -77,6 +99,7 @@ class BringUp:
         source.set_blkd_input_timer_value(1)
         for channel in self._channels:
             source.set_min_output_buffer(channel, 1 << 17)
+        self.facts |= {"frequency": self.frequency, "sample_rate": self.sample_rate}
         runtime.log(
             f"{node}: {self.frequency / 1e6:.6f} MHz, {self.sample_rate:.9g} S/s,"
             f" {clock} reference, {pps} PPS"
@@ -96,7 +119,17 @@ class BringUp:
 
     def warn(self, text: object) -> None:
         """Log a warning about this radio, once."""
-        runtime.log_once(f"warning: {self._node}: {text}")
+        if (said := f"{self._node}: {text}") not in self.facts["warnings"]:
+            self.facts["warnings"].append(said)
+            runtime.log(f"warning: {said}")
+
+    def _identified(self, radio: Radio) -> Radio:
+        info = self._source.get_usrp_info(0)
+        product = info["mboard_id"]
+        self.facts |= {"product": product, "serial": info["mboard_serial"]}
+        if radio.device is None and product.lower() in DEVICES:
+            return replace(radio, args=f"{radio.args},product={product.lower()}")
+        return radio
 
     def _locks(self, sensor: str, board: int) -> bool:
         device = self._source
@@ -105,7 +138,7 @@ class BringUp:
         )
 
     def _lock_reference(self) -> tuple[str, str]:
-        device, wanted = self._source, self._radio.sources
+        device, wanted = self._source, self.radio.sources
         check_shared_clock(len(self._boards), *wanted)
         for board in self._boards:
             device.set_clock_source(wanted[0], board)
@@ -131,7 +164,7 @@ class BringUp:
         return clock, pps
 
     def _choose_channels(self) -> None:
-        subdev, last = self._radio.subdev, max(self._radio.channel_list(len(self._channels)))
+        subdev, last = self.radio.subdev, max(self.radio.channel_list(len(self._channels)))
         for name, side in self._sides.items():
             for board in self._boards if subdev else ():
                 before = side.get_subdev_spec(board)
@@ -150,10 +183,13 @@ class BringUp:
                 )
 
     def _set_rate(self, rate: float) -> float:
-        device = self._radio.device
+        device = self.radio.device
         if device and device.default_clock is None:
-            # A B210 refuses too fast a clock only when its stream starts, in a thread that dies.
-            master_clock(self._radio, device, rate, len(self._channels))
+            # Left to itself, a B210 chooses its clock anew when its stream starts. That resets its
+            # filters and its time, or refuses too fast a clock in a thread that dies.
+            self._source.set_clock_rate(
+                master_clock(self.radio, device, rate, len(self._channels)), 0
+            )
         for side in self._sides.values():
             side.set_samp_rate(rate)
         # Setting one direction's rate can move a B210's master clock, and with it the other's.
@@ -169,27 +205,21 @@ class BringUp:
 
     def _set_time(self, pps: str) -> None:
         zero = self._uhd.time_spec(0.0)
-        if pps == "internal":
+        if pps == "internal" and not self.radio.phases_repeat:  # a UBX's phases need the edge
             self._source.set_time_now(zero, 0)
         else:
             self._source.set_time_unknown_pps(zero)  # all motherboards, at one edge
 
-    def _changed(self, key: str, chosen: float, limits: Any, unit: str) -> None:
-        old, new = (
-            span_text((value, value), unit) for value in (getattr(self._radio, key), chosen)
-        )
+    def _changed(self, key: str, asked: float, chosen: float, limits: Any, unit: str) -> None:
+        old, new = (span_text((value, value), unit) for value in (asked, chosen))
         span = span_text((limits.start(), limits.stop()), unit)
         self.warn(f"the radio changed {key} from {old} to {new}; it has {span}")
 
     def _set_front_ends(self) -> None:
-        radio = self._radio
-        wanted = {
-            "receiver": (radio.antenna, "rx_gain"),
-            "transmitter": (radio.sending_antenna, "tx_gain"),
-        }
         for name, side in self._sides.items():
-            port, key = wanted[name]
-            for channel in self._channels:
+            key = "rx_gain" if name == "receiver" else "tx_gain"
+            for channel, radio in enumerate(self._each):
+                port = radio.antenna if name == "receiver" else radio.sending_antenna
                 try:
                     side.set_antenna(port, channel)
                 except _UHD_ERRORS:
@@ -197,19 +227,21 @@ class BringUp:
                         f"antenna is {radio.antenna!r:.40}, but the {name} has"
                         f" {', '.join(side.get_antennas(channel))}"
                     ) from None
-                side.set_gain(gain := getattr(radio, key), channel)
+                limits, silent = side.get_gain_range(channel), channel >= self._own
+                gain = limits.start() if silent and key == "tx_gain" else getattr(radio, key)
+                side.set_gain(gain, channel)
                 if abs((chosen := side.get_gain(channel)) - gain) > 1:
-                    self._changed(key, chosen, side.get_gain_range(channel), "dB")
-        if (bandwidth := radio.rx_bandwidth) is not None:
-            for channel in self._channels:
+                    self._changed(key, gain, chosen, limits, "dB")
+        for channel, radio in enumerate(self._each):
+            if (bandwidth := radio.rx_bandwidth) is not None:
                 limits = self._source.get_bandwidth_range(channel)
                 # A UBX would store any value, though its filter is fixed.
                 self._source.set_bandwidth(chosen := limits.clip(bandwidth), channel)
                 if chosen != bandwidth:
-                    self._changed("rx_bandwidth", chosen, limits, "MHz")
+                    self._changed("rx_bandwidth", bandwidth, chosen, limits, "MHz")
 
     def _tune(self) -> float:
-        radio, when = self._radio, self.now() + COMMAND_LEAD
+        radio, when = self.radio, self.now() + COMMAND_LEAD
         assert radio.frequency is not None
         keys = {"receiver": "rx_lo_offset", "transmitter": "tx_lo_offset"}
         for board in self._boards:

@@ -8,6 +8,7 @@ from typing import Any
 from ...core.scenario import Scenario
 from ...formats.radio import Radio
 from ...formats.radio_review import link_concerns
+from ...formats.sharing import joined
 from ...ofdm.waveform import Waveform, antennas
 from ..framework.base import Block, choice
 from .bring_up import BringUp
@@ -29,6 +30,7 @@ class usrp_control(Block):
         node: "tx", "lr" or "ur".
         source: The node's `uhd.usrp_source`.
         sink: The node's `uhd.usrp_sink`, or None at UR.
+        ur_radio: UR's settings, if its channels follow LR's in the same source and sink.
 
     Examples:
         It touches no radio until it has a frequency. `examples/usrp/` shows it at work.
@@ -47,16 +49,22 @@ class usrp_control(Block):
         node: str,
         source: Any,
         sink: Any = None,
+        ur_radio: Radio | None = None,
     ) -> None:
         super().__init__(scenario)
         self._node = choice("node", node, "tx", "lr", "ur")
         radio.check(scenario, self._node)
-        self._source = source
-        count = antennas(scenario, self._node)
-        self._device = BringUp(radio, self._node, count, waveform.sample_rate, source, sink)
+        self.source = source
+        guests = []
+        if ur_radio is not None:
+            guests = [ur_radio.check(scenario, "ur")] * scenario.nu
+            radio = joined(radio, ur_radio, scenario)
+        count, rate = antennas(scenario, self._node) + len(guests), waveform.sample_rate
+        self._device = BringUp(radio, self._node, count, rate, source, sink, guests)
+        self.facts = self._device.facts
         #: What the device really chose.
         self.sample_rate, self.frequency = self._device.sample_rate, self._device.frequency
-        for concern in link_concerns(radio, scenario, waveform, self._node):
+        for concern in link_concerns(self._device.radio, scenario, waveform, self._node):
             self._device.warn(concern)
         self.offer("report")
 
@@ -65,7 +73,7 @@ class usrp_control(Block):
 
     def _watch(self) -> None:
         """A start that the device takes as late gives no samples, and no message either."""
-        ends = self.flowgraph.stream_ends(self._source.alias())
+        ends = self.flowgraph.stream_ends(self.source.alias())
         receiver = next((end for end in ends if getattr(end, "job", None) == "receiver"), None)
         seen, since = -1, 0.0
         while not self.wait_for_stop(0.1):

@@ -11,7 +11,7 @@ from ...core.scenario import Scenario
 from ...ofdm.waveform import Waveform, frame_samples
 from ...protocol.planner import plan
 from .. import checks
-from ..flags import Given, json_option, read_scenario_file, read_settings
+from ..flags import Given, json_option, read_scenario_file
 from ..output import Finding, print_json
 
 
@@ -37,7 +37,9 @@ def _check_scenario(path: str) -> Finding:
     help="Also check this testbed file, and recommend its timing for this host.",
 )
 @click.option(
-    "--radios", is_flag=True, help="Also look for USRPs, which broadcasts on the network."
+    "--radios",
+    is_flag=True,
+    help="Also look for USRPs, which broadcasts on the network, and time those of the testbed.",
 )
 @json_option
 def command(config: str | None, testbed: str | None, radios: bool, as_json: bool) -> int:
@@ -48,12 +50,9 @@ def command(config: str | None, testbed: str | None, radios: bool, as_json: bool
     if config is not None:
         findings.append(_check_scenario(config))
     if testbed is not None:
-        findings += checks.check_testbed(testbed, runs)
-    if radios and runs and all(finding.check != "testbed" for finding in findings):
-        named = (
-            [radio.args for radio in read_settings(testbed).radios.values()] if testbed else [""]
-        )
-        findings += checks.check_radios(named)
+        findings += checks.check_testbed(testbed, runs, radios)
+    elif radios and runs:
+        findings += checks.check_radios([""])
     states = {finding.state for finding in findings}
     if as_json:
         print_json(

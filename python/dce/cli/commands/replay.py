@@ -11,6 +11,7 @@ from ...core.scenario import Scenario
 from ...formats.output_files import Output, create
 from ...ofdm.waveform import Waveform
 from ...replay.playback import receive_again
+from ...replay.sounded_room import save_room
 from ...sim.eavesdroppers.overheard_recording import OverheardRecording
 from ..flags import Given, json_option, settings_options
 from ..output import note, print_json
@@ -33,6 +34,9 @@ format_option = click.option(
 @click.option(
     "--ur-guess", default="", metavar="FILE", help="A new file for UR's best guess of the bytes."
 )
+@click.option(
+    "--save-channel", default="", metavar="FILE", help="A new channel file for the sounded room."
+)
 @format_option
 @settings_options(Scenario, Waveform)
 @json_option
@@ -42,6 +46,7 @@ def command(
     ur: tuple[str, ...],
     receive: str | None,
     ur_guess: str,
+    save_channel: str,
     raw_format: str | None,
     given: Given,
     as_json: bool,
@@ -53,7 +58,8 @@ def command(
     """
     if path is None and not lr and not ur:
         raise InputError("name a folder, or files with --lr or --ur")
-    check_files([Output("--receive", receive or ""), Output("--ur-guess", ur_guess)])
+    outputs = {"--receive": receive or "", "--ur-guess": ur_guess, "--save-channel": save_channel}
+    check_files(Output(*each) for each in outputs.items())
     warnings: list[str] = []
 
     def warn(text: str) -> None:
@@ -64,6 +70,9 @@ def command(
     result = recording.score()
     if receive is not None:
         result |= receive_again(recording.scenario, recording.bursts("lr"), receive)
+    if save_channel:
+        result["snapshots"] = save_room(recording, save_channel)
+        note(f"wrote {result['snapshots']} snapshots of the room to {save_channel}")
     if recording.reader.size:
         sent = recording.sent_bytes()
         result |= recording.reader.account(sent)

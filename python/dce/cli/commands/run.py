@@ -29,11 +29,11 @@ address_option = click.option(
 
 
 def _in_this_process(setup: Setup, role: str) -> dict[str, Any]:
-    from ...runs.graphs import Role
     from ...runs.process import logs_to_stderr, run_role
+    from ...runs.radio_role import role_of
 
     with logs_to_stderr():
-        graph = Role(setup, role)
+        graph = role_of(setup, role)
         with live_status(role, setup.options.frames) as show:
             return run_role(graph, lambda status: show(status) or status["finished"])
 
@@ -54,7 +54,8 @@ def _behind_a_window(setup: Setup, role: str) -> dict[str, Any]:
         show_window(setup.scenario, taps, options.keys, finished, retune)
         supervisor.stop()
         supervisor.check(stopped=True)
-        return supervisor.status[role]
+        guests = {"guests": {"ur": supervisor.status["ur"]}} if setup.ur_radio else {}
+        return supervisor.status[role] | guests
 
 
 @click.command("run")
@@ -86,7 +87,7 @@ def command(
         raise InputError(
             "on the emulated air, give --gui and --tap to `gr_dce run air`, which scores"
         )
-    check_run_files(setup, [role])
+    check_run_files(setup, [role, "ur"] if setup.ur_radio else [role])
     with standard_streams(setup, role) as piped:
         status = (_behind_a_window if gui and has_screen() else _in_this_process)(piped, role)
         _report(setup, role, status, as_json)
@@ -94,8 +95,8 @@ def command(
 
 
 def _report(setup: Setup, role: str, status: dict[str, Any], as_json: bool) -> None:
-    if role == "ur":
-        status |= status.pop("listener", {})
+    if role == "ur" or setup.ur_radio:
+        status |= status.get("guests", {"ur": status})["ur"].pop("listener", {})
         tell_of_ur(status, setup.options.ur_guess)
     if as_json:
         print_json(status)

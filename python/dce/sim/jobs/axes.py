@@ -46,9 +46,11 @@ def _span(label: str, spec: Option, text: str) -> list[Any]:
     return [spec.convert(label, format(value.normalize(), "f")) for value in values]
 
 
-def parse_values(label: str, name: str, items: str) -> list[Any]:
+def parse_values(
+    label: str, name: str, items: str, options: Mapping[str, Option] = POINT_OPTIONS
+) -> list[Any]:
     """Return the values of option `name` in a list of values and ranges. Errors cite `label`."""
-    spec, values = POINT_OPTIONS[name], list[Any]()
+    spec, values = options[name], list[Any]()
     try:  # double quotes keep a comma in a file's name
         listed = next(csv.reader([items], skipinitialspace=True)) or [""]
     except csv.Error:
@@ -65,9 +67,10 @@ def parse_values(label: str, name: str, items: str) -> list[Any]:
     return list(dict.fromkeys(values))
 
 
-def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
+def parse_axes(
+    texts: Iterable[str], options: Mapping[str, Option] = POINT_OPTIONS
+) -> dict[str, list[Any]]:
     """Return the checked values of each swept option."""
-    options = POINT_OPTIONS
     axes: dict[str, list[Any]] = {}
     for text in texts:
         key, equals, items = text.partition("=")
@@ -78,7 +81,7 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
             raise InputError(f"--sweep: {unknown_name('option', name, options)}")
         if name in axes:
             raise InputError(f"--sweep names {name} twice; list its values once, with commas")
-        axes[name] = parse_values(f"--sweep {name}", name, items)
+        axes[name] = parse_values(f"--sweep {name}", name, items, options)
     if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise InputError(f"--sweep gives {count} points; it may give at most {MAX_POINTS}")
     return axes
@@ -98,11 +101,16 @@ def simulated_point(values: Mapping[str, Any]) -> Point:
     return Point(chosen, Impairments(**impairments))
 
 
+def combinations(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    """Return each combination of the values of `axes`, the first of which changes fastest."""
+    backwards = itertools.product(*reversed(list(axes.values())))
+    return [dict(zip(axes, reversed(values), strict=True)) for values in backwards]
+
+
 def grid(values: Mapping[str, Any], axes: Mapping[str, list[Any]]) -> list[Point]:
-    """Return a point for each combination of `axes`, the first of which changes fastest."""
+    """Return a point for each combination of `axes`."""
     points = []
-    for combination in itertools.product(*reversed(list(axes.values()))):
-        point = dict(zip(axes, reversed(combination), strict=True))
+    for point in combinations(axes):
         try:
             points.append(simulated_point({**values, **point}))
         except InputError as error:

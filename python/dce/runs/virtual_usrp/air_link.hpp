@@ -27,8 +27,10 @@ struct Message {
 class AirLink
 {
 public:
-    AirLink(const std::string& address, std::string node)
-        : _context(zmq_ctx_new()), _socket(zmq_socket(_context, ZMQ_DEALER)), _node(std::move(node))
+    // A new sender is a restart to the air, which then gives the RF chains new phases.
+    AirLink(const std::string& address, std::string node, uint32_t sender = std::random_device{}())
+        : _context(zmq_ctx_new()), _socket(zmq_socket(_context, ZMQ_DEALER)), _node(std::move(node)),
+          _sender(sender)
     {
         const int off = 0, on = 1;
         zmq_setsockopt(_socket, ZMQ_LINGER, &off, sizeof off);
@@ -90,6 +92,5 @@ private:
     };
     void *_context, *_socket;
     std::string _node;
-    // A new sender is a restart to the air, which then gives the RF chains new phases.
-    uint32_t _sender = std::random_device{}();
+    uint32_t _sender;
 };

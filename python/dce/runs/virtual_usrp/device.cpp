@@ -1,11 +1,13 @@
 // A UHD module: the device "type=virtual", whose streams are those of the emulated air.
 //
-// Arguments: air (its address), node (tx, lr or ur), channels, boards, and log (a file that gets
-// each step of the bring-up). product (b210, x310 or n310) gives it that device's limits, and
-// master_clock_rate is as in UHD. Faults: late=N spoils the Nth burst, underflow=N the first
-// long one from the Nth on, and late_start=N the Nth stream start; overflow_after=N drops samples
-// after N; no_ref, no_pps, no_gps and no_lo withhold the reference, the PPS, the GPS fix and the
-// LO's lock; spur=HZ adds a tone of -30 dBFS to the first channel.
+// Arguments: air (its address), node (tx, lr or ur), channels, ur_channels (further ones at LR, which
+// hear what UR does), boards, delay (seconds that a packet takes to the host) and log (a file that
+// gets each step of the bring-up). product or model (b210, x310 or n310) gives it that device's
+// limits. serial, master_clock_rate and dboard_clock_rate are as in UHD.
+// Faults: late=N spoils the Nth burst, underflow=N the first long one from the Nth on, and
+// late_start=N the Nth stream start; overflow_after=N drops samples after N; no_ref, no_pps, no_gps
+// and no_lo withhold the reference, the PPS, the GPS fix and the LO's lock; spur=HZ adds a tone of
+// -30 dBFS to the first channel.
 #include "models.hpp"
 #include "streamers.hpp"
 
@@ -14,6 +16,7 @@
 #include <uhd/property_tree.hpp>
 #include <uhd/types/ranges.hpp>
 #include <uhd/types/sensors.hpp>
+#include <uhd/usrp/mboard_eeprom.hpp>
 #include <uhd/usrp/subdev_spec.hpp>
 #include <uhd/utils/static.hpp>
 
@@ -26,7 +29,7 @@ class VirtualUsrp : public device
 public:
     explicit VirtualUsrp(const device_addr_t& args)
         : _model(model_of(args)), _clock(_model.master_clock(args)),
-          _radio(std::make_shared<Radio>(args)), _sources(_radio->boards.size())
+          _radio(std::make_shared<Radio>(args, _model.product == "x310")), _sources(_radio->boards.size())
     {
         if (_model.b210() && _radio->boards.size() > 1)
             throw uhd::key_error("several B210s cannot form one device");
@@ -36,12 +39,14 @@ public:
         for (size_t board = 0; board < _radio->boards.size(); board++)
             add_board(board);
         Lock lock(_radio->mutex);
-        if (!_radio->changed.wait_for(lock, Seconds(60), [&] { return _radio->now >= 0; }))
+        if (!_radio->changed.wait_for(lock, Seconds(60), [&] { return _radio->connected(); }))
             throw uhd::runtime_error("no emulated air answers at " + args["air"]);
     }
 
     rx_streamer::sptr get_rx_stream(const stream_args_t& args) override
     {
+        _radio->packet = _model.packet_for(args.args);
+        _radio->note("packet " + std::to_string(_radio->packet));
         return std::make_shared<Receiver>(_radio, checked(args));
     }
     tx_streamer::sptr get_tx_stream(const stream_args_t& args) override
@@ -58,10 +63,29 @@ private:
         std::string clock = "internal", time = "internal";
     };
 
-    size_t checked(const stream_args_t& args) const
+    bool automatic() const { return _model.b210() && _tree->access<bool>("/mboards/0/auto_tick_rate").get(); }
+
+    // A B210's new clock resets its filters, and its time is a count of ticks (b200_impl.cpp).
+    void set_clock(double clock)
     {
-        if (args.cpu_format != "fc32" || args.channels.size() != _radio->args.cast<size_t>("channels", 1))
+        if (!_model.b210() || clock == _clock)
+            return;
+        Lock lock(_radio->mutex);
+        _radio->note("clock " + std::to_string(std::llround(clock)));
+        _radio->boards[0].offset += _radio->time() * (_clock / clock - 1);
+        _clock = clock;
+        _bandwidths = {};
+    }
+
+    // A B210 chooses its clock anew for each stream, and cannot have two channels one way and one
+    // the other (b200_io_impl.cpp, b200_impl.cpp). Here no device can.
+    size_t checked(const stream_args_t& args)
+    {
+        if (args.cpu_format != "fc32" || args.channels.size() != _radio->received.size())
             throw uhd::value_error("the virtual USRP streams all of its channels, as fc32");
+        _streamed = args.channels.size();
+        if (automatic())
+            set_clock(Model::automatic_clock(_radio->rate, _streamed));
         if (_model.b210() && _clock * args.channels.size() > 61.44e6)
             throw uhd::value_error("the master clock rate exceeds the maximum for two channels");
         return args.channels.size();
@@ -72,8 +96,14 @@ private:
         Radio* radio = _radio.get();
         const fs_path root = fs_path("/mboards") / board;
         const std::string name = " " + std::to_string(board);
-        _tree->create<std::string>(root / "name").set("virtual");
-        _tree->create<double>(root / "tick_rate").set_publisher([this] { return _clock; });
+        _tree->create<std::string>(root / "name").set(_model.name);
+        usrp::mboard_eeprom_t eeprom;
+        eeprom["serial"] = radio->args.get("serial", "virtual");
+        _tree->create<usrp::mboard_eeprom_t>(root / "eeprom").set(eeprom);
+        _tree->create<bool>(root / "auto_tick_rate").set(!radio->args.has_key("master_clock_rate"));
+        _tree->create<double>(root / "tick_rate")
+            .set_publisher([this] { return _clock; })
+            .add_desired_subscriber([this](double clock) { set_clock(clock); });
         add_source(root, board, "clock_source", &Sources::clock, &Sources::time);
         add_source(root, board, "time_source", &Sources::time, &Sources::clock);
         _tree->create<sensor_value_t>(root / "sensors/gps_locked").set_publisher([=] {
@@ -92,6 +122,7 @@ private:
             .add_desired_subscriber([=](const time_spec_t& when) {
                 Lock lock(radio->mutex);
                 radio->note("time_now" + name);
+                _time_from_pps = false;
                 radio->boards[board].offset += when.get_real_secs() - radio->time(board);
             });
         _tree->create<time_spec_t>(root / "time/pps")
@@ -102,6 +133,7 @@ private:
             .add_desired_subscriber([=](const time_spec_t& when) {
                 Lock lock(radio->mutex);
                 radio->note("time_pps" + name);
+                _time_from_pps = true;
                 radio->boards[board].at_next_pps = when.get_real_secs();
             });
         _tree->create<time_spec_t>(root / "time/cmd").add_desired_subscriber(
@@ -131,9 +163,8 @@ private:
 
     double set_rate(double rate)
     {
-        const auto& args = _radio->args;
-        if (_model.b210() && !args.has_key("master_clock_rate"))
-            _clock = Model::automatic_clock(rate, std::min(args.cast<int>("channels", 1), 2));
+        if (automatic())
+            set_clock(Model::automatic_clock(rate, _streamed));
         return _model.coerced_rate(_clock, rate);
     }
 
@@ -179,6 +210,7 @@ private:
     {
         Radio* radio = _radio.get();
         const Side& limits = side == "rx" ? _model.rx : _model.tx;
+        _tree->create<std::string>(path / "name").set("virtual");
         _tree->create<meta_range_t>(path / "freq/range").set(_model.frequencies);
         _tree->create<double>(path / "freq/value")
             .set_coercer([this](double hz) {
@@ -189,6 +221,11 @@ private:
                 Lock lock(radio->mutex);
                 const double when = radio->boards[board].command_time;
                 radio->tuned_at = when;
+                if (when > 0 && !_model.phases_repeat(radio->args, hz, _time_from_pps)) {
+                    radio->lose_phases();
+                    if (_model.product == "x310")
+                        radio->note("phases lost");
+                }
                 radio->note("tune " + side + " " + std::to_string(std::llround(hz))
                             + (when > 0 ? " at " + std::to_string(when) : " now"));
             });
@@ -200,9 +237,9 @@ private:
         });
         _tree->create<meta_range_t>(path / "bandwidth/range").set(limits.bandwidths);
         _tree->create<double>(path / "bandwidth/value")
-            .set_coercer([=](double hz) { return limits.bandwidths.clip(hz); })
-            .set(limits.bandwidths.stop())
-            .add_coerced_subscriber([=](double hz) {
+            .set_publisher([=] { return _bandwidths.get(path, limits.bandwidths.stop()); })
+            .add_desired_subscriber([=](double hz) {
+                _bandwidths[path] = hz = limits.bandwidths.clip(hz);
                 radio->note("bandwidth " + side + " " + std::to_string(std::llround(hz)));
             });
         _tree->create<meta_range_t>(path / "gains/PGA/range").set(limits.gains);
@@ -224,6 +261,9 @@ private:
     double _clock;
     std::shared_ptr<Radio> _radio;
     std::vector<Sources> _sources;
+    uhd::dict<std::string, double> _bandwidths;
+    size_t _streamed = 1;
+    bool _time_from_pps = false;
 };
 
 UHD_STATIC_BLOCK(register_virtual_usrp)

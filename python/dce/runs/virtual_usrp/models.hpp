@@ -28,6 +28,8 @@ struct Model {
     double clock;
     uhd::meta_range_t frequencies;
     Side rx, tx;
+    std::string name = "virtual"; // as the motherboard gives it
+    size_t packet = 2000;         // samples
 
     bool b210() const { return product == "b210"; }
 
@@ -50,6 +52,19 @@ struct Model {
             throw uhd::value_error("the requested sampling rate exceeds the maximum tick rate");
         const int doublings = std::max(0.0, std::log2(61.44e6 / channels / rate));
         return std::round(rate) * (doublings == 1 ? 1 : std::exp2(doublings));
+    }
+
+    // The stream argument spp does not reach the radio of an X310 or N310 (multi_usrp_rfnoc.cpp).
+    size_t packet_for(const uhd::device_addr_t& stream) const
+    {
+        return b210() || product.empty() ? stream.cast<double>("spp", packet) : packet;
+    }
+
+    // Whether timed tuning gives the LOs the phases of the last start (db_ubx.cpp, dboards.dox).
+    bool phases_repeat(const uhd::device_addr_t& args, double frequency, bool time_from_pps) const
+    {
+        return product == "x310" && time_from_pps && master_clock(args) == 200e6
+               && (frequency >= 1e9 || args.cast<double>("dboard_clock_rate", 0) == 20e6);
     }
 
     // The nearest rate that the filters allow (rx_dsp_core_3000.cpp, ddc_block_control.cpp).
@@ -83,17 +98,17 @@ inline Model model_of(const uhd::device_addr_t& args)
         {"", "A:0 A:1 B:0 B:1", 200e6, {10e6, 6e9},
          {both, {0, 76, 0.5}, {200e3, 40e6}}, {both, {0, 76, 0.5}, {200e3, 40e6}}},
         {"b210", "A:A A:B", 16e6, {50e6, 6e9},
-         {both, {0, 76, 1}, {200e3, 56e6}}, {{"TX/RX"}, {0, 89.75, 0.25}, {200e3, 56e6}}},
+         {both, {0, 76, 1}, {200e3, 56e6}}, {{"TX/RX"}, {0, 89.75, 0.25}, {200e3, 56e6}}, "B210", 2040},
         // With two UBX-160 boards. The receiver's range includes 6 dB in the converter.
         {"x310", "A:0 B:0", 200e6, {10e6, 6e9},
          {{"TX/RX", "RX2", "CAL"}, {0, 37.5, 0.5}, {160e6, 160e6}},
-         {{"TX/RX", "CAL"}, {0, 31.5, 0.5}, {160e6, 160e6}}},
+         {{"TX/RX", "CAL"}, {0, 31.5, 0.5}, {160e6, 160e6}}, "X310", 1996},
         {"n310", "A:0 A:1 B:0 B:1", 125e6, {1e6, 6e9},
          {{"TX/RX", "RX2", "CAL", "LOCAL"}, {0, 75, 0.5}, {20e6, 100e6}},
-         {{"TX/RX"}, {0, 65, 0.5}, {20e6, 100e6}}},
+         {{"TX/RX"}, {0, 65, 0.5}, {20e6, 100e6}}, "n310", 1996},
     };
     for (const Model& model : models)
-        if (model.product == args.get("product", ""))
+        if (model.product == args.get("product", args.get("model", "")))
             return model;
     throw uhd::value_error("the virtual USRP has no product " + args["product"]);
 }

@@ -8,13 +8,13 @@ class Receiver : public uhd::rx_streamer
 public:
     Receiver(std::shared_ptr<Radio> radio, size_t channels) : _radio(radio), _channels(channels) {}
     size_t get_num_channels() const override { return _channels; }
-    size_t get_max_num_samps() const override { return PACKET; }
+    size_t get_max_num_samps() const override { return _radio->packet; }
 
     void issue_stream_cmd(const uhd::stream_cmd_t& command) override
     {
         Radio& radio = *_radio;
         Lock lock(radio.mutex);
-        radio.received.clear();
+        radio.drop_received();
         radio.stream_from.reset();
         if (command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS)
             return;
@@ -32,30 +32,30 @@ public:
         Radio& radio = *_radio;
         Lock lock(radio.mutex);
         radio.changed.wait_for(lock, Seconds(timeout), [&] {
-            return radio.overflowed || radio.late_start || !radio.received.empty();
+            return radio.overflowed || radio.late_start || radio.arrived();
         });
         metadata.reset();
         if (std::exchange(radio.overflowed, false))
             metadata.error_code = Meta::ERROR_CODE_OVERFLOW;
         else if (std::exchange(radio.late_start, false))
             metadata.error_code = Meta::ERROR_CODE_LATE_COMMAND;
-        else if (radio.received.empty())
+        else if (!radio.arrived())
             metadata.error_code = Meta::ERROR_CODE_TIMEOUT;
         else if (!radio.aligned()) {
-            radio.received.clear();
+            radio.drop_received();
             metadata.error_code = Meta::ERROR_CODE_ALIGNMENT;
         }
         if (metadata.error_code != Meta::ERROR_CODE_NONE)
             return 0;
-        Chunk& chunk = radio.received.front();
-        const size_t count = std::min({room, PACKET, chunk.length - chunk.used});
-        for (size_t channel = 0; channel < _channels; channel++)
-            std::memcpy(buffers[channel], &chunk.samples[channel * chunk.length + chunk.used],
-                        count * sizeof(Sample));
+        const size_t count = std::min(room, radio.arrived());
         metadata.has_time_spec = true;
-        metadata.time_spec = radio.time_of(chunk.index + chunk.used);
-        if ((chunk.used += count) == chunk.length)
-            radio.received.pop_front();
+        metadata.time_spec = radio.time_of(radio.now - radio.received[0].size());
+        for (size_t channel = 0; channel < _channels; channel++) {
+            auto& queue = radio.received[channel];
+            std::copy_n(queue.begin(), count, static_cast<Sample*>(buffers[channel]));
+            queue.erase(queue.begin(), queue.begin() + count);
+        }
+        radio.read += count;
         return count;
     }
 
@@ -161,9 +161,14 @@ private:
     bool deliver(int64_t from)
     {
         std::vector<Sample> samples;
-        for (const auto& channel : _burst)
-            samples.insert(samples.end(), channel.begin() + from, channel.end());
-        if (!_air.send("burst", _start + from, _burst.size(), samples))
+        for (size_t channel = 0; channel < _burst.size(); channel++) {
+            const auto& sent = _burst[channel];
+            if (channel < _radio->own)
+                samples.insert(samples.end(), sent.begin() + from, sent.end());
+            else if (std::count(sent.begin(), sent.end(), Sample()) < int64_t(sent.size()))
+                _radio->note("UR's antenna radiates");
+        }
+        if (!_air.send("burst", _start + from, _radio->own, samples))
             return false;
         while (const auto answer = _air.receive(2000))
             if (answer->index() == _start + from)
