@@ -31,7 +31,7 @@ def test_imports_point_one_way_and_the_lower_layers_need_no_gnu_radio():
         for path in (PACKAGE / layer).rglob("*.py"):
             used = set(imports_of(path))
             assert not used & set(LAYERS[place + 1 :]), path
-            # The decoder is gr-fec's. It is imported only when a word is decoded.
+            # The decoder of old recordings is gr-fec's. It is imported only when one is read.
             if place < LAYERS.index("blocks") and path.name != "convolutional.py":
                 assert not used & {"gnuradio", "pmt"}, path
 

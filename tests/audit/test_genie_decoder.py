@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from gnuradio.dce.coding.convolutional import convolutional_code
+from gnuradio.dce.coding.ldpc import ldpc_code
 from gnuradio.dce.coding.segments import Acknowledgement, Segment
 from gnuradio.dce.coding.stream import SendingEnd
 from gnuradio.dce.coding.wiretap import ToeplitzHash, public_bits
@@ -76,8 +76,7 @@ def soft_bits(logs):
 def decoded(frame, logs):
     """The bits of the file, from the likeliest word."""
     soft, (coding, code) = soft_bits(logs), frame_code(SCENARIO, frame.sent["forward"])
-    scaled = soft / np.percentile(np.abs(soft), 30)
-    word = convolutional_code(len(soft), coding.code_rate).decode(scaled.astype("f4"))
+    word = ldpc_code(len(soft), coding.code_rate).decode(soft.astype("f4"))
     return bits_of(Segment.data_of(code.message_of(word), SIZE))
 
 

@@ -1,4 +1,4 @@
-"""The error-correcting code, the hash, and the codeword that joins them."""
+"""The soft bits, the hash, and the codeword that joins them to the error-correcting code."""
 
 import itertools
 import subprocess
@@ -12,7 +12,7 @@ from gnuradio.dce.coding.wiretap import ToeplitzHash, public_hash
 from gnuradio.dce.core.data import qam
 from gnuradio.dce.core.data.beams import Combined
 from gnuradio.dce.core.randomness import Randomness
-from gnuradio.dce.core.secrecy.layout import PUNCTURING, SYMBOL_BITS, Coding
+from gnuradio.dce.core.secrecy.layout import SYMBOL_BITS, Coding
 from scipy.linalg import toeplitz
 from scipy.stats import chisquare
 
@@ -23,25 +23,7 @@ def bits(count, seed=0):
     return RNG(seed).integers(0, 2, count, np.uint8)
 
 
-@pytest.mark.parametrize("rate", PUNCTURING)
-@pytest.mark.parametrize("size", [48, 1001, 36_000])
-def test_a_word_of_any_size_and_rate_comes_back(rate, size):
-    code, (top, bottom) = ConvolutionalCode(size, rate), map(int, rate.split("/"))
-    word = bits(code.word_bits)
-    assert size * top / bottom - 21 <= code.word_bits <= size * top / bottom - 6
-    assert np.array_equal(code.decode(2.0 * code.encode(word) - 1), word)
-
-
-def test_soft_decisions_and_interleaving_correct_what_hard_ones_cannot():
-    code = ConvolutionalCode(40_000, "1/2")
-    word = bits(code.word_bits)
-    soft = 2.0 * code.encode(word) - 1 + RNG(1).normal(0, 10 ** (-4.8 / 20), 40_000)
-    soft[5000:6000] = 0  # a fade
-    assert np.array_equal(code.decode(soft), word)
-    assert not np.array_equal(code.decode(np.sign(soft)), word)
-
-
-def test_the_decoders_raw_pointers_never_get_an_array_of_another_size():
+def test_the_viterbi_decoders_raw_pointers_never_get_an_array_of_another_size():
     code = ConvolutionalCode(1000, "3/4")
     for shape in (999, 1001, (1000, 1)):
         with pytest.raises(ValueError, match="shape"):
@@ -49,7 +31,7 @@ def test_the_decoders_raw_pointers_never_get_an_array_of_another_size():
 
 
 @pytest.mark.slow
-def test_planning_and_encoding_need_no_gr_fec():
+def test_simulating_the_secret_profile_needs_no_gnu_radio():
     program = (
         "import sys; sys.modules['gnuradio.fec'] = None; from gnuradio import dce;"
         "r = dce.simulate(dce.Scenario(profile='secret'), trials=4);"
@@ -108,12 +90,12 @@ def test_every_word_for_one_message_has_fresh_bits_from_the_operating_system(mon
 def test_a_message_comes_back_from_its_symbols(beams, bits_a_symbol):
     code = FrameCode(Coding(beams, bits_a_symbol, "3/4", 30), (20, beams, 13), 7)
     labels = code.labels_of(code.word_for(bytes(range(30)), Randomness()))
-    found = Combined(qam.modulate(labels, bits_a_symbol), np.ones((beams, 13)), np.ones(20))
+    found = Combined(qam.modulate(labels, bits_a_symbol), np.full((beams, 13), 1e3), np.ones(20))
     assert code.message_of(code.decode(found)) == bytes(range(30))
 
 
 def test_the_scrambler_makes_the_symbols_of_a_fixed_word_uniform():
     codes = [FrameCode(Coding(1, 4, "1/2", 1), (16, 1, 1), frame) for frame in range(400)]
-    labels = np.array([code.labels_of(np.zeros(24, np.uint8)).ravel() for code in codes])
+    labels = np.array([code.labels_of(np.zeros(32, np.uint8)).ravel() for code in codes])
     for place in (0, 15):
         assert chisquare(np.bincount(labels[:, place], minlength=16)).pvalue > 1e-3

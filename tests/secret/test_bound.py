@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 from gnuradio import dce
-from gnuradio.dce.coding.convolutional import ConvolutionalCode
+from gnuradio.dce.coding.ldpc import LdpcCode
 from gnuradio.dce.coding.wiretap import ToeplitzHash
 from gnuradio.dce.core.data.beams import steer
 from gnuradio.dce.core.randomness import Randomness
@@ -127,7 +127,7 @@ def test_the_exact_leak_of_a_short_code_is_under_the_bound():
     UR takes hard decisions. That channel is symmetric, so all scramblers give the same leak.
     """
     snr = 0.1
-    code, flip = ConvolutionalCode(16, "7/8"), stats.norm.sf(math.sqrt(snr))
+    code, flip = LdpcCode(16, "1/2"), stats.norm.sf(math.sqrt(snr))
     words = np.array(list(itertools.product((0, 1), repeat=8)), np.uint8)
     sent = np.array([code.encode(word) for word in words]) @ 2 ** np.arange(16)
     wrong = np.array([bin(pattern).count("1") for pattern in range(2**16)])

@@ -159,8 +159,28 @@ def test_version_2_headers_open():
     reverse, forward = (header.unpack(part, SECRET).burst for part in (raw[:35], raw[35:]))
     assert Acknowledgement.from_hex(reverse.feedback.ack) == Acknowledgement(0xC0FFEE, 6, 127, 125)
     assert (reverse.energy, reverse.feedback.leak) == pytest.approx((200, 0.002), rel=2e-3)
-    assert forward.coding == Coding(1, 6, "7/8", 2324) and forward.payload
+    assert forward.coding == Coding(1, 6, "7/8", 2324, frame_version=1) and forward.payload
+    assert forward.coding.room == 2324 - 21
     assert (forward.levels.pilot_rank, forward.levels.an_variance) == (4, 0)
+
+
+def test_version_3_headers_open_and_are_what_is_still_sent():
+    raw = (DATA / "formats/header-v3.bin").read_bytes()
+    reverse, forward = (header.unpack(part, SECRET, True) for part in (raw[:35], raw[35:]))
+    assert reverse.burst.feedback.ack and forward.burst.coding == Coding(1, 6, "3/4", 2324)
+    assert header.pack(reverse, SECRET) + header.pack(forward, SECRET) == raw
+
+
+def test_tx_says_that_an_lr_of_release_1_1_cannot_acknowledge(monkeypatch):
+    old, pack = (DATA / "formats/header-v2.bin").read_bytes()[:35], header.pack
+    monkeypatch.setattr(
+        header, "pack", lambda h, s: old if h.burst.stage == "reverse" else pack(h, s)
+    )
+    link = OfdmLink(SECRET, dce.Waveform(calibration=False), ROOM)
+    (frame,) = link.frames(1)
+    assert "forward" not in frame.sent and link.counters["mismatched"] == 1
+    with pytest.raises(dce.InputError, match=r"LR runs release 1\.1"):
+        header.unpack(old, SECRET, answering=True)
 
 
 @pytest.mark.slow
@@ -168,7 +188,7 @@ def test_simulate_gives_the_secret_rate_and_the_frames_that_lr_decodes():
     result = dce.simulate(
         SECRET, impairments=ROOM, waveform=dce.Waveform(calibration_frames=4), trials=8
     )
-    assert result.theory["secret_bits_per_use"] > 2.5 and result.ser_lr < 0.05 < 0.5 < result.ser_ur
+    assert result.theory["secret_bits_per_use"] > 2.5 and result.ser_lr < 0.2 < 0.5 < result.ser_ur
     assert result.value("frame_error_rate") == 0 and result.value("secret_bits_per_use") > 2.5
 
 

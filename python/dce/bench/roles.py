@@ -99,11 +99,10 @@ def decoding(settings: BenchSettings) -> Table:
     bursts = [burst for burst in _heard(s) if burst.payload]
     codings, codes = zip(*(frame_code(s, burst) for burst in bursts), strict=True)
     combine = secret_phase(s).combiners
-    found = [combine(s, "lr", burst)[0].learn() for burst in bursts]
-    words = [code.decode(each) for code, each in zip(codes, found, strict=True)]
+    words = [code.test_word() for code in codes]
     steps: dict[str, Callable[[int], Any]] = {
         "combiner": lambda n: combine(s, "lr", bursts[n])[0].learn(),
-        "soft bits and Viterbi": lambda n: codes[n].decode(found[n]),
+        "combiner and LDPC": lambda n: next(codes[n].guesses(combine(s, "lr", bursts[n])[0])),
         "hash": lambda n: codes[n].message_of(words[n]),
         "all of decoding": lambda n: read_frame(s, "lr", bursts[n], meter=False),
         "with the null meter": lambda n: read_frame(s, "lr", bursts[n]),

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from ..core.data import qam
-from ..core.data.beams import Combined
+from ..core.data.beams import Combined, Combiner
 from ..core.linalg import Array
 from ..core.randomness import Randomness
 from ..core.secrecy.layout import Coding
 from .convolutional import convolutional_code
+from .ldpc import PASSES, Decoding, LdpcCode, ldpc_code
 from .wiretap import ToeplitzHash, public_bits, public_hash
+
+#: The most passes of the decoder for each training of the combiner.
+_ROUNDS = (4, 8, PASSES)
 
 
 class FrameCode:
@@ -25,7 +30,8 @@ class FrameCode:
     def __init__(self, coding: Coding, shape: tuple[int, ...], frame: int) -> None:
         self._coding, self._shape, self._frame = coding, shape, frame
         self._bits = coding.bits_per_symbol
-        self._code = convolutional_code(math.prod(shape) * self._bits, coding.code_rate)
+        code = convolutional_code if coding.frame_version == 1 else ldpc_code
+        self._code = code(math.prod(shape) * self._bits, coding.code_rate)
 
     @cached_property
     def _scrambler(self) -> Array:
@@ -50,11 +56,13 @@ class FrameCode:
 
     def labels_of(self, word: Array) -> Array:
         """Return the QAM labels that carry `word`."""
+        return self._labels(self._code.encode(word))
+
+    def _labels(self, coded: Array) -> Array:
         slots, beams, subcarriers = self._shape
-        coded = self._code.encode(word) ^ self._scrambler
         # The slowest axes are those along which reliability differs most, so that the
-        # interleaver's long steps mix strong bits with weak ones.
-        planes = coded.reshape(self._bits // 2, beams, subcarriers, slots, 2)
+        # interleaver gives every block the same mix of strong bits and weak ones.
+        planes = (coded ^ self._scrambler).reshape(self._bits // 2, beams, subcarriers, slots, 2)
         axes = planes[0]
         for plane in planes[1:]:
             axes = axes + axes + plane
@@ -72,9 +80,32 @@ class FrameCode:
         signs ^= self._scrambler.astype(np.uint32) << np.uint32(31)
         return soft.reshape(-1)
 
+    def _soft(self, found: Combined) -> Array:
+        weights = found.snr * found.trust[:, None, None]
+        if self._coding.frame_version == 1:
+            # A weak bit is one that tells two neighbouring points apart, at the typical ratio.
+            weights /= math.exp(np.log(found.snr).mean()) * qam.spacing(self._bits) ** 2
+        return self.soft_bits(found.symbols, weights)
+
     def decode(self, found: Combined) -> Array:
-        """Return the likeliest word, given what a combiner `found`."""
-        # A weak bit is one that tells two neighbouring points apart, at the typical ratio.
-        weak = math.exp(np.log(found.snr).mean()) * qam.spacing(self._bits) ** 2
-        weights = found.snr / weak * found.trust[:, None, None]
-        return self._code.decode(self.soft_bits(found.symbols, weights))
+        """Return the decoder's word, given what a combiner `found`."""
+        return self._code.decode(self._soft(found))
+
+    def guesses(self, combiner: Combiner) -> Iterator[tuple[Array, Combined]]:
+        """Yield the words worth checking, at least one, each with the symbols that it came from.
+
+        Halfway through decoding most coded bits are right, so they train the combiner anew. That
+        gains about 1 dB over a combiner that has only its own decisions.
+        """
+        found = combiner.learn()
+        if not isinstance(self._code, LdpcCode):
+            for _ in _ROUNDS:
+                yield (word := self.decode(found)), found
+                found = combiner.relearn(qam.modulate(self.labels_of(word), self._bits))
+            return
+        decoding = Decoding(self._code)
+        for passes in _ROUNDS:
+            if decoding.run(self._soft(found), passes) or passes == PASSES:
+                break
+            found = combiner.relearn(qam.modulate(self._labels(decoding.coded), self._bits))
+        yield decoding.word, found

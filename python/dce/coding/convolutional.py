@@ -1,12 +1,11 @@
-"""Error correction: the punctured K = 7 convolutional code, decoded by gr-fec.
+"""The punctured K = 7 convolutional code of version 1's secret frames, to read their recordings.
 
-Only decoding needs GNU Radio, which is imported when the first word is decoded.
+gr-fec decodes it, and is imported when the first word is decoded.
 """
 
 from __future__ import annotations
 
 import ctypes
-import math
 import threading
 from functools import lru_cache
 from typing import Any
@@ -14,8 +13,17 @@ from typing import Any
 import numpy as np
 
 from ..core.linalg import Array
-from ..core.secrecy.layout import PUNCTURING, TAIL_BITS, word_bits
+from ..core.secrecy.layout import TAIL_BITS, word_bits
+from .ldpc import spread
 
+#: For each code rate, which outputs of the rate-1/2 code were sent. The pattern repeats.
+_PUNCTURING = {
+    "1/2": "11",
+    "2/3": "1110",
+    "3/4": "111001",
+    "5/6": "1110011001",
+    "7/8": "11101010011001",
+}
 _POLYNOMIALS = (109, 79)  # bit i taps the input of i steps ago
 _ERASED = 128
 _SLACK = 64  # gr-fec's kernels work in blocks, and may run past the ends of their arrays
@@ -28,43 +36,28 @@ _new_capsule = ctypes.PYFUNCTYPE(
 )(("PyCapsule_New", ctypes.pythonapi))
 
 
-def new_decoder(bits: int) -> Any:
+def _new_decoder(bits: int) -> Any:
     """Return gr-fec's decoder for words of so many `bits`. The first call imports gr-fec."""
     from gnuradio import fec
 
-    # Once glibc has freed an array this large, it keeps a frame's memory for the next frame.
-    np.empty(30 << 20, np.uint8)
     return fec.cc_decoder.make(bits, 7, 2, list(_POLYNOMIALS), 0, -1, fec.CC_TERMINATED, False)
-
-
-def _spread(count: int) -> Array:
-    """Return a permutation that takes neighbours far apart, by steps of the golden ratio."""
-    step = round(count * (math.sqrt(5) - 1) / 2)
-    while math.gcd(step, count) != 1:
-        step += 1
-    return np.arange(count, dtype=np.int64) * step % count
 
 
 class ConvolutionalCode:
     """The code of `rate`, such as "3/4", that fills `coded_bits` places. Bits are uint8 arrays.
 
     The coded bits are interleaved over all the places, and the few places left over are zero.
-
-    Examples:
-        >>> code = ConvolutionalCode(1200, "3/4")
-        >>> word = (np.arange(code.word_bits) % 3 == 0).astype(np.uint8)
-        >>> bool((code.decode(2.0 * code.encode(word) - 1) == word).all())
-        True
+    Replay encodes too, to score the symbols and to train the combiner on a decoded word.
     """
 
     def __init__(self, coded_bits: int, rate: str) -> None:
-        self.coded_bits, self.word_bits = coded_bits, word_bits(coded_bits, rate)
+        self.coded_bits, self.word_bits = coded_bits, word_bits(coded_bits, rate, frame_version=1)
         if not self.word_bits:
             raise ValueError(f"{coded_bits} coded bits are too few for a word at rate {rate}")
         self._outputs = 2 * (self.word_bits + TAIL_BITS)
-        pattern = np.array([mark == "1" for mark in PUNCTURING[rate]])
+        pattern = np.array([mark == "1" for mark in _PUNCTURING[rate]])
         kept = np.flatnonzero(np.resize(pattern, self._outputs))
-        places = _spread(coded_bits)[: len(kept)]
+        places = spread(coded_bits)[: len(kept)]
         # Each table's last index points at a filler: a zero to send, or an erasure to decode.
         self._output_at = np.full(coded_bits, self._outputs)
         self._output_at[places] = kept
@@ -104,7 +97,7 @@ class ConvolutionalCode:
         word = np.zeros(self.word_bits + _SLACK, np.uint8)
         with self._lock:
             if self._decoder is None:
-                self._decoder = new_decoder(self.word_bits)
+                self._decoder = _new_decoder(self.word_bits)
             # The decoder takes raw pointers, so nothing else would notice a wrong size.
             sizes = self._decoder.get_input_size(), self._decoder.get_output_size()
             if sizes != (len(levels) - _SLACK, self.word_bits):

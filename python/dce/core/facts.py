@@ -13,14 +13,19 @@ _LARGEST = 1e30  # fits single precision
 
 
 def fact(
-    kind: type, default: Any = dataclasses.MISSING, low: float = 0.0, words: tuple[str, ...] = ()
+    kind: type,
+    default: Any = dataclasses.MISSING,
+    low: float = 0.0,
+    words: tuple[str, ...] = (),
+    absent: Any = None,
 ) -> Any:
     """Declare a dataclass field that is stored under its own name. With no default it is needed.
 
     A complex value is stored as ``NAME_real`` and ``NAME_imag``, and a value of None is left out.
+    `absent` is the value for what was stored before the fact existed, if that is not the default.
     """
     spec = Option("", float if kind is complex else kind, low, _LARGEST, words)
-    return dataclasses.field(default=default, metadata={"fact": (kind, spec)})
+    return dataclasses.field(default=default, metadata={"fact": (kind, spec), "absent": absent})
 
 
 def group(kind: type, default: Any = dataclasses.MISSING) -> Any:
@@ -33,9 +38,9 @@ def group(kind: type, default: Any = dataclasses.MISSING) -> Any:
 
 @cache
 def _declared(owner: type) -> list[tuple[str, Any, Option | None, Any]]:
-    """Return each fact's name, type, limits and default."""
+    """Return each fact's name, type, limits, and its value if it is not stored."""
     fields = [item for item in dataclasses.fields(owner) if "fact" in item.metadata]
-    return [(f.name, *f.metadata["fact"], f.default) for f in fields]
+    return [(f.name, *f.metadata["fact"], f.metadata.get("absent") or f.default) for f in fields]
 
 
 @cache
@@ -85,4 +90,6 @@ def read_facts(owner: type, flat: dict[str, Any]) -> dict[str, Any]:
             values[name] = complex(real, imag)
         elif default is dataclasses.MISSING or name in flat:
             values[name] = _take(flat, name, spec)
+        else:
+            values[name] = default
     return values

@@ -18,17 +18,18 @@ from ..core.facts import write_facts
 from ..core.linalg import Array
 from ..core.randomness import public_bytes
 from ..core.scenario import Scenario
-from ..core.secrecy.layout import MAX_BEAMS, PUNCTURING, SYMBOL_BITS, Coding
+from ..core.secrecy.layout import CODE_RATES, MAX_BEAMS, STORED_RATES, SYMBOL_BITS, Coding
 from ..protocol.burst import SENDERS, Burst, BurstError, no_samples
 from ..protocol.burst_types import AirBurst, Feedback, ForwardBurst
 
-#: Version 2 adds LR's feedback and a coded frame's format. A burst with neither is sent as 1.
-VERSION = 2
+#: Version 2 adds LR's feedback and a coded frame's format. Version 3 has the same fields, with
+#: today's acknowledgements and secret frames. A burst is sent with the lowest version that will do.
+VERSION = 3
 _STAGES = tuple(SENDERS)
 _FLAGS = ("data", "sounding", "payload")
 # Version, stage and flags; run; frame; digest; one setting; back-off; rank; rotation; levels.
 _FIELDS = struct.Struct("<BHIHHBB2e7H")
-# In version 2, a reverse burst has after its back-off: flags, two levels, the leak, and the ack.
+# From version 2, a reverse burst has after its back-off: flags, two levels, the leak, and the ack.
 _HEAD, _FEEDBACK = struct.Struct("<BHIHHB"), struct.Struct(f"<B3H{ACK_BYTES}s")
 HEADER_BYTES = _FIELDS.size + 4
 #: QPSK points that the header takes at least: each is sent twice, on different subcarriers.
@@ -49,7 +50,7 @@ _LEVELS = {
     ),
 }
 #: A coded frame's beams, bits a symbol and code rate, by their number in the header.
-_MODES = tuple(itertools.product(range(1, MAX_BEAMS + 1), SYMBOL_BITS, PUNCTURING))
+_MODES = tuple(itertools.product(range(1, MAX_BEAMS + 1), SYMBOL_BITS, STORED_RATES))
 _MESSAGE_BYTES = _LEVELS["forward"].index("an_variance")
 #: The settings without whose agreement a burst cannot be understood.
 _SHARED = (
@@ -91,7 +92,8 @@ def pack(header: Header, scenario: Scenario) -> bytes:
     burst, info, (digest, settings) = header.burst, header.burst.meta(), _digests(scenario)
     feedback = burst.stage == "reverse" and ("leak" in info or "ack" in info)
     coding = burst.coding if isinstance(burst, ForwardBurst) else None
-    first = (2 if feedback or coding else 1) << 5 | _STAGES.index(burst.stage) << 3
+    version = coding.frame_version + 1 if coding else 1 + feedback + (feedback and "ack" in info)
+    first = version << 5 | _STAGES.index(burst.stage) << 3
     first |= sum(bool(info.get(name)) << place for place, name in enumerate(_FLAGS))
     first |= bool(info.get("mixed"))  # an echo's only flag
     levels = [_to_code(info.get(name, 0.0)) for name in _LEVELS[burst.stage]]
@@ -115,14 +117,17 @@ def is_intact(raw: bytes) -> bool:
     return len(raw) == HEADER_BYTES and struct.pack("<I", zlib.crc32(raw[:-4])) == raw[-4:]
 
 
-def unpack(raw: bytes, scenario: Scenario) -> Header:
-    """Return the header in `raw`, if its CRC holds and its sender runs our scenario."""
+def unpack(raw: bytes, scenario: Scenario, answering: bool = False) -> Header:
+    """Return the header in `raw`, if its CRC holds and its sender runs our scenario.
+
+    Older versions open, for recordings. A Tx that is `answering` refuses their acknowledgements.
+    """
     body = raw[:-4]
     if not is_intact(raw):
         raise BurstError("the header's CRC does not match")
     first, run, frame, digest, setting, backoff, rank, real, imag, *codes = _FIELDS.unpack(body)
-    if not 1 <= first >> 5 <= VERSION:
-        raise PeerMismatch(f"the peer's header version is {first >> 5} and ours is {VERSION}")
+    if not 1 <= (version := first >> 5) <= VERSION:
+        raise PeerMismatch(f"the peer's header version is {version} and ours is {VERSION}")
     ours, settings = _digests(scenario)
     if digest != ours:
         # Each frame vouches for one setting in turn, so the one that differs is soon named.
@@ -135,8 +140,13 @@ def unpack(raw: bytes, scenario: Scenario) -> Header:
         )
     stage = _STAGES[first >> 3 & 3]
     info: dict[str, Any] = {"run": run}
-    if stage == "reverse" and first >> 5 == 2:
+    if stage == "reverse" and version > 1:
         has, *codes, leak, ack = _FEEDBACK.unpack_from(body, _HEAD.size)
+        if answering and has & 2 and version < VERSION:
+            raise PeerMismatch(
+                f"the peer's header version is {version} and ours is {VERSION}: LR runs release"
+                " 1.1, and the secret profile needs the same release at both ends"
+            )
         info |= write_facts(
             Feedback(_from_code(leak) if has & 1 else None, ack.hex() if has & 2 else None)
         )
@@ -148,11 +158,11 @@ def unpack(raw: bytes, scenario: Scenario) -> Header:
     if stage == "forward":
         info |= {name: bool(first >> place & 1) for place, name in enumerate(_FLAGS)}
         info |= {"pilot_rank": rank, "rotation_real": real, "rotation_imag": imag}
-        if first >> 5 == 2:
-            if rank >= len(_MODES):
+        if version > 1:
+            if rank >= len(_MODES) or (version > 2 and _MODES[rank][2] not in CODE_RATES):
                 raise BurstError(f"the header announces the unknown coding {rank}")
             beams, bits, rate = _MODES[rank]
-            info |= write_facts(Coding(beams, bits, rate, codes[_MESSAGE_BYTES]))
+            info |= write_facts(Coding(beams, bits, rate, codes[_MESSAGE_BYTES], version - 1))
             info |= {"pilot_rank": scenario.nt, "an_variance": 0.0}
     return Header(Burst.from_facts(frame, stage, no_samples(), info).expect(AirBurst), backoff)
 

@@ -91,7 +91,7 @@ class Synchroniser:
         wanted: Sequence[str] = tuple(SENDERS),
     ) -> None:
         self._scenario, self._waveform, self._ofdm = scenario, waveform, ofdm_for(waveform)
-        self._count, self._wanted = count, wanted
+        self._count, self._wanted, self._node = count, wanted, node
         self._block = waveform.fft_size // 2
         self._finder = LongFieldFinder(self._ofdm)
         self._detector = ShortFieldDetector(self._block)
@@ -262,7 +262,7 @@ class Synchroniser:
             if headers.is_intact(raw):
                 break
         try:
-            header, offset = headers.unpack(raw, self._scenario), better
+            header, offset = headers.unpack(raw, self._scenario, self._node == "tx"), better
         except (PeerMismatch, BurstError) as error:
             self._give_up(window, share, error)
             return None

@@ -21,7 +21,6 @@ from .phases.beamformed import BeamformedPhase, frame_code
 from .profiles.profile import profile_of
 from .stages import as_measured
 
-_RETRIES = 2
 #: After this many failed frames in a row, only test frames are sent until one arrives whole.
 _FAILURES_TO_PAUSE = 6
 
@@ -156,23 +155,18 @@ class Arrival:
 
 
 def read_frame(s: Scenario, node: str, heard: ForwardBurst, meter: bool = True) -> Arrival | None:
-    """Combine, decode and unhash one forward burst, if it has data.
-
-    A word that fails its check is mostly right all the same, so it trains the combiner anew.
-    """
+    """Combine, decode and unhash one forward burst, if it has data."""
     phase = secret_phase(s)
     if not (combiners := phase.combiners(s, node, heard)):
         return None
     if heard.batch > 1 and not heard.context.on_subcarriers:
         raise BurstError("bytes are read one frame at a time, not in a batch of flat frames")
-    (coding, code), found = frame_code(s, heard), combiners[0].learn()
-    for retries_left in reversed(range(_RETRIES + 1)):
-        word = code.decode(found)
+    code = frame_code(s, heard)[1]
+    for word, found in code.guesses(combiners[0]):  # noqa: B007
         segment = Segment.unpack(code.message_of(word)) if heard.payload else None
         whole = segment is not None if heard.payload else np.array_equal(word, code.test_word())
-        if whole or not retries_left:
+        if whole:
             break
-        found = combiners[0].relearn(qam.modulate(code.labels_of(word), coding.bits_per_symbol))
     return Arrival(phase.symbols(s, node, heard, [found], meter), whole, segment)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ...coding.convolutional import new_decoder
 from ...coding.stream import ReceivingEnd
 from ...core.scenario import Scenario
 from ...protocol.burst_types import ForwardBurst
@@ -38,7 +37,6 @@ class secret_decoder(Block):
     def __init__(self, scenario: Scenario, node: str = "lr") -> None:
         super().__init__(scenario)
         secret_phase(scenario)
-        new_decoder(8)  # gr-fec is imported now, not in the first frame
         node = choice("node", node, "lr", "ur")
         self._reader = FrameReader(ReceivingEnd(passive=node == "ur"), node)
         self._once = FrameJoin(("in",), self.count)

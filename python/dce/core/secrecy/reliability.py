@@ -9,21 +9,13 @@ import numpy as np
 
 from ..linalg import Array, adjoint
 from ..randomness import Randomness
+from .decoder_model import frame_failure
 from .fading import draw_responses, evenly, histograms, squared_singular_values
 from .information import confusion
-from .layout import PUNCTURING, Layout, word_bits
+from .layout import CODE_RATES, Layout, word_bits
 
 #: The share of frames that the plan lets fail.
 FRAME_ERRORS = 0.007
-#: For each code rate, the bits' confusion at which the receiver errs once in 1e5 decoded bits,
-#: and the power of the confusion with which its errors grow. Both are fitted to this receiver.
-_DECODER = {
-    "1/2": (0.31, 10.0),
-    "2/3": (0.19, 7.0),
-    "3/4": (0.12, 5.3),
-    "5/6": (0.065, 4.4),
-    "7/8": (0.048, 3.5),
-}
 _STEP_DB = 0.5
 _GAINS_DB, _SNRS_DB = np.arange(-30, 25, _STEP_DB), np.arange(-25, 55, _STEP_DB)
 _DRAWS, _TONES, _WORK = 1000, 12, 1024
@@ -56,13 +48,11 @@ def needed_snr(
     """
     gains = _mode_gains(nt, nl, taps, layout.frequencies)[:beams].swapaxes(0, 1).reshape(_DRAWS, -1)
     weights = histograms(gains, _GAINS_DB[0], _STEP_DB, len(_GAINS_DB)) / gains.shape[1]
-    logs = np.log(weights @ _confusions(bits) + 1e-4)
+    means = weights @ _confusions(bits)
     needed = {}
-    for rate in PUNCTURING:
+    for rate in CODE_RATES:
         if length := word_bits(layout.coded_uses * beams * bits, rate):
-            level, slope = _DECODER[rate]
-            events = length * 1e-5 * np.exp(np.maximum(slope * (logs - math.log(level)), -40))
-            failing = np.log(-np.expm1(-events).mean(axis=0))
+            failing = np.log(frame_failure(means, rate, length).mean(axis=0) + 1e-30)
             if failing[-1] < math.log(FRAME_ERRORS):
                 snr_db = float(np.interp(-math.log(FRAME_ERRORS), -failing, _SNRS_DB))
                 needed[rate] = 10 ** (snr_db / 10)

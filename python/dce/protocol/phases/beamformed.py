@@ -16,7 +16,7 @@ from ...core.errors import InputError
 from ...core.linalg import Array, Batch
 from ...core.planning.allocation import Forward
 from ...core.scenario import Scenario, from_db
-from ...core.secrecy.layout import MAX_BEAMS, SYMBOL_BITS, Coding, Layout, word_bits
+from ...core.secrecy.layout import MAX_BEAMS, SYMBOL_BITS, Coding, Layout
 from ...core.secrecy.rates import SecretRate, best_rate, safe_bytes, why_unsafe
 from ..burst import Burst, BurstError, Context, no_samples
 from ..burst_types import EstimateBurst, ForwardBurst, SymbolBurst
@@ -56,7 +56,7 @@ def _coding_of(burst: ForwardBurst | SymbolBurst) -> Coding:
 def frame_code(s: Scenario, burst: ForwardBurst | SymbolBurst) -> tuple[Coding, FrameCode]:
     """Return the coding that `burst` announces, after checking it, and its frame's codes."""
     c, layout = _coding_of(burst), layout_of(s, burst)
-    length = word_bits(layout.coded_uses * c.beams * c.bits_per_symbol, c.code_rate)
+    length = c.word_bits(layout.coded_uses)
     fits = c.beams <= min(s.nl_total, MAX_BEAMS) and c.bits_per_symbol in SYMBOL_BITS
     if not fits or 8 * c.message_bytes >= length or (burst.payload and not c.room):
         raise BurstError(f"the {burst.stage} burst announces a coding that cannot be: {c}")

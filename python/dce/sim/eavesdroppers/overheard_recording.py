@@ -46,7 +46,7 @@ class OverheardRecording(Recording):
                 yield from Packets(shape, bits).unpack(sent.frame, qam.decide(points, bits))
             return
         code = frame_code(s, sent)[1]
-        clean = Combined(points, np.ones(points.shape[1:]), np.ones(len(points)))
+        clean = Combined(points, np.full(points.shape[1:], 1e3), np.ones(len(points)))
         if segment := Segment.unpack(code.message_of(code.decode(clean))):
             yield segment.offset, segment.data[: len(segment.data) - segment.digest_bytes]
 
