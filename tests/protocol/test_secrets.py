@@ -15,7 +15,7 @@ from gnuradio.dce.protocol.burst import Burst
 from gnuradio.dce.protocol.data_phase import append_data
 from gnuradio.dce.protocol.protector import Protector
 from gnuradio.dce.protocol.stages import make_forward_pilot, make_round_trip_pilot
-from gnuradio.dce.runs.ensemble import _setup_of
+from gnuradio.dce.runs.ensemble import setup_of
 from gnuradio.dce.runs.setup import RunOptions, Setup
 from support.flowgraphs import Rig, post
 from support.processes import wait_until
@@ -102,7 +102,7 @@ def test_a_prepared_beam_is_used_once():
 
 def test_the_seed_reaches_no_receiver_and_no_peer():
     setup = Setup(HARDENED, RunOptions())
-    assert {_setup_of(role, setup).scenario.seed == 1 for role in ("lr", "ur")} == {False}
+    assert {setup_of(role, setup).scenario.seed == 1 for role in ("lr", "ur")} == {False}
     assert "seed" not in HARDENED.public() | HARDENED.shared()
 
 
