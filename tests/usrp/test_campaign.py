@@ -8,11 +8,13 @@ import signal
 import statistics
 import subprocess
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from click.testing import CliRunner
 from gnuradio.dce import InputError, RunError
-from gnuradio.dce.cli.commands import campaign
+from gnuradio.dce.cli.commands import campaign, keys
+from gnuradio.dce.cli.flags import read_settings
 from gnuradio.dce.cli.whole_run import WholeRun
 from gnuradio.dce.scoring.between_runs import CampaignPoint, Run
 from support.command import GR_DCE, gr_dce
@@ -110,6 +112,7 @@ def test_it_goes_on_after_a_failure_and_resumes_after_ctrl_c_at_the_same_place(s
         ("--sweep nt=2,1", "at nt = 1: nt is 1"),
         ("--sweep tx-gain=40,50", "no effect with --on emulated"),
         ("--sweep taps=1,2 --on radios", "no effect with --on radios"),
+        ("--sweep link-key=a,b", "unknown option"),
         ("--seed 1 --on radios", "seed is set"),
         ("--out .", "runs.csv exists"),
     ],
@@ -118,6 +121,19 @@ def test_a_bad_campaign_is_refused_before_its_first_run(scripted, words, said):
     Path("runs.csv").write_text("mine")
     done, made = scripted(words)
     assert isinstance(done.exception, InputError) and said in str(done.exception) and not made
+
+
+@pytest.mark.parametrize("on", ["emulated", "rehearsal", "radios"])
+def test_only_tx_and_lr_are_told_of_the_link_key_and_no_report_is(tmp_path, monkeypatch, on):
+    (tmp_path / "lab.toml").write_text(LAB.replace(', host = "lab"', ""))
+    CliRunner().invoke(keys.command, [key := str(tmp_path / "private.key")])
+    monkeypatch.setattr("gnuradio.dce.cli.whole_run.isolation", lambda _: [])
+    whole = WholeRun.of(read_settings(tmp_path / "lab.toml"), {"link_key": key}, on)
+    told, up = {}, {"radio": {"sample_rate": 1e6, "warnings": []}}
+    supervisor = mock.Mock(start=told.__setitem__, status={"tx": up, "ur": up})
+    whole._start(whole.setup, supervisor).poll()
+    assert {role for role, setup in told.items() if key in setup.to_json()} == {"tx", "lr"}
+    assert "ur" in told and key not in str(campaign._settings(whole))
 
 
 def test_an_interval_is_students_between_runs_and_the_best_listener_is_each_runs_own():

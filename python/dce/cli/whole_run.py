@@ -74,6 +74,8 @@ class WholeRun:
         values = {k: v for k, v in (file.settings | dict(stated)).items() if k not in unused}
         for remark in file.remarks:
             note(remark, "warning")
+        if on != "radios" and any(file.hosts.values()):
+            note("with no real radios, a role whose host is another machine runs on this one")
         if on == "emulated":
             return WholeRun(on, build_setup(Given(values)), {}, file.hosts)
         if not {"tx", "lr"} <= file.radios.keys():
