@@ -10,6 +10,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 from support.command import ROOT
+from virtual_usrp.lab import CACHE
 
 pytestmark = pytest.mark.slow
 GUIDES = ROOT / "docs/guides"
@@ -23,7 +24,12 @@ MADE = {
     "own-method": ["estimators.csv", "designs.png"],
     "own-block": [],
     "secret-file": ["copy.txt"],
-    "to-a-testbed": ["trial/lr.sigmf-data"],
+    "to-a-testbed": [
+        "try/report.html",
+        "try/ser.pdf",
+        "try/summary.csv",
+        "try/run-006/ur.sigmf-data",
+    ],
 }
 
 
@@ -49,7 +55,7 @@ def test_a_guide_runs_and_prints_what_it_shows(guide, tmp_path):
     done = subprocess.run(
         [sys.executable, "-u", "-c", script],
         cwd=tmp_path,
-        env=os.environ | {"PATH": path, "HOME": str(tmp_path), "MPLBACKEND": "agg"},
+        env=os.environ | CACHE | {"PATH": path, "HOME": str(tmp_path), "MPLBACKEND": "agg"},
         capture_output=True,
         text=True,
         timeout=280,
