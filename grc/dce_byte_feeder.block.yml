@@ -40,7 +40,7 @@ documentation: |
       in: The bytes, from a File Source for instance.
 
   Outputs:
-      out: PDUs for the bytes input of an OSTBC Encoder.
+      out: PDUs for the bytes input of an OSTBC Encoder or a Secret Encoder.
 
   Parameters:
       Scenario: The ID of the DCE Scenario block.

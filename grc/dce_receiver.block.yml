@@ -110,12 +110,14 @@ documentation: |
 
   Outputs:
       bytes: The received stream, for a File Sink. The secret profile gives every byte once and
-          in order. With the other profiles, zeros stand for lost packets.
+          in order. If Tx is replaced in mid-stream, it says that the output is broken. With the
+          other profiles, zeros stand for lost packets.
       tx0, ...: LR on the OFDM link: timed, tagged bursts of samples for each antenna.
       out: LR on the flat link: the bursts that it sends.
       heard: OFDM link: the received bursts, for a SigMF Recorder.
       symbols: The soft symbols of each frame, for a QT GUI Constellation Sink.
-      pdus: The received bytes as PDUs, each with its offset in the stream.
+      pdus: The received bytes as PDUs, each with its offset in the stream. In the secret profile,
+          PDUs that Tx was given keep their boundaries.
       results: For the DCE Monitor.
 
   Parameters:

@@ -55,7 +55,9 @@ documentation: |
       symbols: The soft symbols, slots x beams x batch. At LR, connect them to the Frame
           Clock's done, so that frames do not run ahead of the decoding.
       bytes: The stream as PDUs, each byte once and in order. The key offset is a PDU's place
-          in the stream. The last PDU of a stream that ends has the key intact.
+          in the stream. The last PDU of a stream that ends has the key intact, which says
+          whether the digest matched. If Tx is replaced in mid-stream, offset returns to 0 and
+          restarted is true.
       feedback: LR's acknowledgements. Connect it to the reverse Pilot Generator, or Tx sends
           no bytes.
 

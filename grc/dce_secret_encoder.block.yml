@@ -50,7 +50,8 @@ documentation: |
 
   Inputs:
       in: The bare forward pilot, which brings LR's acknowledgement.
-      bytes: PDUs of bytes, which are sent as one stream.
+      bytes: PDUs of bytes, which LR gives out as the same PDUs. A Byte Feeder's are sent as
+          one stream.
 
   Outputs:
       out: The pilot and the data, for the AN Injector.

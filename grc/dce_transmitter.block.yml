@@ -89,7 +89,7 @@ documentation: |
 
   Inputs:
       bytes: A stream to send, such as a File Source. It is held back to the link's speed.
-      pdus: Bytes to send, as PDUs.
+      pdus: Bytes to send, as PDUs. In the secret profile, LR gives out the same PDUs.
       rx0, ...: OFDM link: the samples that each antenna hears.
       in: Flat link: the bursts that Tx hears.
       async_msgs: OFDM link: a USRP Sink's events, such as a late burst.
