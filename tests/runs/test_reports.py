@@ -49,6 +49,8 @@ def test_the_means_cover_only_the_frames_since_a_setting_last_changed(changes_at
         (S, "flat", {"retuned": {"gamma": 0.3}}, ["gamma 0.3", "since the last"], "0.00367"),
         (S, "flat", {"retuned": {"artificial_noise": False}}, ["AN is switched off"], "25.0 dB"),
         (Scenario(p_ave_db=0), "flat", {}, ["the plan has no AN"], "25.0 dB"),
+        (S, "ofdm", {"nmse_ur_error": None}, ["for UR", "one place", "one sample"], "for LR"),
+        (S, "ofdm", {"null_depth_db": None}, ["No true null depth"], "No NMSE"),
         (S, "flat", {"frames_averaged_lr": 0, "nmse_lr": None}, ["too soon"], "--sounding"),
     ],
 )

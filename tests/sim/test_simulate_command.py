@@ -101,12 +101,11 @@ def test_other_json_is_refused(tmp_path, content, reason):
     [
         ("simulate --out mine.csv", "exists"),
         ("simulate --resume mine.csv", "not a gr-dce-resume file"),
-        ("simulate --out a.csv --resume ./a.csv", "a file of its own"),
+        ("simulate --out a.csv --resume ./a.csv", "the same file"),
         ("simulate --out a.txt", "must end in"),
         ("simulate --sweep gamma=.1,.2 --out a.npz", "of one point"),
         ("simulate --sweep fft-size=64,128", "add --link ofdm"),
         ("simulate --sweep fading=block,static", "add --link ofdm"),
-        ("simulate --channel a.npz --out a.npz --force", "another name"),
         ("simulate --out a.png", "needs --sweep"),
         ("simulate --out missing/a.csv", "does not exist"),
         ("simulate --resume .", "not a regular file"),
@@ -120,7 +119,7 @@ def test_other_json_is_refused(tmp_path, content, reason):
         ("simulate --workers 2 --scheduler nowhere", "exclude"),
         ("simulate --scheduler nowhere", "tcp://HOST"),
         ("simulate --profile hardened --modulation qpsk --sweep target-ser-ur=.3,.9", "guesser"),
-        ("figures --powers 20 --out mine.csv", "must be a folder"),
+        ("figures --powers 20 --out mine.csv", "cannot be made a folder"),
         ("figures --powers 30:10:2", "--powers"),
         ("figures --codewords 0", "codewords"),
     ],
@@ -130,6 +129,27 @@ def test_bad_input_is_refused_before_any_trial_and_touches_nothing(run, tmp_path
     with pytest.raises(InputError, match=reason):
         run(f"{line} --trials 1e12")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("mine.csv", "mine")]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "simulate --channel a.npz --out ./a.npz --force",
+        "simulate --sweep channel=tdl-a,a.npz --resume a.npz",
+        "simulate --config a.png --sweep nt=4,5 --out a.png --force",
+        "figures --config points.csv --out . --force",
+        "audit --config a.png --plot a.png",
+        "audit --config audit-nu.png --out .",
+        "survey a.png --plot a.png",
+        "calibrate a.png --config a.png",
+    ],
+)
+def test_no_command_replaces_a_file_that_it_reads(run, tmp_path, line):
+    save_room(tmp_path / "a.npz", 1)
+    for name in ("a.png", "points.csv", "audit-nu.png"):
+        (tmp_path / name).write_text("gamma = 0.1")
+    with pytest.raises(InputError, match="would replace"):
+        run(line)
 
 
 def test_only_force_replaces_a_file_and_other_sweeps_points_stay(run, tmp_path):

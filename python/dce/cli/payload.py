@@ -17,7 +17,7 @@ from ..coding.packets import Packets
 from ..core.data.ostbc import code_for
 from ..core.errors import InputError, RunError
 from ..formats.output_files import Output, check_outputs
-from ..formats.recording.writer import recording_paths
+from ..formats.recording.writer import SCORER_NAMES, recording_paths
 from ..protocol.burst import MAX_BURST_BYTES
 from ..protocol.data_phase import label_shape
 from ..protocol.planner import plan
@@ -29,15 +29,30 @@ from .output import note
 
 def check_files(outputs: Iterable[Output], settings: Mapping[str, Any] | None = None) -> None:
     """Check all that the running command writes. Any file that it was given counts as an input."""
-    context, inputs = click.get_current_context(silent=True), {}
-    for name, value in ((context.params if context else {}) | dict(settings or {})).items():
-        for each in value if isinstance(value, tuple) else (value,):
-            if isinstance(each, str) and os.path.isfile(each):
-                inputs[flag(name)] = each
+    given = [(flag(name), value) for name, value in (settings or {}).items()]
+    if context := click.get_current_context(silent=True):
+        for each in context.command.params:
+            name = each.opts[0] if isinstance(each, click.Option) else each.human_readable_name
+            given.append((name, context.params.get(each.name or "")))
+    inputs = [
+        (name, each)
+        for name, value in given
+        for each in (value if isinstance(value, (tuple, list)) else (value,))
+        if isinstance(each, str) and os.path.isfile(each)
+    ]
     outputs = list(outputs)
     if any(output[:2] == ("--ur-guess", "-") for output in outputs):
         raise InputError("--ur-guess needs a file's name; UR's guess is not a stream")
     check_outputs(outputs, inputs)
+
+
+def plot_output(path: str | None) -> Output:
+    """Return the file of `--plot`, if its name gives a format that can be drawn."""
+    if path is not None:
+        from ..plots.plotting import format_of
+
+        format_of(path)
+    return Output("--plot", path or "", "replacing")
 
 
 def check_run_files(setup: Setup, roles: Collection[str], *more: Output) -> None:
@@ -50,7 +65,7 @@ def check_run_files(setup: Setup, roles: Collection[str], *more: Output) -> None
     if "tx" in roles:
         outputs.append(Output("--calibration-file", options.calibration_file, "replacing"))
     for role in roles if options.record else ():
-        names = ("truth", "sent") if role == "air" else (role,)
+        names = SCORER_NAMES if role == "air" else (role,)
         paths = [path for name in names for path in recording_paths(options.record, name)]
         paths += [Path(options.record, "results.csv")] * (role == "air")
         outputs += [Output("--record", path) for path in paths]

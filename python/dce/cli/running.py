@@ -21,6 +21,7 @@ from ..protocol.profiles.profile import profile_of
 from ..rooms.impairments import Impairments
 from ..rooms.world import World, unused_on_flat_link
 from ..runs.setup import RunOptions, Setup
+from ..scoring.frame_scores import what_errors_cover
 from .commands.plan import describe, print_remarks, scenario_on
 from .flags import Given, flag, read_settings
 from .output import cell, note, print_table, progress_bar
@@ -135,14 +136,15 @@ def _why_missing(s: Scenario, result: Mapping[str, Any], nodes: Sequence[str]) -
         return
     if any(result.get(f"nmse_{node}") is None for node in nodes):
         yield "No NMSE: it needs the true channel, from the emulated air or from --sounding."
-    elif any(result.get(f"nmse_{node}_error") is None for node in nodes):
-        yield "No standard error: it needs at least two frames."
+    yield from what_errors_cover(result)
     if any(result.get(f"ser_{node}") is None for node in nodes):
         why = "the scorer was not told the symbols sent" if s.codewords else "codewords is 0"
         yield f"No SER: {why}."
     if not plan(s).forward.protected:
         why = "the plan has no AN" if s.artificial_noise else "AN is switched off"
         yield f"No null depth: {why}."
+    elif result.get("null_depth_db") is None:
+        yield "No true null depth: it needs the true channel and Tx's aim, from the emulated air."
 
 
 def print_scores(scenario: Scenario, link: str, result: Mapping[str, Any]) -> None:

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..core.errors import RunError
+from .output_files import Output, check_outputs
 from .point import Point
 from .result import Sampling, SimulationResult
-from .result_files import check_header, check_writable
+from .result_files import check_header
 
 FORMAT, VERSION = "gr-dce-resume", 2
 _LONGEST_LINE = 1 << 20
@@ -76,7 +77,7 @@ class Journal:
         self.points: dict[Key, SimulationResult] = {}
         self._file = self.path and LineFile(self.path, FORMAT, VERSION)
         if self._file:
-            check_writable(self._file.path, overwrite=True)
+            check_outputs([Output("", self._file.path, "replacing")])
             for result in self._file.read(SimulationResult.from_dict):
                 self._remember(result)
         self.damaged_lines = self._file.damaged_lines if self._file else 0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -55,10 +55,10 @@ def _check_one(flag: str, path: str | Path, kind: str) -> None:
         raise InputError(f"{name} cannot be written in {folder}: {error.strerror}") from None
 
 
-def check_outputs(outputs: Iterable[Output], inputs: Mapping[str, str] | None = None) -> None:
+def check_outputs(outputs: Iterable[Output], inputs: Iterable[tuple[str, str]] = ()) -> None:
     """Raise an `InputError` unless all `outputs` can be written, and none harms another file.
 
-    `inputs` are the files that the command reads, by their flags. An empty path is left out.
+    `inputs` are the files that the command reads, each after its flag. An empty path is left out.
     """
     wanted = [output for output in outputs if output.path]
     for one, other in itertools.permutations(wanted, 2):
@@ -67,7 +67,7 @@ def check_outputs(outputs: Iterable[Output], inputs: Mapping[str, str] | None = 
         within = any(_same(one.path, folder) for folder in Path(other.path).absolute().parents)
         if within and not os.path.isdir(one.path):
             raise InputError(f"{one.flag} names {one.path}, which {other.flag} needs as a folder")
-    for output, (flag, path) in itertools.product(wanted, (inputs or {}).items()):
+    for output, (flag, path) in itertools.product(wanted, inputs):
         if flag != output.flag and _same(output.path, path):
             raise InputError(f"{output.flag} would replace {path}, which {flag} reads")
     for output in wanted:
@@ -77,6 +77,15 @@ def check_outputs(outputs: Iterable[Output], inputs: Mapping[str, str] | None = 
 def check_new(*paths: Path) -> None:
     """Raise an `InputError` unless each of `paths` can be made without replacing anything."""
     check_outputs(Output("", path) for path in paths)
+
+
+def make_folder(flag: str, path: str) -> Path:
+    """Return the folder that the option `flag` names, which is made if it is missing."""
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{flag}: {path} cannot be made a folder: {error.strerror}") from None
+    return Path(path)
 
 
 def create(path: Path, private: bool = False) -> BinaryIO:

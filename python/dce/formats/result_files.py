@@ -14,7 +14,6 @@ import numpy as np
 from .. import __version__
 from ..core.errors import InputError, RunError
 from ..core.linalg import Array
-from .output_files import Output, check_outputs
 from .result import SimulationResult
 from .result_table import read_table
 from .settings_file import read_text
@@ -87,11 +86,6 @@ def read_results(path: str | Path) -> list[SimulationResult]:
         raise InputError(f"{path}: {error}") from None
 
 
-def check_writable(path: Path, overwrite: bool) -> None:
-    """Raise an `InputError` now if `path` could not, or should not, be written later."""
-    check_outputs([Output("", path, "replacing" if overwrite else "forced")])
-
-
 def _write_file(path: Path, content: bytes) -> None:
     """Write `path` whole or not at all: a full disk leaves the old file as it was."""
     target = path.resolve()
@@ -108,7 +102,7 @@ def _write_file(path: Path, content: bytes) -> None:
 
 
 def write_files(contents: Mapping[Path, bytes], overwrite: bool) -> None:
-    """Write each file. One that has appeared since `check_writable` needs `overwrite` too."""
+    """Write each file. One that has appeared since it was checked needs `overwrite` too."""
     for path, content in contents.items():
         if path.exists() and not overwrite:
             raise RunError(f"{path}: appeared during the run; give --force to replace it")

@@ -100,7 +100,8 @@ class _Cells:
 
     def settings(self, kind: type[Settings]) -> dict[str, Any]:
         stated = {name: spec for name, spec in kind.options().items() if name in self.cells}
-        return {name: self.value(name, spec) for name, spec in stated.items()}
+        found = {name: self.value(name, spec) for name, spec in stated.items()}
+        return {k: "" if x is None and getattr(kind, k) == "" else x for k, x in found.items()}
 
 
 def _result(row: _Cells) -> SimulationResult:

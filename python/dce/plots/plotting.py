@@ -9,7 +9,6 @@ with style():
 from __future__ import annotations
 
 import io
-import os
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -79,16 +78,12 @@ def plain(text: object) -> str:
     return " " + shown if shown.startswith("_") else shown
 
 
-def check_path(path: str | Path) -> str:
-    """Return the format that `path` names, or raise an `InputError`. Call it before long work."""
+def format_of(path: str | Path) -> str:
+    """Return the format that `path` names, or raise an `InputError`."""
     kind = Path(path).suffix[1:].lower()
     if kind not in _FORMATS:
         suffixes = ", ".join("." + name for name in _FORMATS)
         raise InputError(f"{path}: a plot's name must end in one of {suffixes}")
-    if os.path.isdir(path):
-        raise InputError(f"{path}: is a folder; name a file")
-    if not os.path.isdir(Path(path).parent):
-        raise InputError(f"{path}: the folder {Path(path).parent} does not exist")
     return kind
 
 
@@ -102,7 +97,7 @@ def render(figure: Figure, kind: str) -> bytes:
 
 def save(figure: Figure, path: str | Path) -> Path:
     """Write `figure` to `path`, in the format of its suffix."""
-    content = render(figure, check_path(path))
+    content = render(figure, format_of(path))
     try:
         Path(path).write_bytes(content)
     except OSError as error:

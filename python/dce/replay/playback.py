@@ -16,6 +16,7 @@ from ..core.scenario import METHODS, Scenario
 from ..formats.received_file import ReceivedFile
 from ..formats.recording.files import File, described, files_at, named
 from ..formats.recording.reader import Dataset, Warn, stream
+from ..formats.recording.writer import SCORER_NAMES
 from ..formats.settings_file import convert_table
 from ..ofdm.demodulator import Demodulator, Reception
 from ..ofdm.waveform import Waveform, antennas
@@ -25,7 +26,7 @@ from ..protocol.data_phase import results_of
 from ..protocol.transfer import FrameReader, secret_phase
 from ..scoring.frame_scores import FrameScores
 
-_NAMES = ("lr", "ur", "truth", "sent")
+_NAMES = ("lr", "ur", *SCORER_NAMES)
 _MOST_EXCESS_DB = 3.0
 
 
@@ -188,10 +189,10 @@ class Recording:
             yield from receiver.feed(channels)
 
     def bursts(self, name: str) -> Iterator[Burst]:
-        """Yield what "lr" or "ur" received, or the scorer's "truth" or "sent" bursts."""
+        """Yield what "lr" or "ur" received, or the scorer's "truth", "sent" or "aim" bursts."""
         if not self._datasets[name]:
             return
-        if self.link == "flat" or name in ("truth", "sent"):
+        if self.link == "flat" or name in SCORER_NAMES:
             yield from self._datasets[name][0].bursts()
             return
         for reception in self.receptions(name):
@@ -218,7 +219,7 @@ class Recording:
         nodes = nodes or self.nodes
         board = FrameScores(self.scenario, self.has_truth)
         frames = FrameCount(self.scenario.reciprocal, self.has_truth and "lr" in nodes)
-        sources = [self.bursts("truth"), self.bursts("sent")]
+        sources = [self.bursts(name) for name in SCORER_NAMES]
         sources += [self._results(node, frames if node == nodes[0] else None) for node in nodes]
         for burst in heapq.merge(*sources, key=lambda burst: burst.frame):
             if burst.stage == "truth" and "lr" in nodes:

@@ -50,7 +50,8 @@ def test_replay_gives_the_live_figures_from_valid_sigmf_with_no_secret(tmp_path,
     live = gr_dce_json("loopback", *options, "--record", folder, "--seed", 987654321)
     replayed = gr_dce_json("replay", folder)
     assert [replayed[key] for key in KEYS] == pytest.approx([live[key] for key in KEYS], rel=1e-5)
-    assert replayed["warnings"] == []
+    assert replayed["warnings"] == [] and live["null_depth_db"] > 15
+    assert replayed["null_depth_db"] == pytest.approx(live["null_depth_db"], abs=0.01)
     validate(folder)
     for node, channels in (("tx", 4), ("lr", 2), ("ur", 2)):
         recording = sigmf.fromfile(folder / f"{node}.sigmf-meta")

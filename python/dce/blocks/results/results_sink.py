@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from ...core.scenario import Scenario
-from ...formats.recording.writer import RecordingWriter, ResultsWriter, check_new
+from ...formats.recording.writer import SCORER_NAMES, RecordingWriter, ResultsWriter, check_new
 from ...protocol.burst import Burst
 from ...protocol.burst_types import MetricsBurst
 from ..framework.base import Block
@@ -14,8 +14,8 @@ from ..framework.base import Block
 class results_sink(Block):
     """Writes the scorer's side of a run into `folder`, apart from what the roles received.
 
-    The `metrics` bursts on `in` become lines of `name`.csv. The air's true channels, and the sent
-    symbols of a payload, become the recordings "truth" and "sent", which replay scores against.
+    The `metrics` bursts on `in` become lines of `name`.csv. The air's true channels, the sent
+    symbols of a payload and Tx's aim become the recordings "truth", "sent" and "aim", for replay.
 
     Args:
         scenario: The settings on which all roles agree.
@@ -40,7 +40,7 @@ class results_sink(Block):
         self._public = scenario.shared()
         self._results: ResultsWriter | None = None
         self._recordings: dict[str, RecordingWriter] = {}
-        self.listen("in", self._on_burst, "metrics", "truth", "sent")
+        self.listen("in", self._on_burst, "metrics", "truth", "sent", "uplink", "downlink")
 
     def begin(self) -> None:
         if self._results is None:
@@ -60,9 +60,8 @@ class results_sink(Block):
             if self._results is not None:
                 self._results.write(burst)
             return
-        if burst.stage not in self._recordings:
+        name = burst.stage if burst.stage in SCORER_NAMES else "aim"
+        if name not in self._recordings:
             channels, facts = burst.samples.shape[1], {"dce:scenario": self._public}
-            self._recordings[burst.stage] = RecordingWriter(
-                self._folder, burst.stage, channels, facts
-            )
-        self._recordings[burst.stage].write_burst(burst)
+            self._recordings[name] = RecordingWriter(self._folder, name, channels, facts)
+        self._recordings[name].write_burst(burst)

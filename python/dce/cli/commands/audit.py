@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +13,7 @@ import click
 
 from ...core.errors import InputError
 from ...core.scenario import Scenario
+from ...formats.output_files import Output, make_folder
 from ...ofdm.waveform import Waveform
 from ...protocol.planner import plan
 from ...protocol.profiles.profile import profile_of
@@ -28,10 +28,12 @@ from ...sim.audit.sampled import CONDITIONS, TRIALS, audit_ofdm, audit_recording
 from ...sim.eavesdroppers import Eavesdropper, built_in, load_eavesdropper
 from ..flags import Given, flag, json_option, settings_options
 from ..output import note, print_json, print_table, progress_bar
+from ..payload import check_files, plot_output
 from .plan import describe
 from .replay import format_option
 
 _PLOT_NAMES = {"p_ave_db": "audit-power.png", "nu": "audit-nu.png"}
+_LEAK_PLOT, _RENEWAL_PLOT = "audit-leak.png", "audit-renewal.png"
 #: The trials of a condition and the places at each point of a plot, unless the user says.
 _SWEEP_TRIALS, _SWEEP_PLACES = 50, 100
 _SECRECY_FIGURES = {
@@ -87,16 +89,6 @@ def print_report(report: Report) -> None:
     click.echo("\n".join(report.verdict))
 
 
-def _folder(out: str) -> Path:
-    try:
-        Path(out).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--out {out!r} cannot be made a folder: {error.strerror}") from None
-    if not os.access(out, os.W_OK):
-        raise InputError(f"--out {out!r} is a folder that cannot be written")
-    return Path(out)
-
-
 def _rate(given: Given) -> float:
     return float(given.values.get("sample_rate", Waveform.sample_rate))
 
@@ -106,15 +98,16 @@ def _warn_unused(names: Sequence[str], where: str) -> None:
         note(f"{', '.join(map(flag, names))}: no effect on {where}", "warning")
 
 
-def _renewal(scenario: Scenario, settings: AuditSettings, out: str | None, as_json: bool) -> None:
-    folder = None if out is None else _folder(out)
+def _renewal(
+    scenario: Scenario, settings: AuditSettings, folder: Path | None, as_json: bool
+) -> None:
     with progress_bar("renewal", settings.trials or RENEWAL_TRIALS) as update:
         result = measure_renewal(scenario, settings, update)
     files = []
     if folder is not None:
         from ...plots.audit_charts import plot_renewal
 
-        files.append(str(plot_renewal(result, describe(scenario), folder / "audit-renewal.png")))
+        files.append(str(plot_renewal(result, describe(scenario), folder / _RENEWAL_PLOT)))
         note(f"wrote {files[0]}")
     if as_json:
         print_json(result.as_dict() | {"files": files})
@@ -238,12 +231,15 @@ def command(
     on_samples = recording is not None or link == "ofdm"
     if on_samples and (renewal or out is not None):
         raise InputError("--out and --renewal are for the flat link's model, not for samples")
-    if plot is not None:
-        from ...plots.plotting import check_path
-
-        if renewal:
-            raise InputError("--plot draws the leak, which --renewal does not measure")
-        check_path(plot)
+    if renewal and plot is not None:
+        raise InputError("--plot draws the leak, which --renewal does not measure")
+    if renewal and own:
+        raise InputError("--renewal runs its own two attacks; leave out --eavesdropper")
+    written, folder = [plot_output(plot)], None if out is None else make_folder("--out", out)
+    if folder is not None:
+        names = [_RENEWAL_PLOT] if renewal else [_LEAK_PLOT, *_PLOT_NAMES.values()]
+        written += [Output("--out", folder / name, "replacing") for name in names]
+    check_files(written, given.values)
     stated = [name for name in Impairments.options() if name in given.values]
     if renewal:
         _warn_unused(stated, "--renewal, whose channels are independent and Rayleigh")
@@ -252,22 +248,20 @@ def command(
     elif "fading" in stated:
         _warn_unused(["fading"], "an audit, whose conditions say who moves")
     if renewal:
-        if own:
-            raise InputError("--renewal runs its own two attacks; leave out --eavesdropper")
-        _renewal(given.build(Scenario, profile="hardened"), settings, out, as_json)
+        _renewal(given.build(Scenario, profile="hardened"), settings, folder, as_json)
         return
     listeners, plots = [*built_in(), *map(load_eavesdropper, own)], None
     if on_samples:
         report, link = _on_samples(given, recording, raw_format, listeners)
     else:
         scenario = given.build(Scenario)
-        if out is not None:
-            plots = sweep_points(scenario, settings, given.build(Impairments)), _folder(out)
+        if folder is not None:
+            plots = sweep_points(scenario, settings, given.build(Impairments)), folder
         report = _on_flat_link(scenario, given, listeners)
     if not as_json:
         print_report(report)
     added = {} if plots is None else _sweeps(scenario, plots[0], listeners, given, plots[1])
-    leak_plots = [plots[1] / "audit-leak.png"] if plots and report.secrecy else []
+    leak_plots = [plots[1] / _LEAK_PLOT] if plots and report.secrecy else []
     for path in leak_plots + ([] if plot is None else [Path(plot)]):
         added["files"] = [*added.get("files", ()), _plot_leak(report, path)]
     if as_json:

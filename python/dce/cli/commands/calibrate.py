@@ -15,10 +15,12 @@ import numpy as np
 from ...core.errors import InputError, RunError
 from ...core.scenario import Scenario
 from ...formats.calibration_file import load_calibration, save_calibration
+from ...formats.output_files import Output
 from ...ofdm.waveform import Waveform
 from ...protocol.calibration.calibrating import Calibration
 from ..flags import Given, json_option, settings_options
 from ..output import print_json, print_table
+from ..payload import check_files
 from ..running import build_setup, events
 from .run import address_option, testbed_option
 
@@ -69,10 +71,9 @@ def command(
     setup = build_setup(Given(given.values | {"link": "ofdm", "calibration": True}), testbed, "tx")
     if not setup.scenario.reciprocal:
         raise InputError("--scheme is non-reciprocal, which needs no calibration")
+    check_files([Output("FILE", file, "replacing")], given.values)
     if os.path.exists(file):
         load_calibration(file, setup.scenario.nt)  # replace nothing but an older calibration
-    elif not os.path.isdir(os.path.dirname(os.path.abspath(file))):
-        raise InputError(f"{file}: its folder does not exist")
     with tempfile.TemporaryDirectory() as folder, logs_to_stderr():
         fresh = os.path.join(folder, "calibration.json")
         options = replace(setup.options, calibration_file=fresh, keys=keys)

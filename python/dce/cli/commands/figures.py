@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import click
@@ -11,6 +10,7 @@ import click
 from ...core.errors import InputError
 from ...core.scenario import Scenario
 from ...formats import result_files
+from ...formats.output_files import Output, make_folder
 from ...formats.result import Sampling
 from ...formats.result_table import csv_bytes
 from ...protocol.planner import plan
@@ -18,6 +18,7 @@ from ...sim.jobs.axes import grid, parse_values
 from ...sim.theory.cramer_rao import BOUND_TRIALS, cramer_rao_bounds, why_no_bounds
 from ..flags import Given, json_option, settings_options
 from ..output import note, print_json
+from ..payload import check_files
 from ..sweeping import Runner, print_remarks, running_options
 
 _CHARTS = ("allocation", "nmse", "ser", "baselines")
@@ -27,17 +28,6 @@ _FILES = (
     "points.json",
 )
 _PAPER: dict[str, list[Any]] = {"gamma": [0.1, 0.03], "scheme": ["reciprocal", "non-reciprocal"]}
-
-
-def _make_folder(out: str, force: bool) -> Path:
-    folder = Path(out)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--out is {out!r}; it must be a folder: {error.strerror}") from None
-    for name in _FILES:
-        result_files.check_writable(folder / name, force)
-    return folder
 
 
 def _bounds(scenarios: list[Scenario], trials: int) -> dict[Scenario, dict[str, float]]:
@@ -85,7 +75,8 @@ def command(
     for scenario in scenarios:
         plan(scenario)  # refuses what cannot be planned, before any trial
     runner = Runner(workers, scheduler)
-    folder = _make_folder(out, force)
+    folder, may = make_folder("--out", out), "replacing" if force else "forced"
+    check_files([Output("--out", folder / name, may) for name in _FILES], given.values)
     if "p_ave_db" in given.values:
         note("p_ave_db is the figures' axis: --powers sets it")
 

@@ -9,14 +9,20 @@ from typing import Any
 import click
 
 from ...core.errors import RunError
-from ...formats.output_files import Output
 from ...runs.ensemble import Loopback, private_address
 from ...runs.setup import ROLES, Setup
 from ...runs.supervisor import Supervisor
 from ..flags import Given, json_option, settings_options
 from ..gui import gui_option, has_screen, show_window, with_taps
 from ..output import print_json
-from ..payload import check_delivery, check_run_files, payload_figures, standard_streams, tell_of_ur
+from ..payload import (
+    check_delivery,
+    check_run_files,
+    payload_figures,
+    plot_output,
+    standard_streams,
+    tell_of_ur,
+)
 from ..running import RUN_SETTINGS, build_setup, end_on_sigterm, events, live_status, print_scores
 
 _DEFAULT_FRAMES = {"flat": 1000, "ofdm": 100}
@@ -88,11 +94,7 @@ def command(given: Given, plot: str | None, gui: bool, as_json: bool) -> None:
     setup = build_setup(given, frames=frames)
     if setup.delivers and setup.options.send and "frames" not in given.values:
         setup = replace(setup, options=replace(setup.options, frames=0))
-    if plot is not None:
-        from ...plots.plotting import check_path
-
-        check_path(plot)
-    check_run_files(setup, ROLES, Output("--plot", plot or "", "replacing"))
+    check_run_files(setup, ROLES, plot_output(plot))
     with standard_streams(setup, "tx", "lr") as piped:
         result = run_loopback(piped, gui)
         _report(piped, result, plot, as_json)

@@ -8,8 +8,7 @@ from typing import Any
 
 import click
 
-from ...core.errors import InputError
-from ...formats.output_files import Output
+from ...formats.output_files import Output, make_folder
 from ..flags import Given, json_option
 from ..output import print_json
 from ..payload import check_delivery, check_files, payload_figures, tell_of_ur
@@ -51,10 +50,7 @@ def command(out: str, as_json: bool) -> None:
     from ...plots.picture import draw_copies, postcard
     from ...plots.run_chart import draw_runs
 
-    try:
-        Path(out).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--out: {out} cannot be made: {error.strerror}") from None
+    make_folder("--out", out)
     check_files(Output("--out", Path(out, name), "replacing") for name in _PLOTS)
     results, picture, copies = [_run({"link": "flat", "frames": 1000}, as_json)], postcard(), {}
     with tempfile.TemporaryDirectory(prefix="gr-dce-") as folder:

@@ -12,6 +12,7 @@ from ...core.registry import PROFILES
 from ...core.scenario import Scenario
 from ...core.tally import Estimate
 from ...formats import result_files
+from ...formats.output_files import Output
 from ...formats.point import LinkChoice, Point
 from ...formats.result import FIGURES, SECRET_FIGURES, Sampling, SimulationResult
 from ...formats.result_files import ARRAY_SUFFIXES, array_bytes
@@ -24,6 +25,7 @@ from ...sim.jobs.remarks import unused_on_flat_trials
 from ...sim.links.arrays import Arrays
 from ..flags import Given, json_option, settings_options
 from ..output import cell, note, print_json, print_table
+from ..payload import check_files
 from ..sweeping import Runner, print_remarks, running_options
 from .plan import describe
 
@@ -149,7 +151,7 @@ def _check_flat(points: Sequence[Point], swept: Sequence[str], stated: Sequence[
         note(f"Flat trials ignore {', '.join(unused)}; the OFDM link does not.", "warning")
 
 
-def _check_outputs(paths: Sequence[Path], resume: Path | None, sweeps: bool, force: bool) -> None:
+def _check_suffixes(paths: Sequence[Path], sweeps: bool) -> None:
     for path in paths:
         if path.suffix.lower() not in (*_TABLES, *ARRAY_SUFFIXES, *_PLOTS):
             suffixes = ", ".join((*_TABLES, *ARRAY_SUFFIXES, *_PLOTS))
@@ -158,9 +160,6 @@ def _check_outputs(paths: Sequence[Path], resume: Path | None, sweeps: bool, for
             raise InputError(f"--out is {str(path)!r}; a plot needs --sweep for its axis")
         if path.suffix.lower() in ARRAY_SUFFIXES and sweeps:
             raise InputError(f"--out is {str(path)!r}; arrays are of one point, not of a --sweep")
-        result_files.check_writable(path, force)
-        if resume is not None and path.resolve() == resume.resolve():
-            raise InputError(f"--out and --resume are both {path}; give each a file of its own")
 
 
 def _content(
@@ -230,14 +229,10 @@ def command(
         _check_flat(points, swept, list(given.values))
     runner = Runner(workers, scheduler)
     paths = [Path(name) for name in dict.fromkeys(outputs)]
-    journal = None if resume is None else Path(resume)
-    _check_outputs(paths, journal, bool(axes), force)
-    inputs = {Path(point.impairments.channel).expanduser().resolve() for point in points}
-    for path in paths:
-        if path.resolve() in inputs:
-            raise InputError(f"--out and --channel are both {path}; give the output another name")
-    if journal is None and paths:
-        journal = Path(f"{paths[0]}.resume")
+    _check_suffixes(paths, bool(axes))
+    journal = Path(resume) if resume else Path(f"{paths[0]}.resume") if paths else None
+    written = [Output("--out", path, "replacing" if force else "forced") for path in paths]
+    check_files([*written, Output("--resume", journal or "", "replacing")], values | axes)
     with runner.resuming(journal, keep=resume is not None):
         if any(path.suffix.lower() in ARRAY_SUFFIXES for path in paths):
             result, arrays = runner.run_with_arrays(points[0], sampling)

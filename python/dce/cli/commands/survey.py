@@ -17,6 +17,7 @@ from ...core.scenario import MAX_ANTENNAS, Scenario
 from ...formats.radio import Radio
 from ...formats.recording.files import DATA, META, File, described, files_at
 from ...formats.recording.reader import Dataset, Warn
+from ...formats.recording.writer import SCORER_NAMES
 from ...formats.settings_file import convert_table
 from ...formats.testbed import NODES
 from ...ofdm.waveform import Waveform, antennas
@@ -31,6 +32,7 @@ from ...survey.band_survey import (
 )
 from ..flags import Given, flag, json_option, read_settings
 from ..output import note, print_json, print_table
+from ..payload import check_files, plot_output
 from .replay import format_option
 
 _NOT_SAMPLES = (".csv", ".json", ".toml", ".txt", ".hdr", ".png", ".pdf", ".svg")
@@ -82,9 +84,7 @@ def _datasets(path: Path, raw_format: str | None, channels: int, warn: Warn) -> 
     files = described([file for file in files_at(path) if not file.base.startswith("._")])
     if metas := [file for file in files if file.base.endswith(META)]:
         # The scorer's recordings of the truth hold no samples of the air.
-        kept = [
-            f for f in metas if len(metas) == 1 or f.base[: -len(META)] not in ("truth", "sent")
-        ]
+        kept = [f for f in metas if len(metas) == 1 or f.base[: -len(META)] not in SCORER_NAMES]
         return [Dataset.from_sigmf(file, warn) for file in kept]
     if not (files := [file for file in files if not file.base.endswith(_NOT_SAMPLES)]):
         raise InputError(f"{path}: no recording is there; a testbed file needs --testbed")
@@ -195,10 +195,7 @@ def command(
     stated = {
         k: known[k].convert(flag(k), value) for k, value in typed.items() if value is not None
     }
-    if plot is not None:
-        from ...plots import plotting, survey_chart
-
-        plotting.check_path(plot)
+    check_files([plot_output(plot)])
     warnings: list[str] = []
 
     def warn(text: str) -> None:
@@ -227,5 +224,7 @@ def command(
         for survey in surveys:
             _print(survey)
     if plot is not None and surveys:
+        from ...plots import plotting, survey_chart
+
         note(f"the spectra are in {plotting.save(survey_chart.survey_figure(surveys), plot)}")
     return int(bool(failures))

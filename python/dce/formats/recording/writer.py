@@ -21,6 +21,8 @@ from ..output_files import check_new, create
 
 #: The version of the `dce` extension, which docs/dce.sigmf-ext.md defines.
 EXTENSION_VERSION = "1.0.0"
+#: The recordings that only a scorer may see: the true channels, the sent symbols and Tx's aim.
+SCORER_NAMES = ("truth", "sent", "aim")
 _CLOSING = b"\n]}\n"
 VERSION = 1
 _FIGURES = ("run", "time", "nmse", "ser", "leak")
