@@ -105,7 +105,7 @@ class FrameCode:
             return
         decoding = Decoding(self._code)
         for passes in _ROUNDS:
-            if decoding.run(self._soft(found), passes) or passes == PASSES:
+            if decoding.run(self._soft(found), passes) or decoding.hopeless or passes == PASSES:
                 break
             found = combiner.relearn(qam.modulate(self._labels(decoding.coded), self._bits))
         yield decoding.word, found

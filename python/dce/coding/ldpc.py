@@ -110,13 +110,6 @@ def _answer(heard: Array, reply: Array, places: Array, surest: Array) -> None:
     reply -= signs
 
 
-def _finished(failing: list[int], checks: int) -> bool:
-    """Return whether to stop, given how many of the `checks` failed after each pass so far."""
-    hopeless = len(failing) > 1 and failing[-1] > max(0.25 * checks, 0.95 * failing[-2])
-    stuck = len(failing) - failing.index(min(failing)) > _PATIENCE
-    return not failing[-1] or hopeless or stuck
-
-
 class LdpcCode:
     """The code of `rate`, such as "3/4", that fills `coded_bits` places. Bits are uint8 arrays.
 
@@ -206,6 +199,8 @@ class Decoding:
         self._layers, self._last = _routes(code.length, code.rate)
         self._levels, self._bits = np.zeros(shape, np.int16), np.zeros(shape, np.uint8)
         self._open = np.arange(code.blocks)  # the blocks that are still worked on
+        #: Whether the last run got nowhere, so that better soft bits would not help either.
+        self.hopeless = False
         edges = self._layers[-1][0].stop
         self._beliefs, self._replies = np.zeros((2, edges, code.blocks), np.int16)
 
@@ -227,7 +222,10 @@ class Decoding:
             bits = self._pass()
             checks = self._code.checks(bits)
             failing.append(np.count_nonzero(checks))
-            if len(failing) == passes or _finished(failing, checks.size):
+            before = failing[-2] if len(failing) > 1 else math.inf
+            self.hopeless = failing[-1] > max(0.25 * checks.size, 0.95 * before)
+            stuck = len(failing) - failing.index(min(failing)) > _PATIENCE
+            if not failing[-1] or self.hopeless or stuck or len(failing) == passes:
                 self._bits[:, self._open] = bits
                 return not failing[-1]
             unsolved = np.flatnonzero(checks.max(axis=0).reshape(-1, len(self._open)).max(axis=0))
