@@ -39,6 +39,7 @@ class Role(gr.top_block):
     ) -> None:
         super().__init__(f"dce_{name}")
         self._setup, self._name = setup, name
+        self.realtime = setup.options.realtime
         others = set(runtime.BLOCKS)
         self._waveform = setup.waveform if setup.ofdm else None
         self._clock: frame_clock | None = None

@@ -65,6 +65,8 @@ def run_role(
         failures.append((block, error))
         stopping.set()
 
+    if role.realtime and gr.enable_realtime_scheduling() != gr.RT_OK:
+        runtime.log("real-time priority was refused; raise this user's limit with `ulimit -r`")
     runtime.on_failure(failed)
     signals = (signal.SIGINT, signal.SIGTERM)
     before = [signal.signal(number, lambda *_: stopping.set()) for number in signals]

@@ -37,6 +37,7 @@ class RunOptions(Settings):
     calibration_file: str = option("", "Where Tx keeps its reciprocity calibration.")
     ur_guess: str = option("", "A new file for the best guess that UR can make of the bytes.")
     bytes_tap: str = option("", "Publish LR's received bytes here, for watch. They are the secret.")
+    realtime: bool = option(False, "Run at real-time priority, which helps on a busy host.")
 
 
 @dataclass(frozen=True)
