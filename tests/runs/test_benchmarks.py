@@ -1,7 +1,10 @@
-"""The figures that the benchmarks of Tx and of the loopback report."""
+"""The figures that the benchmarks of Tx and of the loopback report, and real-time priority."""
+
+import os
 
 import pytest
 from support.command import gr_dce_json
+from support.processes import Processes
 
 pytestmark = pytest.mark.slow
 
@@ -12,6 +15,9 @@ def test_the_turnaround_is_set_against_the_floor_for_a_pilot_in_one_packet():
     ours, floor = rows["last sample, pilot in one packet"], rows["last sample, the floor"]
     assert all(0 < row["median_ms"] <= row["p99_ms"] for row in rows.values())
     assert suite["last_sample_over_floor"] == pytest.approx(ours["median_ms"] / floor["median_ms"])
+    secret, hardened = rows["last sample, secret"], rows["last sample"]
+    assert suite["secret_over_hardened"] == secret["median_ms"] / hardened["median_ms"]
+    assert {"median_slack_ms", "p1_slack_ms"} < set(rows["turnaround"])  # as in release 1.1
     assert 0 < suite["lead_time_ms"] == ours["lead_time_ms"] <= ours["p99_ms"] * (1 + 1e-9)
 
 
@@ -19,3 +25,10 @@ def test_both_links_loopbacks_are_timed():
     rows = gr_dce_json("bench", "loopback", "--size", 0.005)["suites"]["loopback"]["rows"]
     assert [row["link"] for row in rows] == ["flat", "ofdm"]
     assert all(row["ms_a_frame"] > 0 and row["cpu_ms_a_frame"] > 0 for row in rows)
+
+
+def test_a_role_gets_real_time_priority_or_says_that_it_was_refused(tmp_path):
+    with Processes(tmp_path) as run:
+        run.role("tx", "--realtime")
+        pid = run.children["tx"].pid
+        run.wait(lambda: os.sched_getscheduler(pid) == os.SCHED_RR or "ulimit" in run.log("tx"), 30)

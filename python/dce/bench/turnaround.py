@@ -33,6 +33,11 @@ _CASES = {
     _ONE_PACKET: ("hardened", {"at_once": True}),
 }
 _REAL_TIME = {", one packet, real-time priority": ("hardened", {"at_once": True, "realtime": True})}
+#: The cases whose median times to the last sample are compared.
+_RATIOS = {
+    "last_sample_over_floor": (_ONE_PACKET, _FLOOR),
+    "secret_over_hardened": (", secret", ""),
+}
 
 
 def _stock_round_trips(scenario: Scenario, message: Any, count: int) -> list[float]:
@@ -69,12 +74,16 @@ def _row(path: str, times: Any, stock: Any) -> dict[str, Any]:
     }  # fmt: skip
 
 
-def _case_row(suffix: str, rounds: list[list[Answer]], stock: Any) -> dict[str, Any]:
-    starts = [answer.earliest_start(_SENDING_RATE) for each in rounds for answer in each]
-    last = [[answer.times[-1] for answer in each] for each in rounds]
-    return _row(f"last sample{suffix}", last, stock) | {
-        "lead_time_ms": 1e3 * np.quantile(starts, 0.99)
-    }
+def _rows(suffix: str, rounds: list[list[Answer]], stock: Any) -> list[dict[str, Any]]:
+    first, last = ([[a.times[end] for a in each] for each in rounds] for end in (0, -1))
+    every = list(itertools.chain(*rounds))
+    slacks = np.quantile([1e3 * a.least_slack(_SENDING_RATE) for a in every], [0.5, 0.01])
+    lead = np.quantile([1e3 * a.earliest_start(_SENDING_RATE) for a in every], 0.99)
+    slack = dict(zip(("median_slack_ms", "p1_slack_ms"), slacks, strict=True))
+    return [
+        _row(f"turnaround{suffix}", first, stock) | slack,
+        _row(f"last sample{suffix}", last, stock) | {"lead_time_ms": lead},
+    ]
 
 
 def turnaround(settings: BenchSettings) -> Table:
@@ -95,20 +104,20 @@ def turnaround(settings: BenchSettings) -> Table:
             for name, each in runs.items():
                 rounds[name].append(list(itertools.islice(each, count)))
             stock.append(_stock_round_trips(Scenario(), message, count))
-    rows = {name: _case_row(name, each, stock) for name, each in rounds.items()}
-    figures = {
-        "last_sample_over_floor": rows[_ONE_PACKET]["median_ms"] / rows[_FLOOR]["median_ms"],
-        "lead_time_ms": rows[_ONE_PACKET]["lead_time_ms"],
-    }
+    rows = {name: _rows(name, each, stock) for name, each in rounds.items()}
+    last = {name: pair[1]["median_ms"] for name, pair in rows.items()}
+    figures = {key: last[case] / last[peer] for key, (case, peer) in _RATIOS.items()}
+    figures["lead_time_ms"] = rows[_ONE_PACKET][1]["lead_time_ms"]
     return Table(
         f"From the end of the reverse pilot to the forward burst, {_ROUNDS * count} frames",
-        [*rows.values(), _row("stock ZMQ round trip", stock, stock)],
+        [*itertools.chain(*rows.values()), _row("stock ZMQ round trip", stock, stock)],
         (
-            "The clock stops when the burst's last sample reaches a stock sink.",
+            "The turnaround ends when the burst's first samples reach a stock sink.",
+            "A burst's slack is the least time by which a later piece is early at 5 MS/s.",
             f"The pilot's last packet has {LAST_PACKET} samples. Tx has had time for the others.",
             "At the lead time, 99 bursts in 100 are wholly on time at 5 MS/s, before transport.",
             f"The spread is the distance between the quartiles of {_ROUNDS} rounds' ratios.",
-            "The floor, and the figures under the table, are for a pilot in one packet.",
+            "The floor and the lead time under the table are for a pilot in one packet.",
         ),
         figures,
     )
