@@ -43,7 +43,7 @@ _PUBLIC = {
     for folder, names in {
         "steps": (
             "an_injector", "byte_feeder", "calibrator", "echo_relay", "frame_clock",
-            "lmmse_estimator", "ostbc_decoder", "ostbc_encoder", "pilot_generator",
+            "link_guard", "lmmse_estimator", "ostbc_decoder", "ostbc_encoder", "pilot_generator",
             "secret_decoder", "secret_encoder",
         ),
         "roles": ("transmitter", "receiver", "air", "monitor"),

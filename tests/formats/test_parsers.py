@@ -118,7 +118,7 @@ def test_a_receiver_with_any_metadata_from_the_wire(changes):
 
 
 @given(
-    st.sampled_from(list(SENDERS)),
+    st.sampled_from([stage for stage in SENDERS if stage != "notice"]),
     st.integers(0, 2**32 - 1),
     st.integers(0, 255),
     st.floats(1e-30, 0.99e30),

@@ -21,7 +21,7 @@ from ..ofdm.transforms import ofdm_for
 from ..ofdm.waveform import Waveform, dac_scale
 from ..protocol.burst import Burst, BurstError
 from ..protocol.burst_types import AirBurst, EchoBurst, Feedback, ForwardBurst, PilotBurst
-from ..protocol.stages import mixing, spread
+from ..protocol.stages import mixing, spread, with_round_trip
 from ..protocol.subcarriers import TRACKING_TONES
 from ..protocol.transfer import FrameReader
 from ..rooms.impairments import Impairments
@@ -62,7 +62,8 @@ class Spoofer:
         """Take one of Tx's bursts. `unit` takes its samples to the scenario's units."""
         s = self._scenario
         if burst.stage == "round_trip" and self.poses:
-            heard = as_many_as_lr(burst.samples.swapaxes(0, 1), s).swapaxes(0, 1)
+            slots = burst.samples[: with_round_trip(s).round_trip_slots]  # a sealed burst has more
+            heard = as_many_as_lr(slots.swapaxes(0, 1), s).swapaxes(0, 1)
             self._round_trips[burst.key] = heard * (unit * math.sqrt(s.var_hd / s.var_g))
             if len(self._round_trips) > _OPEN_ROUND_TRIPS:
                 del self._round_trips[next(iter(self._round_trips))]

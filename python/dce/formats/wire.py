@@ -20,6 +20,8 @@ _MAGIC = b"DCE"
 _HEAD = struct.Struct("<3sBIIHHI")
 _CRC = struct.Struct("<I")
 _ENCODER = json.JSONEncoder(separators=(",", ":"))
+#: The secret profile's settings name its acknowledgements' version, which release 1.1 did not.
+_STREAM = {"stream_version": 2}
 MAX_MESSAGE_BYTES = MAX_BURST_BYTES + (1 << 18)
 
 
@@ -35,14 +37,15 @@ class Envelope:
 
 def pack_settings(settings: Mapping[str, Any]) -> bytes:
     """Return settings as each message carries them."""
-    return _ENCODER.encode(settings).encode()
+    secret = settings.get("profile") == "secret"
+    return _ENCODER.encode({**settings, **(_STREAM if secret else {})}).encode()
 
 
 def encode(envelope: Envelope) -> bytes:
     """Return one message."""
     samples = np.ascontiguousarray(envelope.burst.samples, "<c8").tobytes()
     try:
-        meta = pack_settings(envelope.burst.meta())
+        meta = _ENCODER.encode(envelope.burst.meta()).encode()
     except TypeError as error:
         raise BurstError(f"the metadata must be numbers and text: {error}") from None
     if len(samples) > MAX_BURST_BYTES or len(meta) > 0xFFFF:
@@ -95,6 +98,10 @@ def check_settings(ours: bytes, theirs: bytes) -> None:
     here, there = json.loads(ours), _json(theirs, "settings")
     if not isinstance(there, dict):
         raise BurstError("the message's settings are not a dictionary")
+    if here.get("profile") == there.get("profile") == "secret" and _STREAM.keys() - there.keys():
+        raise PeerMismatch(
+            "the peer runs release 1.1, and the secret profile needs the same release at both ends"
+        )
     differences = [
         f"{name} is {there[name]!s:.40} there and {value} here"
         for name, value in here.items()

@@ -15,7 +15,6 @@ from ..core.training.lmmse import plain_estimator
 from ..protocol.burst import BurstError, Context
 from ..protocol.burst_types import (
     AirBurst,
-    EchoBurst,
     EstimateBurst,
     ForwardBurst,
     Measured,
@@ -32,7 +31,7 @@ from .transforms import ofdm_for
 from .waveform import LeadTime, Waveform, sounding_slots, top_power
 
 #: What each node has a use for. Its own bursts, which leak into its receiver, are not among them.
-_WANTED = {"tx": ("reverse", "echo"), "lr": ("round_trip", "forward"), "ur": ("forward",)}
+_WANTED = {"tx": ("reverse", "echo"), "lr": ("round_trip", "forward", "notice"), "ur": ("forward",)}
 _DROWNED = 3.0  # times the power of most symbols
 
 
@@ -71,6 +70,9 @@ class Demodulator:
         self.lead = LeadTime(waveform)
         #: The noise levels that this node has measured or been told, in steps.
         self.noises: dict[str, Any] = {}
+        self._guarded = node == "tx" and bool(scenario.link_key)
+        #: At a Tx with a link key: the frame of the latest burst, and the noises from before it.
+        self._before: tuple[tuple[int, int], dict[str, Any]] | None = None
 
     @property
     def rate(self) -> float:
@@ -117,6 +119,12 @@ class Demodulator:
         noises[f"noise_{self._node}"] = self._levels.noise
         self.noises = self.noises | {name: level for name, level in noises.items() if level}
 
+    def forget(self, frame: tuple[int, int] | None) -> None:
+        """Unlearn the levels of the latest burst, if it is of this `frame`, which Tx refused."""
+        if self._before is not None and self._before[0] == frame:
+            self._levels.go_back()
+            self.noises, self._before = self._before[1], None
+
     def feed(self, channels: Sequence[Array]) -> list[Reception]:
         """Take the next samples of each antenna, and return the bursts that they complete."""
         return list(self.receptions(channels))
@@ -136,7 +144,7 @@ class Demodulator:
     def _sent_power(self, burst: AirBurst, rows: int) -> tuple[int, float]:
         """The pilot's slots and the power a slot that reaches this node through a unit channel."""
         s = self._scenario
-        if burst.stage not in _WANTED[self._node] or isinstance(burst, EchoBurst):
+        if burst.stage not in _WANTED[self._node] or burst.stage in ("echo", "notice"):
             return 1, 0.0
         if isinstance(burst, PilotBurst):
             return rows, burst.energy / rows
@@ -174,6 +182,9 @@ class Demodulator:
             raw = _without_drowned(raw, capture.hit[w.head_symbols :])
         slots, sent = self._sent_power(told, len(raw))
         heard = mean_power(raw[:slots])
+        if self._guarded:
+            self._levels.mark()
+            self._before = told.key, self.noises
         self._levels.measure(capture.noise, capture.thermal, heard, sent * header.gain**2)
         scale = self._levels.scale
         # A burst that is answered gets the levels from before it, for which the plan is ready.
@@ -200,6 +211,8 @@ class Demodulator:
         )
         if not isinstance(burst, ForwardBurst):
             self._learn_noises(told.context)
+        if burst.stage == "echo":  # no notice says if the echo of a probe is refused
+            self.forget(told.key)
         if not (isinstance(burst, ForwardBurst) and burst.sounding):
             return Reception(burst, capture)
         extra, level = sounding_slots(s), max(burst.levels.data_power, 1e-30)

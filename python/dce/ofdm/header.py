@@ -19,14 +19,17 @@ from ..core.linalg import Array
 from ..core.randomness import public_bytes
 from ..core.scenario import Scenario
 from ..core.secrecy.layout import CODE_RATES, MAX_BEAMS, STORED_RATES, SYMBOL_BITS, Coding
-from ..protocol.burst import SENDERS, Burst, BurstError, no_samples
+from ..protocol.burst import Burst, BurstError, no_samples
 from ..protocol.burst_types import AirBurst, Feedback, ForwardBurst
+from ..protocol.guard.seal import coded_level, level_code, seal_of, sealed_burst
 
 #: Version 2 adds LR's feedback and a coded frame's format. Version 3 has the same fields, with
 #: today's acknowledgements and secret frames. A burst is sent with the lowest version that will do.
 VERSION = 3
-_STAGES = tuple(SENDERS)
+_STAGES = ("reverse", "round_trip", "echo", "forward")
 _FLAGS = ("data", "sounding", "payload")
+#: From version 3, the flags of a training burst whose head is followed by a seal, and of a notice.
+_SEALED, _NOTICE = 4, 1
 # Version, stage and flags; run; frame; digest; one setting; back-off; rank; rotation; levels.
 _FIELDS = struct.Struct("<BHIHHBB2e7H")
 # From version 2, a reverse burst has after its back-off: flags, two levels, the leak, and the ack.
@@ -79,42 +82,44 @@ def _digests(scenario: Scenario) -> tuple[int, list[int]]:
     return zlib.crc32(b" ".join(texts)) & 0xFFFF, [zlib.crc32(text) & 0xFFFF for text in texts]
 
 
-def _to_code(level: float) -> int:
-    return min(max(round(256 * math.log2(level)) + 32768, 1), 65535) if level > 0 else 0
-
-
-def _from_code(code: int) -> float:
-    return float(2 ** ((code - 32768) / 256)) if code else 0.0
+def _with_crc(body: bytes) -> bytes:
+    return body + struct.pack("<I", zlib.crc32(body))
 
 
 def pack(header: Header, scenario: Scenario) -> bytes:
     """Return the header's bytes, with their CRC."""
     burst, info, (digest, settings) = header.burst, header.burst.meta(), _digests(scenario)
+    which = info["run"] & 0xFFFF, burst.frame, digest, settings[burst.frame % len(settings)]
+    if "seal" in info or burst.stage == "notice":
+        kind = 1 << 3 | _NOTICE if burst.stage == "notice" else _STAGES[:3].index(burst.stage) << 3
+        head = _HEAD.pack(3 << 5 | kind | _SEALED, *which, header.backoff)
+        return _with_crc(head + seal_of(burst))
     feedback = burst.stage == "reverse" and ("leak" in info or "ack" in info)
     coding = burst.coding if isinstance(burst, ForwardBurst) else None
     version = coding.frame_version + 1 if coding else 1 + feedback + (feedback and "ack" in info)
     first = version << 5 | _STAGES.index(burst.stage) << 3
     first |= sum(bool(info.get(name)) << place for place, name in enumerate(_FLAGS))
     first |= bool(info.get("mixed"))  # an echo's only flag
-    levels = [_to_code(info.get(name, 0.0)) for name in _LEVELS[burst.stage]]
+    levels = [level_code(info.get(name, 0.0)) for name in _LEVELS[burst.stage]]
     rank = int(info.get("pilot_rank", 0))
     if coding:  # its pilot has full rank and no fresh AN, which frees two fields
         rank, levels[_MESSAGE_BYTES] = _MODES.index(astuple(coding)[:3]), coding.message_bytes
     body = _FIELDS.pack(
-        first, info["run"] & 0xFFFF, burst.frame, digest,
-        settings[burst.frame % len(settings)], header.backoff, rank,
+        first, *which, header.backoff, rank,
         info.get("rotation_real", 1.0), info.get("rotation_imag", 0.0),
         *levels, *[0] * (7 - len(levels)),
     )  # fmt: skip
     if feedback:
         has, ack = ("leak" in info) | ("ack" in info) << 1, bytes.fromhex(info.get("ack", ""))
-        body = body[: _HEAD.size] + _FEEDBACK.pack(has, *levels, _to_code(info.get("leak", 0)), ack)
-    return body + struct.pack("<I", zlib.crc32(body))
+        body = body[: _HEAD.size] + _FEEDBACK.pack(
+            has, *levels, level_code(info.get("leak", 0)), ack
+        )
+    return _with_crc(body)
 
 
 def is_intact(raw: bytes) -> bool:
     """Return whether the header's CRC holds."""
-    return len(raw) == HEADER_BYTES and struct.pack("<I", zlib.crc32(raw[:-4])) == raw[-4:]
+    return len(raw) == HEADER_BYTES and _with_crc(raw[:-4]) == raw
 
 
 def unpack(raw: bytes, scenario: Scenario, answering: bool = False) -> Header:
@@ -139,6 +144,9 @@ def unpack(raw: bytes, scenario: Scenario, answering: bool = False) -> Header:
             f"the peer's scenario differs: its {name} is not {getattr(scenario, name)}"
         )
     stage = _STAGES[first >> 3 & 3]
+    if version > 2 and stage != "forward" and first & _SEALED:
+        stage = "notice" if stage == "round_trip" and first & _NOTICE else stage
+        return Header(sealed_burst(stage, run, frame, body[_HEAD.size :]), backoff)
     info: dict[str, Any] = {"run": run}
     if stage == "reverse" and version > 1:
         has, *codes, leak, ack = _FEEDBACK.unpack_from(body, _HEAD.size)
@@ -148,11 +156,11 @@ def unpack(raw: bytes, scenario: Scenario, answering: bool = False) -> Header:
                 " 1.1, and the secret profile needs the same release at both ends"
             )
         info |= write_facts(
-            Feedback(_from_code(leak) if has & 1 else None, ack.hex() if has & 2 else None)
+            Feedback(coded_level(leak) if has & 1 else None, ack.hex() if has & 2 else None)
         )
     for name, code in zip(_LEVELS[stage], codes, strict=False):
         if code or not name.startswith("noise"):  # a noise of 0 is one not measured yet
-            info[name] = _from_code(code)
+            info[name] = coded_level(code)
     if stage == "echo" and first & 1:
         info["mixed"] = True
     if stage == "forward":

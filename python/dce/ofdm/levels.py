@@ -25,6 +25,11 @@ class _Average:
         self._count = 0
         self._outliers: list[float] = []
 
+    def copy(self) -> _Average:
+        other = _Average()
+        other.value, other._count, other._outliers = self.value, self._count, self._outliers[:]
+        return other
+
     def add(self, value: float) -> None:
         if not 0 < value < math.inf:
             return
@@ -61,6 +66,14 @@ class Levels:
         self._thermal.add(thermal)
         if sent > 0:
             self._variance.add((heard - noise) / sent)
+
+    def mark(self) -> None:
+        """Remember the present levels, for `go_back`."""
+        self._marked = self._variance.copy(), self._noise.copy(), self._noise_db
+
+    def go_back(self) -> None:
+        """Forget what was measured within bursts since `mark`. Call it once at most after that."""
+        self._variance, self._noise, self._noise_db = self._marked
 
     @property
     def scale(self) -> float:

@@ -87,7 +87,10 @@ class Modulator:
             raise BurstError(f"{self._node} does not send bursts of stage {burst.stage!r:.40}")
         if burst.batch != self._waveform.used:
             raise BurstError(f"the burst has {burst.batch} subcarriers, not {self._waveform.used}")
-        full, bare = (stage_slots(scenario, burst.stage, data) for data in (True, False))
+        sealed = burst.expect(AirBurst).seal is not None
+        full, bare = (
+            stage_slots(scenario, burst.stage, data, False, sealed) for data in (True, False)
+        )
         slots = len(burst.checked(self._antennas, full, bare))
         if not isinstance(burst, ForwardBurst):
             return burst.expect(AirBurst)

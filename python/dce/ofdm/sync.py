@@ -268,8 +268,10 @@ class Synchroniser:
             return None
         burst = header.burst
         self._unread.passed(burst)
-        flags = (burst.data, burst.sounding) if isinstance(burst, ForwardBurst) else ()
-        count = w.head_symbols + stage_slots(self._scenario, burst.stage, *map(bool, flags))
+        flags = (burst.data, burst.sounding) if isinstance(burst, ForwardBurst) else (None, None)
+        count = w.head_symbols + stage_slots(
+            self._scenario, burst.stage, *map(bool, (*flags, burst.seal))
+        )
         end = begin + count * w.symbol
         self._cursor = self._whole_blocks(end)
         self._listen_at = self._cursor + _LISTEN_SOON * self._block

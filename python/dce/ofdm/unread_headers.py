@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from ..core.scenario import Scenario
-from ..protocol.burst import SENDERS, Burst
+from ..protocol.burst import Burst
+
+_BEFORE_FORWARD = 3  # the reverse pilot, the round trip and the echo
 
 
 class UnreadHeaders:
@@ -20,7 +22,7 @@ class UnreadHeaders:
         self, scenario: Scenario, wanted: Sequence[str], count: Callable[[str, str], None]
     ) -> None:
         self._count, self._held, self._frame = count, 0, -1
-        self._room = len(SENDERS) - 1 if tuple(wanted) == ("forward",) else 0
+        self._room = _BEFORE_FORWARD if tuple(wanted) == ("forward",) else 0
         # In the reciprocal scheme, a round trip is a calibration and has no forward burst.
         self._settling = ("forward", "round_trip", "echo") if scenario.reciprocal else ("forward",)
 
@@ -33,7 +35,7 @@ class UnreadHeaders:
 
     def passed(self, burst: Burst) -> None:
         """Take note of the `burst` that a good header announces."""
-        if burst.stage in self._settling:
+        if burst.stage in self._settling or burst.stage == "notice":
             for _ in range(min(self._held, burst.frame - self._frame - 1)):
                 self._count("bad_headers", "")
             self._held, self._frame = 0, burst.frame

@@ -10,6 +10,7 @@ from ..core.options import Settings, option
 from ..core.scenario import Scenario, from_db
 from ..protocol.burst import MAX_BURST_BYTES, Burst, Context, no_samples
 from ..protocol.forward_burst import data_slots
+from ..protocol.guard.spreading import check_slots
 from ..protocol.stages import with_round_trip
 from ..protocol.subcarriers import MAX_FFT_SIZE, MIN_SUBCARRIERS, TRACKING_TONES
 from .header import CODED_POINTS
@@ -160,12 +161,17 @@ def sounding_slots(scenario: Scenario) -> int:
     return max(_SOUNDING_SLOTS, scenario.nt)
 
 
-def stage_slots(scenario: Scenario, stage: str, data: bool = True, sounding: bool = False) -> int:
+def stage_slots(
+    scenario: Scenario, stage: str, data: bool = True, sounding: bool = False, sealed: bool = False
+) -> int:
     """Return the slots of a stage's burst."""
+    checks = sealed * check_slots(on_subcarriers=True)
+    if stage == "notice":
+        return 1
     if stage == "reverse":
-        return scenario.reverse_slots
+        return scenario.reverse_slots + checks
     if stage != "forward":
-        return with_round_trip(scenario).round_trip_slots
+        return with_round_trip(scenario).round_trip_slots + checks
     return (
         scenario.forward_slots + data * data_slots(scenario) + sounding * sounding_slots(scenario)
     )
@@ -175,7 +181,7 @@ def frame_samples(scenario: Scenario, waveform: Waveform) -> int:
     """Return the frame period, after checking that a frame fits in it."""
     w = waveform
     reverse, echo, forward = (
-        w.burst_samples(stage_slots(scenario, stage, sounding=w.sounding))
+        w.burst_samples(stage_slots(scenario, stage, True, w.sounding, bool(scenario.link_key)))
         for stage in ("reverse", "echo", "forward")
     )
     if 8 * forward * max(scenario.nt, scenario.nu) > MAX_BURST_BYTES:
@@ -190,6 +196,13 @@ def frame_samples(scenario: Scenario, waveform: Waveform) -> int:
             f"frame_period is {w.frame_period:g} s; a frame needs {needed / w.sample_rate:g} s"
         )
     return needed if w.frame_period is None else w.samples(w.frame_period)
+
+
+def challenge_patience(scenario: Scenario, waveform: Waveform | None) -> float:
+    """Return the seconds after which Tx's unused challenge lapses. The flat link has no clock."""
+    if waveform is None:
+        return math.inf
+    return max(1.0, 4 * frame_samples(scenario, waveform) / waveform.sample_rate)
 
 
 def top_power(scenario: Scenario, node: str) -> float:

@@ -19,7 +19,7 @@ MAX_BURST_BYTES = 64 << 20
 FRAME_NUMBERS = 1 << 32
 
 #: The stages that go on the air, and who sends each. A bare pilot is not among them.
-SENDERS = {"reverse": "lr", "round_trip": "tx", "echo": "lr", "forward": "tx"}
+SENDERS = {"reverse": "lr", "round_trip": "tx", "echo": "lr", "forward": "tx", "notice": "tx"}
 
 B = TypeVar("B", bound="Burst")
 

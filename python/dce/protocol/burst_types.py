@@ -86,6 +86,8 @@ class AirBurst(Burst):
 
     measured: Measured = group(Measured, Measured())
     feedback: Feedback = group(Feedback, Feedback())
+    #: With a link key, its facts and their tag in hexadecimal. Its slots are then spread.
+    seal: str | None = fact(str, None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -103,6 +105,19 @@ class EchoBurst(AirBurst):
     stages = ("echo",)
     gain: float = fact(float)
     mixed: bool | None = fact(bool, None)  #: whether LR mixed its antennas over the subcarriers
+
+
+#: Why Tx sends a notice: LR has no challenge yet, or one of the reasons to refuse its burst.
+VERDICTS = ("greeting", "unsealed", "forged", "stale", "replayed", "disturbed")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NoticeBurst(AirBurst):
+    """With a link key, Tx's answer to a burst that it does not admit. Its one slot is empty."""
+
+    stages = ("notice",)
+    verdict: str = fact(str, words=VERDICTS)
+    challenge: str = fact(str)  #: in hexadecimal, for LR's next seals
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -2,17 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeVar
+
+import numpy as np
 
 from ..core.linalg import Array
 from ..core.scenario import Scenario
 from . import stages
 from .burst import SENDERS, Burst, BurstError
-from .burst_types import AirBurst, EstimateBurst, Feedback, ForwardBurst, PilotBurst, SymbolBurst
+from .burst_types import (
+    AirBurst,
+    EstimateBurst,
+    Feedback,
+    ForwardBurst,
+    NoticeBurst,
+    PilotBurst,
+    SymbolBurst,
+)
 from .calibration.calibrating import Calibrator
 from .data_phase import append_data, results_of
+from .guard.guards import LrGuard, Tell, TxGuard
 from .profiles.profile import profile_of
 from .protector import Protector
 
@@ -34,7 +46,9 @@ class Frame:
     heard: dict[tuple[str, str], AirBurst] = field(default_factory=dict)  #: by node and stage
     null: EstimateBurst | None = None  #: the channel at which Tx aimed the AN
     aim: EstimateBurst | None = None  #: the same, or its prediction for each part of the data
-    calibration: bool = False  #: whether the frame was a calibration probe, with no forward burst
+    calibration: bool = False  #: whether it was a probe or a greeting, with no forward burst
+    #: With a link key, whether Tx refused each flat frame of the batch, or the one OFDM frame.
+    refused: Array | None = None
     lost: str = ""  #: why the frame did not run to its end
 
     def results(
@@ -47,17 +61,31 @@ class Frame:
         return results_of(scenario, node, self.heard[node, "forward"].expect(ForwardBurst), meter)
 
 
+class _Greeted(Exception):
+    """The frame ends early, and is not lost."""
+
+
 class FrameSequence:
-    """Tx and LR, frame after frame. They keep their secrets and calibration between frames."""
+    """Tx and LR, frame after frame. They keep their secrets and calibration between frames.
+
+    With a link key, `tell` and `patience` are those of the guards. A frame's record then has each
+    burst as it was before it was sealed, so that an audit's UR is as good as one who has the key.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
         protector: Protector | None = None,
         calibrator: Calibrator | None = None,
+        tell: Tell = lambda *_: None,
+        patience: float = math.inf,
     ) -> None:
         self.scenario, self.calibrator = scenario, calibrator
         self._protector = protector or Protector()
+        self._guards = None
+        if scenario.link_key:
+            self._guards = TxGuard(scenario, tell, patience), LrGuard(scenario, tell)
+        self._in_step = False
         #: What LR's reverse bursts tell Tx. Whoever runs LR's receiver keeps it up to date.
         self.feedback = Feedback()
         #: If set, it adds the data to each bare pilot, as an encoder block would.
@@ -67,6 +95,45 @@ class FrameSequence:
         """Change live settings between two frames, as a flowgraph would."""
         asked = replace(self.scenario, **changes)
         self.scenario = profile_of(asked).retuned(self.scenario, asked)[0]
+
+    def keep_in_step(self, start: Burst) -> None:
+        """Greet at once, and from now on run refused frames to their end with nothing sent.
+
+        A batch of flat frames needs that, since Tx may refuse only some of them.
+        """
+        if self._guards and not self._in_step:
+            tx, lr = self._guards
+            hello = lr.seal(stages.make_reverse_pilot(self.scenario, start))
+            if notice := tx.notice(hello, "greeting"):
+                lr.take(notice)
+        self._in_step = True
+
+    def _exchange(self, medium: Medium, frame: Frame, burst: A) -> A:
+        """Send `burst`, and return it as its addressee takes it."""
+        from_tx, guards = SENDERS[burst.stage] == "tx", self._guards
+        own = guards[not from_tx] if guards and burst.stage != "forward" else None
+        heard = medium.carry(own.seal(burst) if own else burst)
+        frame.sent[burst.stage] = burst
+        for node, each in heard.items():
+            frame.heard[node, burst.stage] = own.unspread(burst, each) if own else each
+        if (addressee := "lr" if from_tx else "tx") not in heard:
+            raise BurstError(f"the {burst.stage} burst was not received")
+        if not (own and guards):
+            return heard[addressee].expect(type(burst))
+        (tx, lr), admission = guards, guards[from_tx].admit(heard[addressee])
+        refused = admission.disturbed
+        if refused is None:
+            count = 1 if burst.context.on_subcarriers else burst.batch
+            refused = np.full(count, admission.verdict not in ("", "greeting"))
+        frame.refused = refused if frame.refused is None else refused | frame.refused
+        if self._in_step or not admission.verdict:
+            return (admission.burst or frame.heard[addressee, burst.stage]).expect(type(burst))
+        notice = None if from_tx else tx.notice(heard["tx"], admission.verdict)
+        if notice and (told := medium.carry(notice).get("lr")):
+            lr.take(told.expect(NoticeBurst))
+        if admission.verdict == "greeting":
+            raise _Greeted
+        raise BurstError(f"the {burst.stage} burst was refused as {admission.verdict}")
 
     def run(
         self,
@@ -83,12 +150,7 @@ class FrameSequence:
         s = self.scenario
 
         def exchange(burst: A) -> A:
-            heard = medium.carry(burst)
-            frame.sent[burst.stage] = burst
-            frame.heard |= {(node, burst.stage): each for node, each in heard.items()}
-            if (addressee := "lr" if SENDERS[burst.stage] == "tx" else "tx") not in heard:
-                raise BurstError(f"the {burst.stage} burst was not received")
-            return heard[addressee].expect(type(burst))
+            return self._exchange(medium, frame, burst)
 
         try:
             reverse = stages.make_reverse_pilot(s, start, self.feedback)
@@ -114,6 +176,10 @@ class FrameSequence:
                 frame.null = replace(answer, samples=parts.mean(axis=0))
             frame.aim = aim
             self._protector.predictor.observe(answer)
+            if frame.refused is not None and frame.refused.any():
+                forward = forward.but(samples=forward.samples * ~frame.refused)
             exchange(forward)
+        except _Greeted:
+            frame.calibration = True
         except BurstError as error:
             frame.lost = str(error)

@@ -21,7 +21,7 @@ from ..core.training.lmmse import (
     uplink_estimator,
 )
 from ..core.training.pilots import public_pilot, round_trip_pilot
-from .burst import FRAME_NUMBERS, Burst
+from .burst import FRAME_NUMBERS, Burst, BurstError
 from .burst_types import EchoBurst, EstimateBurst, Feedback, ForwardBurst, PilotBurst, tuning_of
 from .forward_burst import Receiver, forward_pilot, split_forward_burst
 from .methods.checking import call_for_array
@@ -181,6 +181,9 @@ def _refined(scenario: Scenario, estimate: Batch, burst: Burst) -> Batch:
 
 def estimate_uplink(scenario: Scenario, heard: PilotBurst) -> EstimateBurst:
     """Return the transposed uplink estimate, (nt, nl, batch): the downlink's, if reciprocal."""
+    if heard.seal is not None:
+        lacks = "no Link Guard before its estimator" if scenario.link_key else "none"
+        raise BurstError(f"the reverse burst is sealed: LR has a link key, and Tx has {lacks}")
     s, energy = as_measured(scenario, heard), heard.energy
     model, pilot = uplink_estimator(s, energy), public_pilot(s.reverse_slots, s.nl_total, energy)
     found = _estimate(s, "uplink", heard, heard.checked(s.nt, s.reverse_slots), pilot, model)

@@ -21,17 +21,21 @@ from ..formats.settings_file import convert_table
 from ..ofdm.demodulator import Demodulator, Reception
 from ..ofdm.waveform import Waveform, antennas
 from ..protocol.burst import FRAME_NUMBERS, Burst, BurstError
-from ..protocol.burst_types import ForwardBurst
+from ..protocol.burst_types import AirBurst, ForwardBurst, NoticeBurst
 from ..protocol.data_phase import results_of
 from ..protocol.transfer import FrameReader, secret_phase
 from ..scoring.frame_scores import FrameScores
 
 _NAMES = ("lr", "ur", *SCORER_NAMES)
 _MOST_EXCESS_DB = 3.0
+_KEYED = (
+    "the run had a link key, which no recording holds. So its sealed training bursts are neither"
+    " checked nor used, and frames_refused counts only the refusals that LR heard"
+)
 
 
 class FrameCount:
-    """Calibration probes take frame numbers too, but are not frames, whether heard or missed.
+    """Probes and greetings take frame numbers too, but are not frames, whether heard or missed.
 
     `has_truth` says that every forward burst that was sent is shown to `see`.
     """
@@ -48,7 +52,8 @@ class FrameCount:
         step = (burst.frame - first + FRAME_NUMBERS // 2) % FRAME_NUMBERS - FRAME_NUMBERS // 2
         self._spans[run] = first, min(low, step), max(high, step)
         probe = self._reciprocal and burst.stage in ("round_trip", "echo")
-        if probe or burst.stage in ("forward", "truth"):
+        probe |= isinstance(burst, NoticeBurst) and burst.verdict == "greeting"
+        if probe or burst.stage in ("forward", "truth", "notice"):
             known = self._known[run, probe]
             if known and known[-1][0] <= step <= known[-1][1] + 1:
                 known[-1][1] = max(known[-1][1], step)
@@ -91,6 +96,7 @@ class Recording:
         explicit: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         self._warn, self.counters = warn, Counter[str]()
+        self._keyed = False
         self._node_counters: dict[str, Counter[str]] = defaultdict(Counter)
         files = files_at(path) if path is not None else []
         given = {node: paths for node, paths in (explicit or {}).items() if paths}
@@ -186,14 +192,23 @@ class Recording:
                 time = capture.get("dce:time", -1)
                 known = isinstance(time, (int, float)) and 0 <= time < 1e12
                 receiver.anchor(time if known else receiver.now)
-            yield from receiver.feed(channels)
+            for reception in receiver.feed(channels):
+                self._noted(reception.burst)
+                yield reception
+
+    def _noted(self, burst: Burst) -> Burst:
+        """Return `burst`, and say once what a link key puts out of reach."""
+        if isinstance(burst, AirBurst) and burst.seal and not self._keyed:
+            self._keyed = True
+            self._warn(_KEYED)
+        return burst
 
     def bursts(self, name: str) -> Iterator[Burst]:
         """Yield what "lr" or "ur" received, or the scorer's "truth", "sent" or "aim" bursts."""
         if not self._datasets[name]:
             return
         if self.link == "flat" or name in SCORER_NAMES:
-            yield from self._datasets[name][0].bursts()
+            yield from map(self._noted, self._datasets[name][0].bursts())
             return
         for reception in self.receptions(name):
             yield reception.burst
@@ -206,6 +221,8 @@ class Recording:
                 frames.see(burst)
             if burst.stage == "reference":
                 yield burst
+            elif isinstance(burst, NoticeBurst) and burst.verdict != "greeting":
+                self._count(node, "frames_refused", "")
             elif burst.stage == "forward":
                 try:
                     yield from filter(
@@ -227,7 +244,8 @@ class Recording:
             board.add(burst)
         board.flush()
         done = board.done[nodes[0]]
-        if not done:
+        refused = self._node_counters["lr"]["frames_refused"]
+        if not (done or refused):
             raise InputError(
                 "no whole frame was found; check the format, the scenario and the waveform"
                 f" ({self.counters['bad_headers']} preambles had no valid header)"
@@ -242,6 +260,7 @@ class Recording:
         return {
             "frames": total,
             "frames_lost": total - done,
+            "frames_refused": refused,
             **board.summary(),
             "counters": counters,
         }

@@ -18,7 +18,7 @@ from typing import Any
 import zmq
 
 from ...core.errors import InputError, RunError
-from ...formats.settings_file import read_text
+from ...core.key_file import HEAD, not_keys, read_keys
 from ...formats.wire import MAX_MESSAGE_BYTES
 
 #: Given in place of a key file, this allows an open socket beyond loopback.
@@ -116,18 +116,15 @@ def write_keys(path: str | Path) -> None:
     except OSError as error:
         raise InputError(f"{path}: cannot be created: {error.strerror}") from None
     with open(descriptor, "wb") as file:
-        file.write(b"gr-dce-keys 1\n" + public + b"\n" + secret + b"\n")
+        file.write(HEAD + b"\n" + public + b"\n" + secret + b"\n")
 
 
 def _read_keys(path: str) -> tuple[bytes, bytes]:
-    words = read_text(path).encode().split()
-    try:
-        name, version, public, secret = words
-        if (name, version) == (b"gr-dce-keys", b"1") and zmq.curve_public(secret) == public:
+    public, secret = read_keys(path)
+    with contextlib.suppress(ValueError, zmq.ZMQError):
+        if zmq.curve_public(secret) == public:
             return public, secret
-    except (ValueError, zmq.ZMQError):
-        pass
-    raise InputError(f"{path}: not a version 1 key file; make one with `gr_dce keys FILE`")
+    raise not_keys(path)
 
 
 class _OneKey:

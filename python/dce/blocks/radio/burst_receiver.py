@@ -12,7 +12,7 @@ import pmt
 from ...core.linalg import Array
 from ...core.scenario import Scenario
 from ...ofdm.demodulator import Demodulator
-from ...ofdm.waveform import Waveform
+from ...ofdm.waveform import Waveform, stage_slots
 from ...protocol.burst import Burst, no_samples
 from ...protocol.burst_types import SpectrumBurst
 from ...protocol.instant import Instant
@@ -53,7 +53,9 @@ class burst_receiver(StreamBlock):
         self._demodulator = Demodulator(scenario, waveform, self.node, self._fault)
         self._no_symbols = no_samples(waveform.used)
         self._spectrum = RunningSpectrum(waveform.sample_rate)
-        self._pilot_length = waveform.burst_samples(scenario.reverse_slots)
+        self._pilot_length = waveform.burst_samples(
+            stage_slots(scenario, "reverse", sealed=bool(scenario.link_key))
+        )
         self._planned_noises: dict[str, Any] = {}
         self.coming = self._tick(Instant(0))
         smoothed(np.ones((1, 1, waveform.used), np.complex64), self.coming)  # builds its tables now
@@ -112,6 +114,7 @@ class burst_receiver(StreamBlock):
                 begins = demodulator.time_of(tick) + sender.lead_time
                 demodulator.expect_own(begins, self._pilot_length)
         self.now = demodulator.time_of(end)
+        demodulator.forget(sender and sender.refused)  # if the guard ran on another thread
         for reception in demodulator.receptions(channels):
             before = sender.latest if sender else None
             with direct_calls(self._stand_back):
@@ -120,6 +123,7 @@ class burst_receiver(StreamBlock):
                     self.publish("reference", reception.reference)
             if sender and sender.latest is not before:
                 demodulator.expect_own(*sender.latest)
+            demodulator.forget(sender and sender.refused)
             self.count("locks")
             self._answered = True
             self.report(self.node, urgent=False)

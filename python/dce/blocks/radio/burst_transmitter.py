@@ -100,6 +100,8 @@ class burst_transmitter(StreamBlock):
         self.bursts = 0
         #: The time and the samples of the last of them.
         self.latest: tuple[Instant, int] | None = None
+        #: The frame of the latest notice, from which the receiver must learn nothing.
+        self.refused: tuple[int, int] | None = None
         #: Whether a burst is late once the receiver's samples have passed its time.
         self.follows_receiver = True
         self.sink: Any = None
@@ -152,6 +154,8 @@ class burst_transmitter(StreamBlock):
         self.report(self.node)
 
     def _on_burst(self, burst: Burst) -> None:
+        if burst.stage == "notice":
+            self.refused = burst.key
         time = burst.instant + self.lead.seconds
         samples, backoff = self._modulator.modulate(self.scenario, burst)
         if backoff:

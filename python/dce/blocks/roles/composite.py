@@ -18,6 +18,7 @@ from ..framework import runtime
 from ..framework.base import Block
 from ..radio.burst_receiver import burst_receiver
 from ..radio.burst_transmitter import burst_transmitter
+from ..steps.link_guard import link_guard
 
 Port = tuple[Any, str]
 Part = TypeVar("Part", bound=Block)
@@ -132,6 +133,13 @@ class NodeBlock(Composite):
             self.give("out")
         else:
             self._add_modem(scenario, waveform)
+        #: The peer's pilots and echoes, and the input for this node's own.
+        self._admitted, self._train = self._heard, self.send
+        if scenario.link_key and sends:
+            guard = link_guard(scenario, waveform, node)
+            self.msg_connect(self.chain(self._heard, guard, "heard"), self.send)
+            self._admitted, self._train = (guard, "admitted"), (guard, "send")
+            self._results.append((guard, "report"))
 
     def _add_modem(self, scenario: Scenario, waveform: Waveform) -> None:
         listener = self.add(burst_receiver(scenario, waveform, self.node))

@@ -87,11 +87,12 @@ class receiver(NodeBlock):
         self.chain(symbols, reverse, "feedback")
         if self.delivers:
             self.chain((self.decoder, "feedback"), reverse, "feedback")
-        self.msg_connect(self.chain((clock, "start"), reverse), self.send)
+        self.msg_connect(self.chain((clock, "start"), reverse), self._train)
+        self.chain(self._heard, clock, "done")
         self._results.append((clock, "report"))
         if self._ticks:
             self.chain(self._ticks, clock, "tick")
         if self._ticks or not scenario.reciprocal:  # on samples, Tx calibrates with echoes too
-            echo = self.chain(self._heard, echo_relay(scenario))
+            echo = self.chain(self._admitted, echo_relay(scenario))
             self.chain(echo, clock, "done")
-            self.msg_connect(echo, self.send)
+            self.msg_connect(echo, self._train)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ...core.scenario import Scenario
 from ...ofdm.waveform import Waveform
+from ..framework import runtime
 from ..framework.base import Block
 from ..steps.an_injector import an_injector
 from ..steps.byte_feeder import byte_inlet
@@ -54,7 +55,7 @@ class transmitter(NodeBlock):
         calibrate_only: bool = False,
     ) -> None:
         super().__init__(scenario, waveform, "tx")
-        estimate = self.chain(self._heard, lmmse_estimator(scenario, "uplink"))
+        estimate = self.chain(self._admitted, lmmse_estimator(scenario, "uplink"))
         if not scenario.reciprocal:
             estimate = self._round_trip(scenario, estimate)
         elif waveform is not None:
@@ -65,6 +66,10 @@ class transmitter(NodeBlock):
         self.connect(self, inlet)
         self.chain((inlet, "out"), self.encoder, "bytes")
         self.chain(self.take("pdus"), self.encoder, "bytes")
+        if self.delivers and not (scenario.link_key or calibrate_only):
+            runtime.log_once(
+                "warning: with no --link-key, anyone may pose as LR and be sent the secret bytes"
+            )
         if not calibrate_only:
             self._forward(scenario, estimate)
         self.give("results", *self._results)
@@ -72,16 +77,16 @@ class transmitter(NodeBlock):
     def _round_trip(self, scenario: Scenario, uplink: Port) -> Port:
         """Return the downlink estimate that comes of LR's echo of a secret pilot."""
         secret = self.chain(uplink, pilot_generator(scenario, "round_trip"))
-        self.msg_connect(secret, self.send)
+        self.msg_connect(secret, self._train)
         downlink = lmmse_estimator(scenario, "downlink")
         self.chain(secret, downlink, "pilot")
         self.chain(uplink, downlink, "uplink")
-        return self.chain(self._heard, downlink)
+        return self.chain(self._admitted, downlink)
 
     def _calibrate(self, block: calibrator, uplink: Port) -> Port:
         """Return the uplink estimate, corrected for the radios' chains."""
-        self.chain(self._heard, block, "echo")
-        self.msg_connect((block, "probe"), self.send)
+        self.chain(self._admitted, block, "echo")
+        self.msg_connect((block, "probe"), self._train)
         self._results.append((block, "report"))
         return self.chain(uplink, block, "uplink")
 

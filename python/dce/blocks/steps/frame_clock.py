@@ -10,12 +10,18 @@ from ...core.options import Option
 from ...core.randomness import Randomness
 from ...core.scenario import Scenario
 from ...protocol.burst import FRAME_NUMBERS, Burst, Context
+from ...protocol.burst_types import NoticeBurst
 from ..framework.base import Block, choice
 from ..framework.inbox import direct_calls
 from ..framework.stalls import Wait, clock_wait
 
 _WINDOW = 4  # frames under way at once on the flat link
 _TICKS_TO_FINISH = 3  # on the OFDM link a reply may still be in the receiver at the next tick
+_NO_KEY = "it has a link key, and LR has none; give both the same link_key"
+_REFUSALS = {
+    "forged": "it has another link key, or someone else seems to be transmitting",
+    "stale": "it has restarted or heard nothing for a while, or it has another link key",
+}
 
 
 class frame_clock(Block):
@@ -25,6 +31,7 @@ class frame_clock(Block):
     earlier one is done or has waited `timeout` seconds, and at least `interval` seconds after the
     last. On the "ofdm" link one begins at each `tick` of the burst receiver. After `frames` frames
     (0: never) it stops. Calibration frames, which LR's echo on `done` marks, are counted apart.
+    With a link key, so are greetings, and a frame that Tx's notice on `done` refuses is lost.
 
     Args:
         scenario: The settings on which all roles agree.
@@ -64,7 +71,7 @@ class frame_clock(Block):
         self._deadlines: dict[int, float] = {}
         self._changed = threading.Condition()
         self.counters.update(frames_done=0, frames_lost=0)
-        self.listen("done", self._on_done, "estimate", "symbols", "echo")
+        self.listen("done", self._on_done, "estimate", "symbols", "echo", "notice")
         self.listen("tick", self._on_tick, "tick")
         self.offer("start", "report")
 
@@ -123,9 +130,23 @@ class frame_clock(Block):
                 self.count("stale")
                 return
             self._lost_in_a_row = 0
-            self.count("frames_calibration" if burst.stage == "echo" else "frames_done")
+            if isinstance(burst, NoticeBurst):
+                self._count_notice(burst.verdict)
+            else:
+                self.count("frames_calibration" if burst.stage == "echo" else "frames_done")
             self.report("lr", urgent=self.finished)
             self._changed.notify()
+
+    def _count_notice(self, verdict: str) -> None:
+        if verdict == "greeting":
+            self.count("frames_greeting")
+            return
+        why = _REFUSALS.get(verdict, "someone else seems to be transmitting")
+        self.count("frames_lost")
+        self.count(
+            "frames_refused",
+            f"Tx refused a frame: {why if self.scenario.link_key else _NO_KEY}",
+        )
 
     def begin(self) -> None:
         if not self._timed:

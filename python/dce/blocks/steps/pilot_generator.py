@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from ...core.errors import InputError
 from ...core.scenario import Scenario
 from ...protocol.burst import Burst
 from ...protocol.burst_types import Feedback
 from ...protocol.join import FrameJoin
 from ...protocol.stages import make_forward_pilot, make_reverse_pilot, make_round_trip_pilot
 from ..framework.base import Block, choice
+from .link_guard import link_guard
 
 _TX_PILOTS = {"round_trip": make_round_trip_pilot, "forward": make_forward_pilot}
 
@@ -42,6 +44,11 @@ class pilot_generator(Block):
         self.listen("in", self._on_trigger)
         self.listen("feedback", self._on_feedback, "symbols", "feedback")
         self.offer("out")
+
+    def begin(self) -> None:
+        blocks = self.flowgraph.blocks.values()
+        if self.scenario.link_key and not any(isinstance(each, link_guard) for each in blocks):
+            raise InputError("link_key is set, but this flowgraph has no Link Guard to use it")
 
     def _on_feedback(self, burst: Burst) -> None:
         self._feedback = self._feedback.after(burst)

@@ -153,7 +153,8 @@ def _recorded(recording: Recording) -> Iterator[Overheard]:
     for key, items in itertools.groupby(_at_ur(recording), lambda item: item[0].key):
         frame = Overheard()
         for burst, capture in items:
-            if np.isfinite(burst.samples).all():
+            sealed = isinstance(burst, AirBurst) and burst.seal  # and so of no use without the key
+            if not sealed and np.isfinite(burst.samples).all():
                 frame.heard["ur", burst.stage] = cast(AirBurst, burst)
                 frame.capture = capture if burst.stage == "forward" else frame.capture
         if "forward" in frame.stages:

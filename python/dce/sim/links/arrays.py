@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 
 from ...channels.flat_air import FlatAir
@@ -84,16 +82,3 @@ def ofdm_arrays(s: Scenario, frame: SampledFrame, found: Findings) -> Arrays:
     arrays |= _symbol_arrays(s, found, None)
     missed = {f"lost_{node}": np.array([node not in found]) for node in ("lr", "ur")}
     return {name: np.moveaxis(values, 2, 0)[None] for name, values in arrays.items()} | missed
-
-
-def join_arrays(parts: Sequence[Mapping[str, Array]]) -> Arrays:
-    """Join batches. A signal that a lost frame lacks is NaN there, and its labels are 0."""
-    sizes = [len(next(iter(part.values()))) for part in parts]
-    starts, joined = np.cumsum([0, *sizes]), {}
-    for name, like in sorted({k: v for part in parts for k, v in part.items()}.items()):
-        blank = np.nan if like.dtype.kind in "fc" else 0
-        joined[name] = np.full((starts[-1], *like.shape[1:]), blank, like.dtype)
-        for part, start, size in zip(parts, starts, sizes, strict=False):
-            if name in part:
-                joined[name][start : start + size] = part[name]
-    return joined

@@ -15,7 +15,7 @@ from ...core.scenario import Scenario
 from ...ofdm.demodulator import Demodulator
 from ...ofdm.modulator import Modulator
 from ...ofdm.sync import Capture
-from ...ofdm.waveform import Waveform, frame_samples
+from ...ofdm.waveform import Waveform, challenge_patience, frame_samples
 from ...protocol.burst import SENDERS, Burst, no_samples
 from ...protocol.burst_types import AirBurst, EstimateBurst, ForwardBurst, SymbolBurst, TruthBurst
 from ...protocol.calibration.calibrating import Calibrator
@@ -69,7 +69,9 @@ class OfdmLink:
             self._receivers[node] = Demodulator(scenario, w, node, self._count, wanted)
             self._read[node] = int(self.air.radios[node].index_at(0))
             self._receivers[node].anchor(self._read[node] / w.sample_rate)
-        self.sequence = FrameSequence(scenario)
+        self.sequence = FrameSequence(
+            scenario, tell=self._count, patience=challenge_patience(scenario, w)
+        )
         if scenario.reciprocal and w.calibration:
             self.sequence.calibrator = Calibrator(
                 w.used, w.calibration_frames, w.calibration_interval, None, self._count
@@ -84,6 +86,8 @@ class OfdmLink:
         w, sender, heard = self._waveform, SENDERS[burst.stage], {}
         samples = self._modulators[sender].modulate(self.sequence.scenario, burst)[0]
         index = w.samples(burst.time + w.lead_time)
+        if burst.stage == "notice":
+            self._receivers["tx"].forget(burst.key)
         self._seen.truth = self.air.transmit(sender, index, samples)
         self._receivers[sender].expect_own(index / w.sample_rate, samples.shape[1])
         until = self.air.radios[sender].time_of(index + samples.shape[1] + w.quiet - w.fft_size)

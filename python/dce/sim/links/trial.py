@@ -34,6 +34,7 @@ def run_whole(
     sequence: FrameSequence, air: FlatAir, start: Burst, labels: Array | None, data: bool = False
 ) -> Frame:
     """Run a burst of flat frames. They carry `labels`, or with `data` else the test sequence."""
+    sequence.keep_in_step(start)
     sequence.run(air, start, frame := Frame(), data or labels is not None, labels)
     if frame.lost:  # the flat air loses nothing
         raise RunError(
@@ -71,7 +72,7 @@ def spending(scenario: Scenario, frame: Frame) -> Scores:
 def score_trials(
     air: FlatAir, frame: Frame, labels: Array | None, found: Findings | None = None
 ) -> Scores:
-    """Compare what Tx, LR and UR have `found` with the truth."""
+    """Compare what Tx, LR and UR have `found` with the truth, in the trials not refused."""
     s = air.scenario
     assert frame.null is not None
     found = found or findings(s, frame)
@@ -79,4 +80,4 @@ def score_trials(
     for node, (channel, _) in links(s, air.channels).items():
         estimate, symbols = found[node]
         scores |= score_receiver(s, node, (estimate.samples, channel), symbols, labels)
-    return scores
+    return scores if frame.refused is None else {k: v[~frame.refused] for k, v in scores.items()}
