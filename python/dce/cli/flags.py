@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import click
 
-from ..core.options import Settings
+from ..core.options import NumberList, Settings
 from ..core.plugins import PluginOption
 from ..formats.testbed import Testbed, read_testbed
 from ..runs.setup import RunOptions
@@ -77,6 +77,8 @@ def _click_option(name: str, kind: type[Settings]) -> Callable[[Command], Comman
         return option(f"{flag(name)}/--no-{flag(name)[2:]}", name, default=None)
     number = {int: ["N"], float: [spec.unit.upper() or "X"]}.get(spec.kind, [])
     forms = [*number, *spec.words]
+    if isinstance(spec, NumberList):
+        forms += [f"{spec.unit.upper() or 'X'},..."]
     if isinstance(spec, PluginOption):
         forms += ["FILE"] * bool(spec.suffixes) + ["FILE.py:Name"]
     return option(flag(name), name, metavar="|".join(forms) or None)

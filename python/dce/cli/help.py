@@ -1,63 +1,65 @@
-"""Every command's help: examples, then the options in groups."""
+"""What each command's help says: its examples, its usual options, and those that it cannot use.
+
+A new option needs no entry here. `--help-all` lists it, in the group of its class.
+"""
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-
-import click
 
 from ..core.registry import PROFILES
 from ..core.scenario import Scenario
 from ..formats.result import Sampling
-from .flags import SettingFlag
 
-_OWN = "Options"
-#: The groups of settings, in the order of the help. A setting goes where its name is listed, or
-#: else where its class is. All other options are the command's own, and come first.
-_GROUPS = {
-    _OWN: "",
+OWN = "Options"
+#: The groups of settings, in the order of the help. A setting goes where a pattern matches its
+#: name, or else its class. All other options are the command's own, and come first.
+GROUPS = {
+    OWN: "",
     "The run": "RunOptions LinkChoice Sampling AuditSettings",
-    "Files and taps": "record tap bytes_tap send receive ur_guess calibration_file link_key",
+    "Files and taps": "record tap bytes_tap send receive ur_guess calibration_file",
     "Scheme and antennas": "Scenario",
     "Powers and protection": (
-        "gamma p_ave_db p_tx_db p_lr_db artificial_noise target_ser_ur hold_frames ur_taps outage"
+        "gamma p_*_db artificial_noise target_ser_ur hold_frames ur_taps outage assumed_room"
+        " data_an_share link_key"
     ),
-    "Variances": "var_hd var_hu var_g noise_tx noise_lr noise_ur",
-    "Pilots and data": (
-        "pilot_rank reverse_length round_trip_length forward_length modulation code codewords"
-    ),
+    "Variances": "var_* noise_*",
+    "Pilots and data": "pilot_rank *_length modulation code codewords",
     "Your own methods": "estimator an_design allocator",
     "OFDM waveform": "Waveform",
     "Emulated channel": (
         "taps fading doppler_hz path_loss_db channel delay_spread k_factor_db correlation"
-        " ur_similarity tx_antenna_loss_db tx_antenna_loss_from"
+        " ur_similarity"
     ),
     "Emulated radios": "Impairments",
-    "Emulated faults": "phase_drift_deg tx_antenna_loss_db tx_antenna_loss_from",
-    "Emulated interference": (
-        "tone_db tone_hz tones tone_spacing_hz traffic_db traffic_share traffic_time"
-    ),
+    "Emulated faults": "phase_drift_deg tx_antenna_loss_*",
+    "Emulated interference": "tone* traffic_* spoof*",
 }
-_GROUP_OF = {name: title for title, names in _GROUPS.items() for name in names.split()}
-#: For options whose type does not say what they take.
-_METAVARS = {
-    "record": "DIR", "tap": "ADDRESS", "bytes_tap": "ADDRESS", "address": "ADDRESS", "keys": "FILE",
-    "send": "FILE", "receive": "FILE", "calibration_file": "FILE", "baselines": "LIST",
-    "retune": "NAME=VALUE,...", "timeout": "S", "seconds": "S", "ur_guess": "FILE",
-    "save_channel": "FILE", "link_key": "FILE",
+#: For options whose type does not say what they take. The others get their name's last word.
+METAVARS = {
+    "DIR": "record", "ADDRESS": "tap bytes_tap", "S": "timeout seconds", "LIST": "baselines",
+    "FILE": "keys link_key send receive ur_guess", "NAME=VALUE,...": "retune",
 }  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Page:
-    """`examples` maps what to do to the command line. `defaults` replace the settings' own."""
+    """`examples` maps what to do to the command line. `defaults` replace the settings' own.
+
+    `--help` lists the examples' options, the `usual` ones, and then the command's own while they
+    fit. The `unused` ones, which are patterns, are accepted and never listed.
+    """
 
     examples: Mapping[str, str]
     defaults: Mapping[str, str] = field(default_factory=dict)
+    usual: str = "config profile scheme nt nl nu gamma p_ave_db"
+    unused: str = ""
 
 
+_SEVERAL = "lrs urs pool_urs"  # a link of samples or of blocks has one LR and one UR
+_SECRET_RATE = "ur_taps outage assumed_room data_an_share"
+_NOT_PLANNED = "seed estimator an_design link_key"
 _PROFILES = {name: PROFILES.get(name) for name in PROFILES.built_in}
 
 
@@ -88,6 +90,8 @@ PAGES = {
             "Find the secret rate of the OFDM link": "plan --profile secret",
         },
         _FLAT,
+        f"{Page.usual} assumed_room modulation",
+        _NOT_PLANNED,
     ),
     "simulate": Page(
         {
@@ -99,6 +103,7 @@ PAGES = {
             "codewords": _by_profile(Scenario.codewords, _CODEWORDS),
             "trials": _by_profile(Sampling.trials, _TRIALS) + "; 320 with --link ofdm",
         },
+        f"trials {Page.usual} seed workers",
     ),
     "figures": Page(
         {"Draw a quick draft of the figures": "figures --trials 20000 --out draft"},
@@ -108,6 +113,7 @@ PAGES = {
             "p_ave_db": "each of --powers",
             "codewords": _by_profile(Scenario.codewords, _CODEWORDS, ""),
         },
+        unused="p_ave_db",
     ),
     "audit": Page(
         {
@@ -115,6 +121,8 @@ PAGES = {
             "Attack a recording": "audit run1",
         },
         {"profile": "paper; hardened with --link ofdm or --renewal; a recording's own"},
+        f"{Page.usual} link channel trials",
+        "fading",
     ),
     "loopback": Page(
         {
@@ -122,6 +130,8 @@ PAGES = {
             "Send a file in secret": "loopback --profile secret --send a.png --receive b.png",
         },
         _RUN | {"frames": "1000; 100 with --link ofdm; 0 with --gui or a secret --send"},
+        f"frames {Page.usual} channel hardware record seed",
+        _SEVERAL,
     ),
     "run": Page(
         {
@@ -129,10 +139,14 @@ PAGES = {
             "Run LR on its USRP": "run lr --testbed lab.toml --frames 1000",
         },
         _RUN | {"link": "flat; ofdm with --testbed", "profile": "paper; hardened on the OFDM link"},
+        "config link profile nt nl nu record send receive keys",
+        _SEVERAL,
     ),
     "rehearse": Page(
         {"Try a testbed's file, and keep the recordings": "rehearse lab.toml --record trial"},
         {"profile": "hardened", "hardware": "that of Tx's device", "rf_mismatch": "on"},
+        f"{Page.usual} channel hardware",
+        _SEVERAL,
     ),
     "campaign": Page(
         {
@@ -140,10 +154,14 @@ PAGES = {
             "Try five places": "campaign lab.toml --on radios --repeats 5 --pause --out day1",
         },
         {"profile": "hardened on the OFDM link, and else paper"},
+        "frames profile gamma p_ave_db channel hardware",
+        _SEVERAL,
     ),
     "calibrate": Page(
         {"Calibrate Tx's USRP while LR runs": "calibrate tx.json --testbed lab.toml"},
-        {"profile": "hardened", "calibration": "always on"},
+        {"profile": "hardened"},
+        "config profile nt nl calibration_frames",
+        f"{_SEVERAL} scheme calibration calibration_interval an_design",
     ),
     "replay": Page(
         {
@@ -151,10 +169,13 @@ PAGES = {
             "Score raw files": "replay --lr lr_0.bin --lr lr_1.bin --format cf32_le",
         },
         {"profile": "the recording's own, or else hardened"},
+        "config profile scheme nt nl nu sample_rate",
+        f"{_SEVERAL} {_SECRET_RATE} seed *lead_time frame_period headroom_db sounding calibration*",
     ),
     "watch": Page(
         {"Show a run that has --tap tcp://127.0.0.1:5560": "watch tcp://127.0.0.1:5560"},
         {"profile": "hardened"},
+        unused=f"{_SEVERAL} {_SECRET_RATE} {_NOT_PLANNED}",
     ),
     "keys": Page({"Make a key file for all of a testbed's hosts": "keys lab.keys"}),
     "doctor": Page({"Check the installation and a testbed file": "doctor --testbed lab.toml"}),
@@ -164,47 +185,3 @@ PAGES = {
     "install-blocks": Page({"Add the blocks, and then restart GRC": "install-blocks"}),
     "bench": Page({"Run one suite for a shorter time": "bench training --seconds 1"}),
 }
-
-
-def _metavar(option: click.Option) -> str | None:
-    if option.metavar or option.is_flag:
-        return option.metavar
-    if isinstance(option.type, click.Choice):
-        return "|".join(option.type.choices)
-    return _METAVARS.get(str(option.name), "N" if option.type.name.startswith("integer") else None)
-
-
-class PagedCommand(click.Command):
-    """A command as its module made it, with the help of its entry in `PAGES`."""
-
-    def __init__(self, command: click.Command) -> None:
-        vars(self).update(vars(command))
-
-    def _shown(self, option: click.Option) -> click.Option:
-        shown = copy.copy(option)
-        shown.metavar = _metavar(option)
-        if isinstance(option, SettingFlag):
-            default = PAGES[str(self.name)].defaults.get(str(option.name), option.usual)
-            shown.help = f"{option.help}  [default: {default}]" if default else option.help
-        elif not option.is_flag and isinstance(option.default, (int, float)):
-            shown.show_default = True
-        return shown
-
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Examples"):
-            for purpose, line in PAGES[str(self.name)].examples.items():
-                formatter.write_text(f"{purpose}:")
-                formatter.write(f"    gr_dce {line}\n")
-        groups: dict[str, list[tuple[str, str]]] = {title: [] for title in _GROUPS}
-        for option in self.get_params(ctx):
-            if isinstance(option, click.Option) and (
-                record := self._shown(option).get_help_record(ctx)
-            ):
-                title = _OWN
-                if isinstance(option, SettingFlag):
-                    title = _GROUP_OF.get(str(option.name)) or _GROUP_OF.get(option.owner, _OWN)
-                groups[title].append(record)
-        for title, records in groups.items():
-            if records:
-                with formatter.section(title):
-                    formatter.write_dl(records, col_max=26)

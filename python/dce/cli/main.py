@@ -28,7 +28,7 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         module = importlib.import_module(".commands." + cmd_name.replace("-", "_"), __package__)
-        from .help import PagedCommand
+        from .paged import PagedCommand
 
         return PagedCommand(module.command)
 
