@@ -1,12 +1,16 @@
 """The details of GNU Radio that we rely on, on this version and on others."""
 
 import importlib.util
+import json
+import subprocess
+import sys
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import dce
 from gnuradio.dce.blocks.framework import pdu
+from gnuradio.dce.cli.platform_checks import check_platform
 
 C32VECTOR, HEAD = b"\x0a\x0a", 8
 
@@ -42,3 +46,43 @@ def test_other_blocks_get_and_give_i_and_q_in_either_order_of_pmt(monkeypatch, c
 def test_an_unknown_form_is_refused_at_import(monkeypatch):
     with pytest.raises(dce.RunError, match="unknown form"):
         pdu_module_where(monkeypatch, lambda items: items[::-1])
+
+
+def findings(program):
+    """Run doctor's checks of the platform in a new process, after `program`."""
+    report = "print(json.dumps({f.check: [f.state, f.detail] for f in check_platform(True)}))"
+    imports = "import json; from gnuradio.dce.cli.platform_checks import check_platform"
+    return json.loads(
+        subprocess.check_output([sys.executable, "-c", f"{imports}\n{program}\n{report}"])
+    )
+
+
+#: Each line from `write` on breaks what one check tries.
+CHANGES = """
+import os, pmt
+from gnuradio import gr, pdu
+from gnuradio.dce.blocks.framework import base, details
+write = pmt.serialize_str
+pmt.serialize_str = lambda value: write(value) + b"?" * pmt.is_u8vector(value)
+base.stream_array = lambda *_: os.abort()
+gr.hier_block2.__module__ = "moved"
+base.Flowgraph._count_guests = lambda _: None
+pdu.tagged_stream_to_pdu.set_relative_rate = lambda *_: None
+details.shortcuts.SO_TIMESTAMPNS = 6
+"""
+
+
+@pytest.mark.slow
+def test_doctor_tries_each_private_detail_and_outlives_one_that_crashes():
+    sound, changed = findings(""), findings(CHANGES)
+    assert len(sound) == 9 and {state for state, _ in sound.values()} == {"ok"}
+    assert {check for check, (state, _) in changed.items() if state == "ok"} == {
+        "system", "Viterbi decoder", "BLAS threads",
+    }  # fmt: skip
+    assert changed["stream buffers"] == ["fault", "its trial crashes"]
+
+
+def test_doctor_says_that_another_system_will_not_do(monkeypatch):
+    monkeypatch.setattr("sys.maxsize", 2**31 - 1)
+    (finding,) = check_platform(True)
+    assert (finding.state, finding.fix) == ("fault", "use 64-bit Linux")

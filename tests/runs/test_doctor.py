@@ -17,7 +17,7 @@ def doctor(home, *arguments, **variables):
 
 def test_it_names_a_bad_file_a_missing_extra_and_a_rate_that_this_host_cannot_reach(tmp_path):
     (tmp_path / "s.toml").write_text("gama = 0.1")
-    (tmp_path / "sigmf.py").write_text("raise ImportError('hidden by the test')")
+    (tmp_path / "distributed.py").write_text("raise ImportError('hidden by the test')")
     testbed = (ROOT / "examples/testbeds/b210.toml").read_text()
     testbed = re.sub(r"sample_rate = .*", 'sample_rate = "1000 MS/s"\nfft_size = 1024', testbed)
     testbed = re.sub(r"(frame_period|rx_lo_offset) = .*", "", testbed)
@@ -33,7 +33,8 @@ def test_it_names_a_bad_file_a_missing_extra_and_a_rate_that_this_host_cannot_re
         PYTHONPATH=str(tmp_path),
     )
     assert code == 2 and "did you mean gamma" in checks["scenario"]["detail"]
-    assert checks["reading recordings"]["fix"] == "pip install sigmf"
+    assert checks["sweeps on a Dask cluster"]["fix"] == "pip install distributed"
+    assert checks["stream buffers"]["state"] == "ok"
     assert "set tx_gain" in checks["testbed [tx]"]["detail"]
     assert "lower sample_rate" in checks["speed [tx]"]["fix"]
     assert "sample_rate = " in checks["recommended"]["detail"]

@@ -14,6 +14,7 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from ..blocks.framework.base import Block
+from ..blocks.framework.shortcuts import SO_TIMESTAMPNS
 from ..core.errors import RunError
 from ..core.linalg import Array
 from ..core.scenario import Scenario
@@ -26,7 +27,7 @@ ANSWER_SECONDS = 30
 PAUSE_SECONDS = 0.004
 #: The part of the pilot that is offered last, as if it were the last packet from a radio.
 LAST_PACKET = 256
-_SO_TIMESTAMPNS, _TIMESPEC = 35, struct.Struct("ll")  # Linux's; Python has no name for it
+_TIMESPEC = struct.Struct("ll")
 _MOST_ITEMS = 1 << 14  # of one datagram
 
 
@@ -61,7 +62,7 @@ class StampingSink(gr.hier_block2):
         super().__init__("sink", gr.io_signature(channels, channels, 8), gr.io_signature(0, 0, 0))
         near, self.far = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
         near.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 22)
-        self.far.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        self.far.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
         self.far.settimeout(ANSWER_SECONDS)
         self._first, self._others = (
             blocks.file_descriptor_sink(8, near.detach()),

@@ -11,7 +11,6 @@ import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 from ..core.errors import InputError, RunError
 from ..core.scenario import Scenario
@@ -19,14 +18,19 @@ from ..formats import radio_review
 from ..formats.sharing import shares_a_device, sharing_concerns
 from ..formats.testbed import Testbed
 from ..ofdm.waveform import Waveform, antennas, frame_samples
-from .commands.install_blocks import PACKAGE, grc_config, own_definitions
+from .commands.install_blocks import (
+    PACKAGE,
+    SCENARIO_BLOCK,
+    grc_config,
+    own_definitions,
+    seen_by_grc,
+)
 from .flags import Given, read_settings
 from .output import Finding
 from .running import build_setup
 from .speed_check import check_speed
 
 _EXTRAS = (
-    ("sigmf", "reading recordings", "pip install sigmf"),
     ("distributed", "sweeps on a Dask cluster", "pip install distributed"),
     (
         "PyQt5.QtWidgets, pyqtgraph",
@@ -86,13 +90,18 @@ def check_gnuradio() -> Iterator[Finding]:
 
 def check_grc() -> Iterator[Finding]:
     """Whether GRC finds our definitions, and whether its Python imports our module."""
-    paths, name = grc_config().block_paths, "dce_scenario.block.yml"
-    seen = [found.parent for path in paths for found in Path(path).rglob(name)]
+    try:
+        paths, seen = grc_config().block_paths, seen_by_grc()
+    except (ImportError, AttributeError, TypeError) as error:  # its settings are private to it
+        yield Finding("GRC", "warning", f"cannot be asked: {error}", "install GNU Radio Companion")
+        return
     ours = own_definitions()
     fix = "gr_dce install-blocks"
     if not ours:  # installed by CMake
         shared = (parent / "share/gnuradio/grc/blocks" for parent in PACKAGE.parents)
-        folder = next((f for f in shared if (f / name).exists()), "the folder of the blocks")
+        folder = next(
+            (f for f in shared if (f / SCENARIO_BLOCK).exists()), "the folder of the blocks"
+        )
         fix = f"add {folder} to GRC_BLOCKS_PATH"
     if not seen:
         yield Finding("GRC blocks", "fault", f"not in any of {', '.join(paths)}", fix)

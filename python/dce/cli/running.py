@@ -22,6 +22,7 @@ from ..rooms.impairments import Impairments
 from ..rooms.world import World, unused_on_flat_link
 from ..runs.setup import RunOptions, Setup
 from ..scoring.frame_scores import what_errors_cover
+from ..scoring.wording import CALIBRATION, is_fault
 from .commands.plan import describe, print_remarks, scenario_on
 from .flags import Given, flag, read_settings
 from .output import cell, note, print_table, progress_bar
@@ -31,18 +32,6 @@ from .payload import check_payload
 RUN_SETTINGS = (RunOptions, Scenario, Waveform, Impairments)
 _LINE_SECONDS = 5.0
 _NAMES = {"lr": "LR", "ur": "naive UR"}
-_ROUTINE = {
-    "sent",
-    "estimates",
-    "locks",
-    "packets",
-    "bytes",
-    "frames_begun",
-    "frames_done",
-    "frames_lost",
-    "frames_whole",
-    "departures",
-}
 
 
 def build_setup(given: Given, testbed: str | None = None, node: str = "", **defaults: Any) -> Setup:
@@ -93,15 +82,14 @@ def end_on_sigterm() -> None:
 
 
 def events(counters: Mapping[str, int]) -> str:
-    """Return the counters that are worth a glance."""
-    return ", ".join(
-        f"{n.replace('_', ' ')} {c}" for n, c in counters.items() if c and n not in _ROUTINE
-    )
+    """Return the counters that say what a role did, where it completed no frame."""
+    shown = (n for n, count in counters.items() if count and (n in CALIBRATION or is_fault(n)))
+    return ", ".join(f"{name.replace('_', ' ')} {counters[name]}" for name in shown)
 
 
-def faults(counters: Mapping[str, int]) -> str:
-    """Return the `events` but for those of calibrating. One that goes stale is counted apart."""
-    return events({**counters, "calibrations": 0, "frames_calibration": 0})
+def faults(counters: Mapping[str, int], role: str = "") -> str:
+    """Return the counters that a clean run leaves at zero."""
+    return events({name: count for name, count in counters.items() if is_fault(name, role)})
 
 
 @contextlib.contextmanager

@@ -11,11 +11,16 @@ from .frame_scores import what_errors_cover
 #: The counters of a calibration that goes well.
 CALIBRATION = frozenset({"calibrations", "frames_calibration"})
 #: The counters that rise in a clean run, or that have a sentence of their own.
-ROUTINE = CALIBRATION | {
+_ROUTINE = CALIBRATION | {
     "sent", "estimates", "locks", "packets", "bytes", "bytes_fed", "streams_whole", "frames_begun",
     "frames_done", "frames_lost", "frames_whole", "departures",
 }  # fmt: skip
 _NAMES = {"tx": "Tx", "lr": "LR", "ur": "UR"}
+
+
+def is_fault(counter: str, role: str = "") -> bool:
+    """Return whether a role's counter stays at zero in a clean run. UR is meant to fail."""
+    return counter not in _ROUTINE and (role, counter) != ("ur", "frames_failed")
 
 
 def also_counted(reports: Mapping[str, Any]) -> str:
@@ -23,7 +28,7 @@ def also_counted(reports: Mapping[str, Any]) -> str:
     faults = [
         f"{name[3:].replace('_', ' ')} at {_NAMES[name[:2]]} ({count:,})"
         for name, count in sorted(reports.items())
-        if name[:2] in _NAMES and isinstance(count, int) and count and name[3:] not in ROUTINE
+        if name[:2] in _NAMES and count and is_fault(name[3:], name[:2])
     ]
     return f"Also counted: {', '.join(faults)}." if faults else ""
 

@@ -73,7 +73,7 @@ class Stream(Protocol):
     def close(self) -> None: ...
 
 
-class _Valve:
+class Valve:
     """Holds back a stock Tagged Stream to PDU block, and so the whole stream before it.
 
     Message queues have no back-pressure, and that block has no switch. But the scheduler calls a
@@ -106,7 +106,7 @@ class ByteInput:
 
     def __init__(self, block: PortBlock, stream: Stream) -> None:
         self._block, self._stream, self._port = block, stream, pmt.intern("bytes")
-        self._valves: list[_Valve] = []
+        self._valves: list[Valve] = []
         self._held_back = self._has_senders = self._has_pdu_senders = False
         block.listen_aside("bytes", self._on_message, self._begin)
 
@@ -151,9 +151,9 @@ class ByteInput:
         self._has_senders = self._has_pdu_senders or any(w.target in feeders for w in graph.streams)
         self._hold_back(False)
         self._valves = [
-            _Valve(block)
+            Valve(block)
             for block in graph.objects(origins - graph.blocks.keys())
-            if isinstance(block, pdu.tagged_stream_to_pdu) and _Valve.works_here
+            if isinstance(block, pdu.tagged_stream_to_pdu) and Valve.works_here
         ]
         self._hold_back(held)
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import ctypes
-import importlib
 import os
+import sys
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +17,7 @@ _address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
 _MEMORY = ctypes.c_char * (1 << 40)  # only a type: `count` bounds each array
+SO_TIMESTAMPNS = 35  # Linux's; Python has no name for it
 
 
 def stream_array(capsule: Any, item: type, count: int) -> Array:
@@ -50,7 +51,14 @@ def use_one_blas_thread() -> None:
     On the blocks' small matrices more threads only spin, which doubles a role's CPU time. GRC's
     scripts import NumPy before they import us, so it is too late for the environment variable.
     """
-    if "OPENBLAS_NUM_THREADS" not in os.environ:
-        linked = ctypes.CDLL(importlib.import_module("numpy.linalg._umath_linalg").__file__)
-        if hasattr(linked, "openblas_set_num_threads"):
-            linked.openblas_set_num_threads(1)
+    if "OPENBLAS_NUM_THREADS" not in os.environ and (set_threads := numpy_openblas()):
+        set_threads(1)
+
+
+def numpy_openblas() -> Any:
+    """Return the function that sets the threads of NumPy's OpenBLAS, or None if none is found."""
+    module = sys.modules.get("numpy.linalg._umath_linalg")
+    linked = ctypes.CDLL(getattr(module, "__file__", None))
+    # PyPI's builds of NumPy bring an OpenBLAS with other names.
+    names = (f"{a}openblas_set_num_threads{b}" for a in ("", "scipy_") for b in ("", "64_"))
+    return next((getattr(linked, name) for name in names if hasattr(linked, name)), None)

@@ -13,6 +13,7 @@ from ...protocol.planner import plan
 from .. import checks
 from ..flags import Given, json_option, read_scenario_file
 from ..output import Finding, print_json
+from ..platform_checks import check_platform
 
 
 def _check_scenario(path: str) -> Finding:
@@ -46,6 +47,7 @@ def command(config: str | None, testbed: str | None, radios: bool, as_json: bool
     """Check the installation, and say how to mend each fault."""
     findings = list(checks.check_gnuradio())
     runs = all(finding.state == "ok" for finding in findings)
+    findings += check_platform(runs)
     findings += [*(checks.check_grc() if runs else ()), *checks.check_extras()]
     if config is not None:
         findings.append(_check_scenario(config))

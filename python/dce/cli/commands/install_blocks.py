@@ -15,11 +15,12 @@ from ..flags import json_option
 from ..output import print_json
 
 PACKAGE = Path(__file__).resolve().parents[2]
+SCENARIO_BLOCK = "dce_scenario.block.yml"
 
 
 def own_definitions() -> list[Path]:
     """Return the GRC definitions that came with a wheel or a checkout; CMake installs its own."""
-    folders = (PACKAGE / "grc", PACKAGE.parents[2] / "grc")
+    folders = (PACKAGE / "grc", PACKAGE.parents[1] / "grc")
     return next((found for f in folders if (found := sorted(f.glob("dce_*.block.yml")))), [])
 
 
@@ -29,6 +30,11 @@ def grc_config() -> Any:
     from gnuradio.grc.core.Config import Config
 
     return Config(version=gr.version(), prefs=gr.prefs())
+
+
+def seen_by_grc() -> list[Path]:
+    """Return the folders in which GRC finds our definitions."""
+    return [f.parent for path in grc_config().block_paths for f in Path(path).rglob(SCENARIO_BLOCK)]
 
 
 def _link_package(remove: bool) -> Path | None:
@@ -52,15 +58,17 @@ def _link_package(remove: bool) -> Path | None:
 def command(remove: bool, as_json: bool) -> None:
     """Make the blocks appear in GNU Radio Companion, for this user."""
     folder, definitions = Path(grc_config().hier_block_lib_dir), own_definitions()
-    if not definitions and not remove:
-        raise RunError("CMake has installed the blocks; if GRC lacks them, ask `gr_dce doctor`")
+    examples = definitions[0].parents[1] / "examples" if definitions else None
+    if not definitions and not remove:  # apt or CMake has installed them
+        if not (seen := seen_by_grc()):
+            raise RunError("GRC does not look where CMake put the blocks; ask `gr_dce doctor`")
+        folder, examples = seen[0], seen[0].parents[1] / "examples/dce"
     link = _link_package(remove)
     for definition in definitions:
         (folder / definition.name).unlink(missing_ok=True)
         if not remove:
             folder.mkdir(parents=True, exist_ok=True)
             shutil.copy(definition, folder)
-    examples = definitions[0].parents[2] / "examples" if definitions else None
     if as_json:
         print_json(
             {
