@@ -12,6 +12,7 @@ from ..core.data.ostbc import code_for
 from ..core.linalg import Array, mean_power, power, scaled
 from ..core.scenario import Scenario
 from ..core.training.lmmse import plain_estimator
+from ..protocol.advice import ADVICE, HARMFUL_OFFSET
 from ..protocol.burst import BurstError, Context
 from ..protocol.burst_types import (
     AirBurst,
@@ -118,6 +119,9 @@ class Demodulator:
         noises = {"noise_tx": told.noise_tx, "noise_lr": told.noise_lr}
         noises[f"noise_{self._node}"] = self._levels.noise
         self.noises = self.noises | {name: level for name, level in noises.items() if level}
+        if self._node != "ur":
+            own = self._levels.distorted(top_power(self._scenario, "tx"))
+            self.noises["distorted"] = (own if self._node == "lr" else told.distorted) or None
 
     def forget(self, frame: tuple[int, int] | None) -> None:
         """Unlearn the levels of the latest burst, if it is of this `frame`, which Tx refused."""
@@ -190,6 +194,10 @@ class Demodulator:
         # A burst that is answered gets the levels from before it, for which the plan is ready.
         if isinstance(told, ForwardBurst):
             self._learn_noises(told.context)
+            if self.noises.get("distorted"):
+                self._count("distorted_bursts", ADVICE["distorted_bursts"])
+        if abs(capture.offset) * w.fft_size > 2 * np.pi * HARMFUL_OFFSET:
+            self._sync.tell_of_offset(capture.offset)
         end = self.time_of(capture.start + capture.length)
         burst = told.but(
             samples=scaled(raw, scale / header.gain),

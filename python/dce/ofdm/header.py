@@ -6,7 +6,7 @@ import itertools
 import math
 import struct
 import zlib
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -19,7 +19,7 @@ from ..core.linalg import Array
 from ..core.randomness import public_bytes
 from ..core.scenario import Scenario
 from ..core.secrecy.layout import CODE_RATES, MAX_BEAMS, STORED_RATES, SYMBOL_BITS, Coding
-from ..protocol.burst import Burst, BurstError, no_samples
+from ..protocol.burst import SENDERS, Burst, BurstError, no_samples
 from ..protocol.burst_types import AirBurst, Feedback, ForwardBurst
 from ..protocol.guard.seal import coded_level, level_code, seal_of, sealed_burst
 
@@ -30,6 +30,7 @@ _STAGES = ("reverse", "round_trip", "echo", "forward")
 _FLAGS = ("data", "sounding", "payload")
 #: From version 3, the flags of a training burst whose head is followed by a seal, and of a notice.
 _SEALED, _NOTICE = 4, 1
+_DISTORTED = 2  # a flag of LR's bursts. It only chooses Tx's advice, so no seal covers it.
 # Version, stage and flags; run; frame; digest; one setting; back-off; rank; rotation; levels.
 _FIELDS = struct.Struct("<BHIHHBB2e7H")
 # From version 2, a reverse burst has after its back-off: flags, two levels, the leak, and the ack.
@@ -90,16 +91,17 @@ def pack(header: Header, scenario: Scenario) -> bytes:
     """Return the header's bytes, with their CRC."""
     burst, info, (digest, settings) = header.burst, header.burst.meta(), _digests(scenario)
     which = info["run"] & 0xFFFF, burst.frame, digest, settings[burst.frame % len(settings)]
+    distorted = _DISTORTED * (SENDERS[burst.stage] == "lr" and bool(info.get("distorted")))
     if "seal" in info or burst.stage == "notice":
         kind = 1 << 3 | _NOTICE if burst.stage == "notice" else _STAGES[:3].index(burst.stage) << 3
-        head = _HEAD.pack(3 << 5 | kind | _SEALED, *which, header.backoff)
+        head = _HEAD.pack(3 << 5 | kind | _SEALED | distorted, *which, header.backoff)
         return _with_crc(head + seal_of(burst))
     feedback = burst.stage == "reverse" and ("leak" in info or "ack" in info)
     coding = burst.coding if isinstance(burst, ForwardBurst) else None
     version = coding.frame_version + 1 if coding else 1 + feedback + (feedback and "ack" in info)
     first = version << 5 | _STAGES.index(burst.stage) << 3
     first |= sum(bool(info.get(name)) << place for place, name in enumerate(_FLAGS))
-    first |= bool(info.get("mixed"))  # an echo's only flag
+    first |= bool(info.get("mixed")) | distorted  # only an echo is mixed
     levels = [level_code(info.get(name, 0.0)) for name in _LEVELS[burst.stage]]
     rank = int(info.get("pilot_rank", 0))
     if coding:  # its pilot has full rank and no fresh AN, which frees two fields
@@ -144,10 +146,12 @@ def unpack(raw: bytes, scenario: Scenario, answering: bool = False) -> Header:
             f"the peer's scenario differs: its {name} is not {getattr(scenario, name)}"
         )
     stage = _STAGES[first >> 3 & 3]
+    distorted = bool(SENDERS[stage] == "lr" and first & _DISTORTED) or None
     if version > 2 and stage != "forward" and first & _SEALED:
         stage = "notice" if stage == "round_trip" and first & _NOTICE else stage
-        return Header(sealed_burst(stage, run, frame, body[_HEAD.size :]), backoff)
-    info: dict[str, Any] = {"run": run}
+        sealed = sealed_burst(stage, run, frame, body[_HEAD.size :])
+        return Header(sealed.but(context=replace(sealed.context, distorted=distorted)), backoff)
+    info: dict[str, Any] = {"run": run} | ({"distorted": True} if distorted else {})
     if stage == "reverse" and version > 1:
         has, *codes, leak, ack = _FEEDBACK.unpack_from(body, _HEAD.size)
         if answering and has & 2 and version < VERSION:

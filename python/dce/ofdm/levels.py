@@ -15,6 +15,8 @@ _MEMORY = 64  # bursts
 _STEP_DB = 0.25
 _HYSTERESIS_DB = 0.5
 _LEAST_SYMBOLS = 12
+# Distortion spoils a link if it is so many times the thermal noise, and this share of the signal.
+_OVER_THERMAL, _OF_SIGNAL = 2.0, 0.01
 
 
 class _Average:
@@ -84,6 +86,11 @@ class Levels:
     def thermal(self) -> float:
         """The variance of the noise between bursts, in the converter's units."""
         return self._thermal.value or self._noise.value
+
+    def distorted(self, sent: float) -> bool:
+        """Return whether distortion spoils signals that are `sent` with this power."""
+        excess = self._noise.value - self.thermal
+        return excess > max(_OVER_THERMAL * self.thermal, _OF_SIGNAL * sent * self._variance.value)
 
     @property
     def noise(self) -> float | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ..core.errors import PeerMismatch
 from ..core.linalg import Array, mean_power
 from ..core.scenario import Scenario
+from ..protocol.advice import ADVICE
 from ..protocol.burst import SENDERS, BurstError
 from ..protocol.burst_types import ForwardBurst
 from . import header as headers
@@ -32,6 +34,9 @@ _LONG_HISTORY, _SHORT_HISTORY, _AFTER = 128, 32, 6
 # Also in blocks: when to listen for new tones if no burst comes, after a burst and from then on.
 _LISTEN_SOON, _LISTEN_IDLE = 512, 2048
 _LOUDER = 1.3
+# The short field repeats, so it shows the carrier offset only up to whole turns. These are tried
+# now and then while no header can be read.
+_TURNS, _FIRST_TRY, _TRY_EVERY = (1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6), 3, 8
 _LONG_BURST = 32  # symbols
 
 
@@ -103,6 +108,7 @@ class Synchroniser:
         self._interferers = InterfererLog(waveform, count)
         self._unread = UnreadHeaders(scenario, wanted, count)
         self._pending: _Incoming | None = None
+        self._damaged = 0  # headers in a row
         #: Samples a second, as the radio really takes them.
         self.rate = waveform.sample_rate
         self.restart()
@@ -227,6 +233,20 @@ class Synchroniser:
             self._unread.failed()
             self._listen_at = min(self._listen_at, self._cursor + QUIET_BLOCKS * self._block)
 
+    def tell_of_offset(self, offset: float) -> None:
+        """Count a burst whose carrier `offset`, in radians a sample, is too large."""
+        hertz = offset * self.rate / (2 * np.pi)
+        self._count("offset_bursts", f"at {hertz:+.0f} Hz, {ADVICE['offset_bursts']}")
+
+    def _try_offsets(self, head: Array, offset: float) -> None:
+        """Say so if `head` is one of our bursts, with more carrier offset than can be followed."""
+        for larger in offset + np.array(_TURNS) * (2 * np.pi / self._block):
+            raw = read_head(self._ofdm, head[:, self._finder.delay(head, larger) :], larger)[0]
+            with suppress(PeerMismatch, BurstError):
+                if headers.unpack(raw, self._scenario).burst.stage in self._wanted:
+                    self.tell_of_offset(larger)
+                return
+
     def _cleaned(self, ambient: Ambient, quiet_end: int, start: int, end: int) -> Array:
         """Return the samples from `start` up to `end`, less DC and tones."""
         if not ambient.frequencies:
@@ -261,10 +281,15 @@ class Synchroniser:
             raw, noise, better = read_head(self._ofdm, head, offset)
             if headers.is_intact(raw):
                 break
+        self._damaged = 0 if headers.is_intact(raw) else self._damaged + 1
         try:
             header, offset = headers.unpack(raw, self._scenario, self._node == "tx"), better
         except (PeerMismatch, BurstError) as error:
             self._give_up(window, share, error)
+            if self._damaged % _TRY_EVERY == _FIRST_TRY:
+                end = earliest + finder.span + whole
+                yield self._whole_blocks(end)
+                self._try_offsets(self._cleaned(ambient, quiet_end, earliest, end), offset)
             return None
         burst = header.burst
         self._unread.passed(burst)

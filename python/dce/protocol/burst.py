@@ -53,6 +53,8 @@ class Context:
     time_rest: float | None = fact(float, None, low=-1.0)  #: what rounding left out of `time`
     #: Seconds by which the channel that Tx learned from an echo is older than `time`.
     age: float | None = fact(float, None)
+    #: Whether LR finds that distortion, and not thermal noise, is what spoils the link.
+    distorted: bool | None = fact(bool, None)
 
     @property
     def on_subcarriers(self) -> bool:

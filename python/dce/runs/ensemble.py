@@ -12,6 +12,7 @@ from typing import Any
 
 from ..core.errors import RunError
 from ..core.randomness import Randomness
+from ..protocol.advice import advice_from
 from ..protocol.planner import plan
 from .setup import ROLES, Setup
 from .supervisor import Supervisor
@@ -54,6 +55,11 @@ class Loopback:
     def _scores(self) -> dict[str, Any]:
         return self._supervisor.status.get("air", {})
 
+    @property
+    def advice(self) -> str:
+        """What to do about a flaw of the radios that Tx or LR has found, if any."""
+        return advice_from(self._counters("tx"), self._counters("lr"))
+
     def poll(self) -> bool:
         """Return whether every frame is accounted for and scored. Raises a role's error."""
         self._supervisor.check()
@@ -61,9 +67,11 @@ class Loopback:
         counters = self._counters("lr")
         probes = counters.get("frames_calibration", 0) - lr.get("frames", 0)
         if probes > self._setup.waveform.most_probes:
-            raise RunError("reciprocity cannot be calibrated: the link is too weak")
+            why = self.advice or "the link is too weak"
+            raise RunError(f"reciprocity cannot be calibrated: {why}")
         if "delivery" in lr and lr["frames_lost"] > _HOPELESS_FRAMES + 20 * counters["frames_done"]:
-            raise RunError(f"{lr['frames_lost']} of {lr['frames']} frames were lost; giving up")
+            why = self.advice or "giving up"
+            raise RunError(f"{lr['frames_lost']} of {lr['frames']} frames were lost; {why}")
         if not lr.get("finished") or self._supervisor.status.get("ur", {}).get("frames_unread"):
             return False
         scored = air.get("frames_lr", 0), air.get("frames_ur", 0)

@@ -57,7 +57,8 @@ def run_loopback(setup: Setup, gui: bool = False) -> dict[str, Any]:
         seen = "; ".join(
             f"{role}: {text}" for role, c in result["counters"].items() if (text := events(c))
         )
-        raise RunError(f"no frame completed ({seen or 'no burst was detected'})")
+        advice = link.advice and f"; {link.advice}"
+        raise RunError(f"no frame completed ({seen or 'no burst was detected'}){advice}")
     return result
 
 

@@ -53,6 +53,7 @@ class Outcome:
     trials: int = 0  #: with the lost ones
     tallies: dict[str, Tally] = field(default_factory=dict)
     losses: Counter[str] = field(default_factory=Counter)  #: frames, by why they were lost
+    advice: set[str] = field(default_factory=set)  #: on the flaws that the receivers found
     probes: int = 0  #: calibration frames
     arrays: list[Arrays] = field(default_factory=list)
     #: For each SER, the symbols that were judged and those that were wrong.
@@ -86,6 +87,7 @@ class Outcome:
         self.trials += more.trials
         self.probes += more.probes
         self.losses += more.losses
+        self.advice |= more.advice
         self.symbols += more.symbols
         self.errors += more.errors
         self.arrays += more.arrays

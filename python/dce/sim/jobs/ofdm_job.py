@@ -19,6 +19,7 @@ from ...core.tally import Tally
 from ...formats.point import Point
 from ...formats.result import Sampling, SimulationResult
 from ...ofdm.waveform import Waveform, frame_samples
+from ...protocol.advice import advice_from
 from ...protocol.planner import plan
 from ...rooms.tour import Tour
 from ...scoring.frame_scores import Scores, comparable, score_receiver
@@ -114,6 +115,8 @@ class OfdmJob(Job):
             outcome.count(_means(spending(s, frame)))
             if self.keep_arrays:
                 outcome.arrays.append(ofdm_arrays(s, frame, found))
+        if advice := advice_from(link.counters):
+            outcome.advice.add(advice)
         outcome.tallies = {k: Tally.unit(v.count, v.total) for k, v in outcome.tallies.items()}
         return outcome
 
@@ -134,6 +137,7 @@ class OfdmJob(Job):
             warnings.append(
                 f"{lost} of {totals.trials} frames were lost, and add to no NMSE or SER: {why}."
             )
+        warnings += [f"{text[0].upper()}{text[1:]}." for text in sorted(totals.advice)]
         if missed > lost:
             warnings.append(
                 f"UR missed {missed} of {totals.trials} frames, and its figures leave them out."

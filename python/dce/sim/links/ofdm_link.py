@@ -16,6 +16,7 @@ from ...ofdm.demodulator import Demodulator
 from ...ofdm.modulator import Modulator
 from ...ofdm.sync import Capture
 from ...ofdm.waveform import Waveform, challenge_patience, frame_samples
+from ...protocol.advice import advice_from
 from ...protocol.burst import SENDERS, Burst, no_samples
 from ...protocol.burst_types import AirBurst, EstimateBurst, ForwardBurst, SymbolBurst, TruthBurst
 from ...protocol.calibration.calibrating import Calibrator
@@ -118,7 +119,8 @@ class OfdmLink:
             count -= not frame.calibration
             calibrating = calibrating + 1 if frame.calibration else 0
             if calibrating > w.most_probes:
-                raise RunError("reciprocity cannot be calibrated: the link is too weak")
+                why = advice_from(self.counters) or "the link is too weak"
+                raise RunError(f"reciprocity cannot be calibrated: {why}")
             yield frame
 
     def measure(self, count: int) -> dict[str, Any]:
