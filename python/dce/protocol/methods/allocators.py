@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 from ...core.planning.allocation import Allocation
 from ...core.planning.condensation import allocate_non_reciprocal
 from ...core.planning.held import allocate_held, data_an_share
 from ...core.planning.reciprocal import allocate_reciprocal
 from ...core.scenario import Scenario
-from ...core.training.nmse import nmse_lr
+from ...core.training.lmmse import lr_estimator
+from ...core.training.nmse import forward_levels, nmse_lr
+
+_MOSTLY = 0.85  # of LR's NMSE
 
 
 class Allocator(ABC):
@@ -54,3 +58,19 @@ class HeldOptimum(Allocator):
 
     def allocate(self, scenario: Scenario) -> Allocation:
         return allocate_held(scenario, data_an_share(scenario))
+
+
+def limit_notes(s: Scenario, a: Allocation) -> tuple[str, ...]:
+    """Return a note if a node's own limit, and not `p_ave_db`, is what holds LR's NMSE up."""
+    at_tx = bool(a.round_trip + a.forward_stage(s) > 0.999 * s.tx_budget)
+    at_lr = bool(a.echo + a.reverse > 0.999 * s.lr_budget)
+    # LR's limit is often reached, but it matters only once the AN that misses the null dominates.
+    perfect_null = lr_estimator(s, replace(forward_levels(s, a), tx_error=0.0, dither=0.0))
+    at_lr &= at_tx or bool(perfect_null.nmse < (1 - _MOSTLY) * nmse_lr(s, a))
+    limits = [f"p_tx_db = {s.p_tx_db:g}"] * at_tx + [f"p_lr_db = {s.p_lr_db:g}"] * at_lr
+    if not limits:
+        return ()
+    return (
+        f"The training's power is capped by {' and '.join(limits)}. A higher p_ave_db hardly"
+        " lowers LR's NMSE, which is no error floor: raise the limit too.",
+    )
