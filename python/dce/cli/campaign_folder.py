@@ -76,7 +76,9 @@ class CampaignFolder:
             if lost := run.result.get("frames_lost"):
                 found.append(f"{lost} of {run.result['frames']} frames were lost")
             counters, roles = (run.result.get(name, {}) for name in ("counters", "roles"))
-            found += [f"{role}: {text}" for role, c in counters.items() if (text := faults(c))]
+            found += [
+                f"{role}: {text}" for role, c in counters.items() if (text := faults(c, role))
+            ]
             found += [text for facts in roles.values() for text in facts.get("warnings", ())]
             yield from [(run, "; ".join(dict.fromkeys(found)))] * bool(found)
 

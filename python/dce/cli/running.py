@@ -15,6 +15,7 @@ from ..core.errors import InputError
 from ..core.scenario import Scenario
 from ..formats.sharing import ADVICE, shares_a_device
 from ..ofdm.waveform import Waveform, frame_samples
+from ..protocol.guard.link_key import check_link_key
 from ..protocol.null_meter.pooled import in_words
 from ..protocol.planner import plan, plan_on
 from ..protocol.profiles.profile import profile_of
@@ -71,6 +72,7 @@ def build_setup(given: Given, testbed: str | None = None, node: str = "", **defa
             if node == "ur":
                 raise InputError(f"lr and ur name the same device: {ADVICE}")
             setup = replace(setup, ur_radio=file.radios["ur"].check(scenario, "ur"))
+    check_link_key(scenario, options.keys)
     check_payload(setup)
     print_remarks(plan_on(scenario, setup.blank_frame))
     return setup

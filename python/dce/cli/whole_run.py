@@ -130,7 +130,7 @@ class WholeRun:
                 raise KeyboardInterrupt
             supervisor.check(stopped=True)
             result = link.result()
-        if not result.get("frames_lr"):
+        if not (result.get("frames_lr") or result["frames_refused"]):  # refusing is a result
             faults = [f"{n}: {text}" for n, c in result["counters"].items() if (text := events(c))]
             raise RunError(f"no frame completed ({'; '.join(faults) or 'no burst was detected'})")
         roles = {

@@ -42,6 +42,7 @@ _COLUMNS = {
     "secret_bits_per_use": "Secret bits a use", "leak_bits_per_use": "Genie UR's bits a use",
     "nmse_lr": "LR's NMSE", "nmse_ur_best": "Best listener's NMSE",
     "snr_db": "LR's SNR (dB)", "frames_lost": "Frames lost a run",
+    "frames_refused": "Frames refused a run",
 }  # fmt: skip
 _STYLE = """body{font:15px/1.45 system-ui,sans-serif;max-width:80em;margin:2em auto;padding:0 1em}
 table{border-collapse:collapse}td,th{padding:.25em .7em;text-align:left;vertical-align:top;
@@ -106,7 +107,11 @@ def summary_table(
             return f"no error in {point.symbols_heard}"
         return f"{x.value:.3g}" + f" ({x.low:.3g} to {x.high:.3g})" * (x.high > x.low)
 
-    names = [n for n in _COLUMNS if n == "ser_ur_best" or any(p.estimate(n) for p in points)][:most]
+    def wanted(name: str) -> bool:
+        found = [x.value for point in points if (x := point.estimate(name))]
+        return name == "ser_ur_best" or (any(found) if name == "frames_refused" else bool(found))
+
+    names = [*filter(wanted, _COLUMNS)][:most]
     rows = [[*p.settings.values(), len(p.runs), *(shown(p, n) for n in names)] for p in points]
     return [*points[0].settings, "Runs", *map(_COLUMNS.__getitem__, names)], rows
 
@@ -127,7 +132,7 @@ def headline(points: Sequence[CampaignPoint]) -> list[str]:
     verdicts = Counter(run.verdict[0] for point in points for run in point.runs)
     total = verdicts.total()
     return lines + [
-        f"The audit of {n} of {total} runs says: {text}" for text, n in verdicts.items()
+        f"The verdict in {n} of {total} runs: {text}" for text, n in verdicts.items()
     ]
 
 

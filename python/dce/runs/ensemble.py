@@ -101,6 +101,7 @@ class Loopback:
         return scores | {
             "frames": frames,
             "frames_lost": lost,
+            "frames_refused": self._counters("tx").get("frames_refused", 0),
             "link": setup.options.link,
             "theory": {"nmse_lr": expected.nmse_lr, "nmse_ur": expected.nmse_ur},
             "counters": {role: self._counters(role) for role in ROLES},

@@ -41,4 +41,4 @@ def command(file: str, frames: int | None, record: str | None, given: Given, as_
         return
     print_scores(whole.setup.scenario, "virtual USRP", result)
     for node in whole.radios:
-        click.echo(f"{node}: {faults(result['counters'][node]) or 'no faults'}")
+        click.echo(f"{node}: {faults(result['counters'][node], node) or 'no faults'}")

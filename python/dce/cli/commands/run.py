@@ -15,7 +15,7 @@ from ..flags import Given, json_option, settings_options
 from ..gui import gui_option, has_screen, show_window, with_taps
 from ..output import print_json
 from ..payload import check_delivery, check_run_files, standard_streams, tell_of_ur
-from ..running import RUN_SETTINGS, build_setup, end_on_sigterm, events, live_status, print_scores
+from ..running import RUN_SETTINGS, build_setup, end_on_sigterm, faults, live_status, print_scores
 
 testbed_option = click.option(
     "--testbed", metavar="FILE", help="Use the USRP that this file describes."
@@ -99,9 +99,10 @@ def _report(setup: Setup, role: str, status: dict[str, Any], as_json: bool) -> N
         status |= status.get("guests", {"ur": status})["ur"].pop("listener", {})
         tell_of_ur(status, setup.options.ur_guess)
     if as_json:
-        print_json(status)
+        print_json(status | {"frames_refused": status["counters"].get("frames_refused", 0)})
         return
     if status.get("frames_lr") or status.get("frames_ur"):
         print_scores(setup.scenario, setup.options.link, status)
+    found = faults(status["counters"], role)
     lost = f", {status['frames_lost']} lost" if "frames_lost" in status else ""
-    print(f"{role}: {status['frames']} frames{lost}; {events(status['counters']) or 'no faults'}")
+    print(f"{role}: {status['frames']} frames{lost}; {found or 'no faults'}")
