@@ -154,6 +154,24 @@ def test_the_outages_interval_covers_the_truth_when_snapshots_repeat():
     assert np.mean(np.array(highs) > 0.2) >= 0.95 and np.mean(highs) < 0.32
 
 
+@pytest.mark.slow
+def test_the_audits_error_covers_the_truth_when_a_file_repeats_its_snapshots(tmp_path):
+    s, random = Scenario(profile="hardened", codewords=1, seed=1), np.random.default_rng(1)
+
+    def leak(room, places):
+        settings = AuditSettings(trials=2, places=places)
+        return audit(s, [], settings, under=STILL, impairments=room).secrecy["flat"]
+
+    truth, covered = leak(Impairments(), 20_000).leak_bits_per_use, []
+    for number in range(100):
+        (folder := tmp_path / str(number)).mkdir()
+        lr, ur = normal(random, 2, 20, 4, 2)[:, np.arange(100) // 5]
+        found = leak(file_of(folder, lr, ur), 100)
+        reach = stats.t.ppf(0.975, found.independent_places - 1) * found.leak_stderr
+        covered.append(abs(found.leak_bits_per_use - truth) < reach)
+    assert_about_95_percent(covered)
+
+
 def run_in(rooms, random):
     """Score frames whose error is a tenth of their channel, so that its mean NMSE is 0.01."""
     board = FrameScores(Scenario())

@@ -6,10 +6,14 @@ import numpy as np
 import pytest
 from gnuradio import dce
 from gnuradio.dce.core.tally import Tally
+from gnuradio.dce.sim.audit import AuditSettings, Condition, audit
+from gnuradio.dce.sim.eavesdroppers import built_in
 from gnuradio.dce.sim.jobs.dispatch import join_arrays
 from gnuradio.dce.sim.jobs.secret_frames import secret_estimates
+from support.command import ROOT
 
 SECRET = dce.Scenario(profile="secret", codewords=512, reverse_length=16, seed=1)
+KEYED = replace(SECRET, link_key=str(ROOT / "tests/data/formats/keys-v1.txt"))
 
 
 def simulated(trials, **room):
@@ -37,6 +41,27 @@ def test_frames_that_lr_cannot_decode_deliver_nothing():
         and rate.value < 0.2 * result.theory["secret_bits_per_use"]
     )
     assert rate.high > rate.value
+
+
+def test_a_refused_frame_delivers_and_leaks_nothing():
+    result = dce.simulate(KEYED, trials=4, impairments=dce.Impairments(spoof_db=10))
+    assert result.frames_refused == 4 and "refused" in result.why_missing("nmse_lr")
+    assert {name: x.value for name, x in result.estimates.items()} == {
+        "secret_bits_per_use": 0,
+        "leak_bits_per_use": 0,
+    }
+
+
+def test_the_audit_counts_refused_frames_and_gives_them_to_no_listener():
+    s, under = replace(KEYED, profile="hardened", codewords=1), [Condition("moves", 60, True, True)]
+    report = audit(
+        s, built_in()[:1], AuditSettings(trials=3, places=100), under=under,
+        impairments=dce.Impairments(spoof_db=-5),
+    )  # fmt: skip
+    room = report.secrecy["flat"]
+    assert room.places == 100 and 20 < room.frames_refused < 80
+    # A frame with nothing in it would give UR an NMSE of 1.
+    assert report.row("lmmse").best("nmse").value == pytest.approx(dce.plan(s).nmse_ur, rel=0.3)
 
 
 @pytest.mark.parametrize(("failing", "spread"), [(0.005, 0), (0.005, 1), (0.3, 1), (0.995, 0)])

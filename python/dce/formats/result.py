@@ -112,6 +112,8 @@ class SimulationResult:
             return ""
         if name in SECRET_FIGURES:
             return "no frame carried bytes" * ("secret_bits_per_use" in self.estimates)
+        if self.frames_refused == self.trials:
+            return "Tx refused every frame"
         if name == "nmse_tx":
             return "Tx's estimate has an unknown gain on the OFDM link"
         if name.startswith("ser") and not (self.sampling.data and self.scenario.codewords):

@@ -39,6 +39,7 @@ _SWEEP_TRIALS, _SWEEP_PLACES = 50, 100
 _SECRECY_FIGURES = {
     "places": "Frames, one for each visit of UR",
     "places_with_bytes": "  of those, with bytes",
+    "frames_refused": "  refused by Tx",
     "independent_places": "Independent places of UR",
     "sent_bits_per_use": "Sent",
     "leak_bits_per_use": "Leaked to the genie, mean",
@@ -47,6 +48,7 @@ _SECRECY_FIGURES = {
     "leak_at_outage": "Leaked at the stated outage",
     "allowance": "Allowed to leak",
     "outage": "Outage that occurs",
+    "outage_of_all_frames": "  as a share of all frames",
     "top_quarter_outage": "  in the quarter with the highest rates",
     "secrecy_rate": "Secrecy rate",
     "secret_bits_per_use": "Secret bits carried",
@@ -56,8 +58,8 @@ _SECRECY_FIGURES = {
 def _shown(value: float | None, key: str) -> str | None:
     if value is None:
         return None
-    share = key in ("outage", "top_quarter_outage")
-    return format(value, "d" if "places" in key else ".2%" if share else ".2f")
+    share = "outage" in key and "leak" not in key
+    return format(value, "d" if isinstance(value, int) else ".2%" if share else ".2f")
 
 
 def print_report(report: Report) -> None:

@@ -94,6 +94,8 @@ def print_point(result: SimulationResult) -> None:
             f"Frames lost: {result.frames_lost}. Missed by UR: {result.frames_missed_ur}."
             f" Calibration frames on top: {result.frames_calibrating}."
         )
+    if result.scenario.link_key:
+        click.echo(f"Frames that Tx refused: {result.frames_refused}.")
     click.echo()
     theory = "Value in theory" + " (other model)" * bool(result.theory_caveats)
     lacks_theory = False
@@ -120,6 +122,7 @@ def print_point(result: SimulationResult) -> None:
 def print_sweep(results: Sequence[SimulationResult], swept: Sequence[str]) -> None:
     """Print a line a point, however wide: a wrapped number would be misread."""
     counts = ["trials", "frames_lost"] if results[0].waveform else ["trials"]
+    counts += ["frames_refused"] * any(result.scenario.link_key for result in results)
     for method in results[0].cost:
         if not (figures := _figures(results, method)) and method != "two_way":
             continue

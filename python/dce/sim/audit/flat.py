@@ -124,10 +124,12 @@ class FlatLink:
                 frame, truth=air.truth(start), payload=labels, places=places[first:last]
             )
 
-    def trial(self) -> tuple[Observation, Truth]:
-        """Draw new channels, data and secrets, and run every frame."""
+    def trial(self) -> tuple[Observation, Truth] | None:
+        """Draw new channels, data and secrets, and run every frame. Tx may refuse them all."""
         channels, places, delays = self._channels(self._condition)
-        frames = list(self._run(channels, places, self._condition.data_frames, apart=False))
+        every = self._run(channels, places, self._condition.data_frames, apart=False)
+        if not (frames := list(filter(None, map(Overheard.admitted, every)))):
+            return None
         heard, truth = observe(self.scenario, frames)
         if self._condition.ur_moves and self._tour.file:
             # Such trials overlap, so they count for no more places than the file has.

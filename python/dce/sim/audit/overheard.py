@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -54,6 +55,26 @@ class Overheard(Frame):
     def stages(self) -> set[str]:
         """Those that UR heard."""
         return {stage for node, stage in self.heard if node == "ur"}
+
+    def admitted(self) -> Overheard | None:
+        """Return the frames that Tx did not refuse, if there are any."""
+        if self.refused is None or not self.refused.any():
+            return self
+        if self.refused.all():
+            return None
+        kept = ~self.refused
+
+        def part(burst: Any) -> Any:
+            return burst and replace(burst, samples=burst.samples[:, :, kept])
+
+        return replace(
+            self,
+            sent={key: part(burst) for key, burst in self.sent.items()},
+            heard={key: part(burst) for key, burst in self.heard.items()},
+            null=part(self.null), aim=part(self.aim), truth=part(self.truth), refused=None,
+            payload=None if self.payload is None else self.payload[:, :, kept],
+            places=list(itertools.compress(self.places, kept)),
+        )  # fmt: skip
 
     def forward(self, node: str = "ur") -> ForwardBurst:
         return self.heard[node, "forward"].expect(ForwardBurst)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -185,6 +186,20 @@ def aims(
     for key, sent in bursts.items():
         joined = (np.concatenate(each, axis=2) for each in zip(*channels[key], strict=True))
         yield sent, tuple(joined), where[key]
+
+
+def places_in(s: Scenario, frames: Iterable[Overheard], flaws: Flaws) -> list[Places]:
+    """Return what the genie learns of `frames`. One that Tx refused sends and leaks nothing."""
+    refused: list[int] = []
+
+    def admitted() -> Iterator[Overheard]:
+        for frame in frames:
+            if frame.refused is not None:  # with no forward burst, UR's place may be unknown
+                refused.extend(itertools.compress(frame.places or [-1], frame.refused))
+            yield from filter(None, [frame.admitted()])
+
+    found = [places_of(s, *aimed, flaws) for aimed in aims(s, admitted())]
+    return found + [Places((0, 0, 0), refused, np.zeros(len(refused)))] * bool(refused)
 
 
 def information_in(s: Scenario, node: str, frame: Overheard) -> Array | None:

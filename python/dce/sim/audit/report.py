@@ -101,7 +101,7 @@ def secret_summary(
     headline = {
         "holds": "The bytes stay secret from a passive UR, within the stated outage.",
         "fails": "The protection fails: the leak passes its allowance too often.",
-        "nothing secret": "No rate is safe, so no byte is sent.",
+        "nothing secret": "No byte is sent: no rate is safe, or Tx refuses every frame.",
     }.get(status, "The protection is not confirmed.")
     floor = _sentence("The bytes do not rest on it, but the NMSE floor", claims["training"])
     return [headline, *leaks, floor, *_notes(s)]

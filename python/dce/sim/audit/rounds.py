@@ -17,7 +17,7 @@ from ...rooms.world import World
 from ..eavesdroppers import Eavesdropper
 from .conditions import AuditSettings, Condition, conditions
 from .flat import FlatLink
-from .places import Flaws, aims, places_of
+from .places import Flaws, places_in
 from .report import Report
 from .scoreboard import Scoreboard
 from .secrecy import Secrecy
@@ -57,7 +57,7 @@ def _secrecy(
     link, places = FlatLink(s, moving, impairments, rate), []
     for first in range(0, count, most):
         frames, paths = link.frames(min(most, count - first))
-        places += [places_of(s, *aimed, Flaws(paths)) for aimed in aims(link.scenario, frames)]
+        places += places_in(link.scenario, frames, Flaws(paths))
     return Secrecy.of(places, s, room.subcarriers)
 
 
@@ -112,7 +112,8 @@ def audit(
     while pending:
         for name in pending:
             for _ in range(settings.trials or ROUND):
-                board.add(name, *links[name].trial())
+                if trial := links[name].trial():
+                    board.add(name, *trial)
                 if progress:
                     progress(sum(board.trials.values()), name)
         if settings.trials:

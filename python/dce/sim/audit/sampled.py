@@ -27,7 +27,7 @@ from ..eavesdroppers import Eavesdropper
 from ..links.ofdm_link import OfdmLink
 from .conditions import AuditSettings, Condition
 from .overheard import Overheard, aligner, observe
-from .places import Flaws, aims, measured_places, places_of
+from .places import Flaws, measured_places, places_in
 from .report import Report
 from .rounds import check_size
 from .scoreboard import Scoreboard
@@ -77,8 +77,7 @@ def ofdm_places(
         s = _new_radios(scenario, "places", first)
         flaws = Flaws.of(s, room)
         link, size = OfdmLink(s, waveform, room), min(_FRAMES_A_RADIO, count - first)
-        for aimed in aims(s, _emulated(link, size, tour, first, moves=True)):
-            yield places_of(s, *aimed, flaws)
+        yield from places_in(s, _emulated(link, size, tour, first, moves=True), flaws)
 
 
 def audit_ofdm(
@@ -94,6 +93,7 @@ def audit_ofdm(
     check_size(scenario, [Condition("", count, subcarriers=waveform.used, taps=impairments.taps)])
     board, trials = Scoreboard(scenario, listeners, aligner(waveform)), settings.trials or TRIALS
     tour = Tour(scenario, impairments, seed_or_fresh(scenario.seed))
+    refusals = 0
     for done, (fading, trial) in enumerate(itertools.product(CONDITIONS, range(trials)), 1):
         name = CONDITIONS[fading] if impairments.doppler_hz else fading
         room = replace(impairments, fading=fading)
@@ -101,8 +101,9 @@ def audit_ofdm(
         frames = list(_emulated(link, count, tour, trial))
         if any(frame.capture for frame in frames):
             board.add(name, *observe(scenario, frames, waveform))
+        refusals += link.counters["frames_refused"]
         progress(done, name)
-    if not board.trials:
+    if not (board.trials or refusals):
         raise RunError("UR received no frame, so there is nothing to audit")
     places, count = [], settings.place_count(TRIALS) if scenario.codewords else 0
     for each in ofdm_places(scenario, waveform, impairments, count):

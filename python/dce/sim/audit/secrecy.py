@@ -111,6 +111,7 @@ class Secrecy:
             "plan": self.plan,
             "places": len(self.leak),
             "places_with_bytes": int(np.count_nonzero(self.secret)),
+            "frames_refused": int(np.count_nonzero(self.sent == 0)),
             "independent_places": len(np.unique(self.where[judged])),
             "sent_bits_per_use": float(self.sent.mean()),
             "leak_bits_per_use": leak,
@@ -121,6 +122,7 @@ class Secrecy:
             "outages": every.errors(1),
             "outage": every.total / every.count,
             "outage_high": every.rate(1).high,
+            "outage_of_all_frames": every.total / len(self.leak),
             "top_quarter_outage": top.total / top.count if coded else None,
             "top_quarter_outage_high": top.rate(1).high if coded else None,
             "secrecy_rate": max(float(np.quantile(margins, outage)), 0.0) if len(margins) else None,
@@ -160,6 +162,8 @@ class Secrecy:
     def sentence(self, room: str) -> str:
         """Return the figures in words."""
         link = {"flat": "flat", "ofdm": "OFDM"}[self.plan["link"]]
+        if self.frames_refused == self.places:
+            return f"In the {room} room, Tx refused all {self.places} frames, and sent nothing."
         text = (
             f"In the {room} room, on the {link} link's plan, the genie learns"
             f" {self.leak_bits_per_use:.2f} of the {self.sent_bits_per_use:.3g} bits a use."
@@ -174,6 +178,8 @@ class Secrecy:
             )
         else:
             text += " No bit is sent in secret."
+        if self.frames_refused:
+            text += f" Tx refused {self.frames_refused} of the {self.places} frames."
         if self.secrecy_rate is not None:
             text += f" The secrecy rate is {self.secrecy_rate:.2f}."
         if self.status != "undecided":

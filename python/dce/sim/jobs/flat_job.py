@@ -111,6 +111,7 @@ class FlatJob(Job):
             outcome.count(secret_scores(s, frame, air.truth(start)))
         else:
             frame, labels = run_trials(air, start, self.data)
+        outcome.refused += 0 if frame.refused is None else int(frame.refused.sum())
         found = findings(s, frame)
         scores = score_trials(air, frame, labels, found) | spending(s, frame)
         outcome.count(scores, symbols_in(found, len(trials)))

@@ -54,6 +54,7 @@ class Outcome:
     tallies: dict[str, Tally] = field(default_factory=dict)
     losses: Counter[str] = field(default_factory=Counter)  #: frames, by why they were lost
     advice: set[str] = field(default_factory=set)  #: on the flaws that the receivers found
+    refused: int = 0
     probes: int = 0  #: calibration frames
     arrays: list[Arrays] = field(default_factory=list)
     #: For each SER, the symbols that were judged and those that were wrong.
@@ -62,7 +63,7 @@ class Outcome:
 
     def count(self, scores: Scores, symbols: Mapping[str, int] | None = None) -> None:
         """Add each trial's scores. An SER is a share of the `symbols` of its "lr" or "ur"."""
-        for name, values in scores.items():
+        for name, values in ((k, v) for k, v in scores.items() if len(v)):
             self.tallies[name] = self.tallies.get(name, Tally()) + (tally := Tally.of(values))
             if symbols and name.startswith("ser"):
                 each = symbols[name.split("_")[1]]
@@ -86,6 +87,7 @@ class Outcome:
         """Add the outcome of a further block."""
         self.trials += more.trials
         self.probes += more.probes
+        self.refused += more.refused
         self.losses += more.losses
         self.advice |= more.advice
         self.symbols += more.symbols
@@ -165,7 +167,8 @@ class Job(ABC):
             p.notes + remarks.world_notes(point), warnings, point.impairments, point.waveform,
         )  # fmt: skip
         caveats = remarks.theory_caveats(point)
-        return self._measured(replace(shared, sources=self.sources, theory_caveats=caveats), totals)
+        shared = replace(shared, sources=self.sources, frames_refused=totals.refused)
+        return self._measured(replace(shared, theory_caveats=caveats), totals)
 
     @abstractmethod
     def _measured(self, result: SimulationResult, totals: Outcome) -> SimulationResult:

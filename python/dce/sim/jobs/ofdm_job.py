@@ -108,6 +108,7 @@ class OfdmJob(Job):
             for node, (estimate, symbols) in found.items():
                 pair = comparable(s, node, estimate, frame.truth)
                 outcome.count(_means(score_receiver(s, node, pair, symbols)), symbols_in(found, 1))
+            outcome.refused += 0 if frame.refused is None else int(frame.refused.sum())
             if frame.lost:
                 outcome.losses[frame.lost] += 1
             if self.delivers:

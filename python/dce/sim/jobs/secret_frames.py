@@ -21,7 +21,9 @@ def secret_scores(
 ) -> Scores:
     """Return what one frame delivered to LR and leaked to the genie. A lost frame delivers 0."""
     found = dict.fromkeys(("offered", "secret_bits_per_use"), 0.0)
-    if truth and frame.null and "forward" in frame.sent:
+    if frame.refused is not None and frame.refused.any():
+        found["leak_bits_per_use"] = 0.0
+    elif truth and frame.null and "forward" in frame.sent:
         channels = frame.null.samples, *(true_channel(truth, s, node) for node in ("lr", "ur"))
         place = places_of(s, frame.sent["forward"].expect(ForwardBurst), channels, [0], flaws)
         sent, allowance, secret = place.budget
