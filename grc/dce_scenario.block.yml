@@ -202,12 +202,27 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: assumed_room
+  label: Assumed room
+  dtype: raw
+  default: None
+  options:
+  - None
+  - '''indoor'''
+  - '''rayleigh'''
+  hide: part
+- id: data_an_share
+  label: Data AN share
+  dtype: raw
+  default: None
+  hide: part
 value: ${ dce.Scenario(scheme=scheme, profile=profile, nt=nt, nl=nl, nu=nu, gamma=gamma, p_ave_db=p_ave_db,
   p_tx_db=p_tx_db, p_lr_db=p_lr_db, var_hd=var_hd, var_hu=var_hu, var_g=var_g, noise_tx=noise_tx, noise_lr=noise_lr,
   noise_ur=noise_ur, pilot_rank=pilot_rank, reverse_length=reverse_length, round_trip_length=round_trip_length,
   forward_length=forward_length, modulation=modulation, code=code, codewords=codewords, target_ser_ur=target_ser_ur,
   hold_frames=hold_frames, artificial_noise=artificial_noise, seed=seed, estimator=estimator, an_design=an_design,
-  allocator=allocator, ur_taps=ur_taps, outage=outage, link_key=link_key) }
+  allocator=allocator, ur_taps=ur_taps, outage=outage, link_key=link_key, assumed_room=assumed_room, data_an_share=data_an_share)
+  }
 asserts:
 - ${ nt > nl }
 - ${ 0 < gamma <= var_g if profile == 'paper' else 0 < gamma < 1 }
@@ -246,7 +261,8 @@ templates:
     ${forward_length}, ''modulation'': ${modulation}, ''code'': ${code}, ''codewords'': ${codewords},
     ''target_ser_ur'': ${target_ser_ur}, ''hold_frames'': ${hold_frames}, ''artificial_noise'': ${artificial_noise},
     ''seed'': ${seed}, ''estimator'': ${estimator}, ''an_design'': ${an_design}, ''allocator'': ${allocator},
-    ''ur_taps'': ${ur_taps}, ''outage'': ${outage}, ''link_key'': ${link_key}})'
+    ''ur_taps'': ${ur_taps}, ''outage'': ${outage}, ''link_key'': ${link_key}, ''assumed_room'': ${assumed_room},
+    ''data_an_share'': ${data_an_share}})'
   callbacks:
   - 'dce_widgets.follow(self.get_${id}(), self.set_${id}, lambda: {''scheme'': ${scheme}, ''profile'':
     ${profile}, ''nt'': ${nt}, ''nl'': ${nl}, ''nu'': ${nu}, ''gamma'': ${gamma}, ''p_ave_db'': ${p_ave_db},
@@ -256,7 +272,8 @@ templates:
     ''forward_length'': ${forward_length}, ''modulation'': ${modulation}, ''code'': ${code}, ''codewords'':
     ${codewords}, ''target_ser_ur'': ${target_ser_ur}, ''hold_frames'': ${hold_frames}, ''artificial_noise'':
     ${artificial_noise}, ''seed'': ${seed}, ''estimator'': ${estimator}, ''an_design'': ${an_design},
-    ''allocator'': ${allocator}, ''ur_taps'': ${ur_taps}, ''outage'': ${outage}, ''link_key'': ${link_key}})'
+    ''allocator'': ${allocator}, ''ur_taps'': ${ur_taps}, ''outage'': ${outage}, ''link_key'': ${link_key},
+    ''assumed_room'': ${assumed_room}, ''data_an_share'': ${data_an_share}})'
 file_format: 1
 documentation: |
   The public description of the link, stated once. Give this block's ID to every other DCE
@@ -319,3 +336,7 @@ documentation: |
           is outage.
       Link key: A file from `gr_dce keys` that Tx and LR share, so that nobody can pose as LR.
           Its name is link_key.
+      Assumed room: Secret: the room for which Tx plans (default indoor, or rayleigh if ur_taps
+          is over 1). Its name is assumed_room.
+      Data AN share: AN's share of the data's power, in place of the planner's. Its name is
+          data_an_share.

@@ -14,7 +14,8 @@ from gnuradio.dce.coding.wiretap import ToeplitzHash, public_bits
 from gnuradio.dce.core.data import qam
 from gnuradio.dce.core.data.beams import slot_order
 from gnuradio.dce.core.scenario import Scenario
-from gnuradio.dce.protocol.phases.beamformed import frame_code, known_slots
+from gnuradio.dce.protocol.forward_burst import known_slots
+from gnuradio.dce.protocol.phases.beamformed import frame_code
 from gnuradio.dce.protocol.sequence import FrameSequence
 from gnuradio.dce.protocol.transfer import FrameFiller
 from scipy.special import logsumexp

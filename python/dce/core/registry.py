@@ -24,3 +24,8 @@ ESTIMATORS = Plugins(
 #: Each profile brings its own AN design and allocator, so these two have no names to choose from.
 AN_DESIGNS = Plugins("an_design", "protocol.methods.an_designs:AnDesign", {})
 ALLOCATORS = Plugins("allocator", "protocol.methods.allocators:Allocator", {})
+#: The two names stand for families of rooms, which `protocol.rate.assumed_rooms` lists.
+ASSUMED_ROOMS = Plugins(
+    "assumed_room", "rooms.channel_model:ChannelModel", {"indoor": "", "rayleigh": ""}
+)
+CHANNEL_FILES = (".npz", ".mat")

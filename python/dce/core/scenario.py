@@ -8,14 +8,14 @@ from typing import Any
 from .errors import InputError
 from .options import Settings, option
 from .plugins import plugin_option
-from .registry import ALLOCATORS, AN_DESIGNS, ESTIMATORS, PROFILES
+from .registry import ALLOCATORS, AN_DESIGNS, ASSUMED_ROOMS, CHANNEL_FILES, ESTIMATORS, PROFILES
 
 MAX_ANTENNAS = 64
 CODE_ANTENNAS = {"alamouti": 2, "ostbc3": 3, "ostbc4": 4}
 MODULATION_BITS = {"qpsk": 2, "16qam": 4, "64qam": 6}
 
-#: The user's own code. Each role has its own, so these are never sent to a peer or recorded.
-METHODS = ("estimator", "an_design", "allocator")
+#: The user's own code and files. Each role has its own, so they are never sent or recorded.
+METHODS = ("estimator", "an_design", "allocator", "assumed_room")
 
 
 def _antennas(default: int, help: str) -> Any:
@@ -111,6 +111,15 @@ class Scenario(Settings):
     )
     link_key: str = option(
         "", "A file from `gr_dce keys` that Tx and LR share, so that nobody can pose as LR."
+    )
+    assumed_room: Any = plugin_option(
+        None,
+        "Secret: the room for which Tx plans (default indoor, or rayleigh if ur_taps is over 1).",
+        ASSUMED_ROOMS,
+        CHANNEL_FILES,
+    )
+    data_an_share: float | None = option(
+        None, "AN's share of the data's power, in place of the planner's.", float, low=0, high=0.999
     )
 
     def __post_init__(self) -> None:

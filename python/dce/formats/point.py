@@ -12,9 +12,10 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.options import Settings, option
 from ..core.plugins import PluginOption, source_file
+from ..core.registry import CHANNEL_FILES
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
-from ..rooms.impairments import CHANNEL_FILES, Impairments
+from ..rooms.impairments import Impairments
 
 
 @dataclass(frozen=True)

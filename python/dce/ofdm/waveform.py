@@ -149,7 +149,8 @@ def blank_frame(waveform: Waveform | None) -> Burst:
     """Return a burst with nothing but the grid of `waveform`, or of the flat link for None."""
     if (w := waveform) is None:
         return Burst(0, "start")
-    return Burst(0, "start", no_samples(w.used), Context(fft_size=w.fft_size, prefix=w.prefix_size))
+    grid = Context(fft_size=w.fft_size, prefix=w.prefix_size, slot_time=w.symbol / w.sample_rate)
+    return Burst(0, "start", no_samples(w.used), grid)
 
 
 def antennas(scenario: Scenario, node: str) -> int:

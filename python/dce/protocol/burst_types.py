@@ -130,6 +130,8 @@ class ForwardBurst(AirBurst):
     data: bool | None = fact(bool, None)  #: the OFDM header says whether data follow the pilot
     sounding: bool | None = fact(bool, None)  #: and whether a clean pilot follows them
     coding: Coding | None = group(Coding, None)  #: set if the data are one coded word
+    #: On a bare pilot of the secret profile: Tx's estimate in hexadecimal, to choose a rate by.
+    estimate: str | None = fact(str, None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -7,16 +7,20 @@ from ..core.scenario import Scenario
 from .burst_types import EstimateBurst, ForwardBurst, SymbolBurst
 from .phases.space_time import label_shape
 from .profiles.profile import profile_of
+from .rate.room_watch import RoomWatch
 from .stages import estimate_forward
 
 __all__ = ["append_data", "decode", "label_shape", "results_of"]
 
 
 def append_data(
-    scenario: Scenario, pilot: ForwardBurst, labels: Array | None = None
+    scenario: Scenario,
+    pilot: ForwardBurst,
+    labels: Array | None = None,
+    watch: RoomWatch | None = None,
 ) -> ForwardBurst:
     """Return the forward pilot followed by a payload's `labels`, or else by the test sequence."""
-    return profile_of(scenario).data_phase.append(scenario, pilot, labels)
+    return profile_of(scenario).data_phase.append(scenario, pilot, labels, watch)
 
 
 def decode(

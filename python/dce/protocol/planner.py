@@ -89,6 +89,8 @@ def _allocate(s: Scenario) -> Allocation:
     limits["pilot_rank"] = Option("", int, 1, min(s.nt, s.forward_slots))
     limits["data_an_share"] = Option("", float, 0, 1 - 1e-9)
     checked = {n: spec.convert(f"{who}: {n}", getattr(found, n)) for n, spec in limits.items()}
+    if s.data_an_share is not None:
+        checked["data_an_share"] = s.data_an_share
     return profile_of(s).complete(s, replace(found, **checked))
 
 

@@ -26,7 +26,9 @@ from .methods.checking import call_for_array, name_of
 from .planner import plan
 from .prediction import Predictor
 from .profiles.profile import profile_of
+from .rate.room_watch import RoomWatch, thinned
 from .stages import as_measured, spread
+from .subcarriers import frequencies_of
 
 
 @lru_cache(maxsize=256)
@@ -82,7 +84,7 @@ class Protector:
         self._hold_frames, self._tell = hold_frames, tell
         self._secret: Batch | None = None
         self._held_for = 0
-        self.reserve, self.predictor = Reserve(), Predictor()
+        self.reserve, self.predictor, self.watch = Reserve(), Predictor(), RoomWatch()
         #: The channel at which the latest burst's data were aimed. If it was predicted, the rows
         #: hold one matrix for each equal part of the data.
         self.aimed: EstimateBurst | None = None
@@ -119,6 +121,26 @@ class Protector:
         wanted = np.append(s.forward_slots / 2, middles)
         return self.predictor.predict(estimate, wanted, echoed=not s.reciprocal)
 
+    def observe(self, s: Scenario, estimate: EstimateBurst) -> None:
+        """Learn from the estimate of a frame that has been sent, and say what is amiss."""
+        self.predictor.observe(estimate)
+        watch, delivers = self.watch, profile_of(s).data_phase.delivers
+        if estimate.all_zero or not (delivers or watch.frames < 8 or estimate.frame % 8 == 0):
+            return
+        watch.see(estimate.frame, thinned(estimate.samples), s.nt, s.nl_total)
+        watch.catch_up()
+        if weak := watch.weak_antennas():
+            then = "Tx allows for that, at a lower rate." if delivers else "UR gets less AN."
+            self._tell("weak_antenna", f"warning: {weak} {then}")
+        band = frequencies_of(estimate) if delivers and s.ur_taps > 1 else None
+        shown = s.ur_taps if band is None else watch.paths(s.ur_taps, tuple(band), lately=False)
+        if shown < s.ur_taps:
+            self._tell(
+                "paths_lowered",
+                f"warning: ur_taps is {s.ur_taps}, but LR's channel shows the diversity of only"
+                f" {shown}. Tx plans for that, at a lower rate.",
+            )
+
     def protect(
         self, scenario: Scenario, bare: ForwardBurst, estimate: EstimateBurst
     ) -> ForwardBurst:
@@ -131,7 +153,9 @@ class Protector:
                 " mode downlink that feeds this block's `estimate`, and at LR an Echo Relay"
             )
         phase, channel = profile_of(s).data_phase, estimate.checked(s.nl_total, s.nt)
-        levels = phase.levels(s, bare, _levels(s, estimate.nmse))
+        if bare.payload and phase.delivers:
+            self.watch.see(estimate.frame, thinned(channel), s.nt, s.nl_total)
+        levels = phase.levels(s, bare, _levels(s, estimate.nmse), self.watch)
         pilot, data = _at_levels(s, bare, levels)
         design = AN_DESIGNS.get(s.an_design) if s.an_design else profile_of(s).an_design
         secrets = self.reserve if s.seed is None else Randomness(s.seed, "an", bare.frame)

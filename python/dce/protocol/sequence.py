@@ -169,13 +169,14 @@ class FrameSequence:
                 answer = stages.estimate_downlink(s, echo, answer, uplink)
             frame.null, bare = answer, stages.make_forward_pilot(s, answer)
             if data and s.codewords:
-                bare = self.fill(s, bare) if self.fill else append_data(s, bare, labels)
+                watch = self._protector.watch
+                bare = self.fill(s, bare) if self.fill else append_data(s, bare, labels, watch)
             forward = self._protector.protect(s, bare, answer)
             if (aim := self._protector.aimed) is not None and aim is not answer:
                 parts = aim.samples.reshape(-1, *answer.samples.shape)
                 frame.null = replace(answer, samples=parts.mean(axis=0))
             frame.aim = aim
-            self._protector.predictor.observe(answer)
+            self._protector.observe(s, answer)
             if frame.refused is not None and frame.refused.any():
                 forward = forward.but(samples=forward.samples * ~frame.refused)
             exchange(forward)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from .methods.checking import call_for_array
 from .methods.estimators import Training
 from .planner import Plan, plan
 from .profiles.profile import profile_of
+from .rate.room_watch import thinned
 from .subcarriers import frequencies_of, smoothed
 
 _ROUNDS = 3
@@ -142,10 +144,12 @@ def make_forward_pilot(scenario: Scenario, trigger: Burst) -> ForwardBurst:
     s = as_measured(scenario, trigger)
     levels = plan(s).forward
     pilot = spread(forward_pilot(s, levels), trigger.batch)
-    told = trigger.feedback if isinstance(trigger, EstimateBurst) else Feedback()
-    return ForwardBurst(
-        trigger.frame, "pilot", pilot, trigger.context, levels=levels, feedback=told
-    )
+    facts: dict[str, Any] = {}
+    if isinstance(trigger, EstimateBurst):
+        facts["feedback"] = trigger.feedback
+        if profile_of(s).data_phase.delivers:
+            facts["estimate"] = thinned(trigger.checked(s.nl_total, s.nt)).hex()
+    return ForwardBurst(trigger.frame, "pilot", pilot, trigger.context, levels=levels, **facts)
 
 
 def expected_pilot(scenario: Scenario, coming: Burst, last_frame: int) -> ForwardBurst:

@@ -14,11 +14,12 @@ from ..core.linalg import Batch
 from ..core.made_ahead import MadeAhead
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
-from ..core.secrecy.rates import SecretRate, why_unsafe
 from .burst import BurstError
 from .burst_types import Feedback, FeedbackBurst, ForwardBurst, SymbolBurst
-from .phases.beamformed import BeamformedPhase, frame_code
+from .phases.beamformed import BeamformedPhase, frame_code, layout_of
 from .profiles.profile import profile_of
+from .rate.choice import SecretRate, why_unsafe
+from .rate.room_watch import RoomWatch
 from .stages import as_measured
 
 #: After this many failed frames in a row, only test frames are sent until one arrives whole.
@@ -51,9 +52,6 @@ class Margin:
         """The margin in steps of half a dB, so that few plans are made."""
         return float(np.ceil(2 * self._level - 1e-9) / 2) + 0.0
 
-    def limit(self, db: float) -> None:
-        self._level = min(self._level, db)
-
     def learn(self, whole: bool, sent_at_db: float) -> None:
         """Take the fate of a frame that was sent with a margin of `sent_at_db`."""
         if whole:
@@ -69,6 +67,8 @@ class FrameFiller:
 
     def __init__(self, stream: SendingEnd) -> None:
         self.stream, self.margin = stream, Margin()
+        self._watch = RoomWatch()
+        self._rate: SecretRate | None = None  # the latest frame's
         self._margins: dict[int, float] = {}  # of the frames under way
         #: Why bytes that are waiting could not be sent in the last frame, if that is so.
         self.obstacle = ""
@@ -86,15 +86,17 @@ class FrameFiller:
                     self.margin.learn(fate != "failed", sent_at)
 
     def rate(self, s: Scenario, pilot: ForwardBurst) -> tuple[SecretRate, float]:
-        """Return the rate and its margin: the present one, or the largest that leaves any rate."""
-        phase, db = secret_phase(s), self.margin.db
-        while not (rate := phase.rate(s, pilot, db)).coding.room and db:
-            db -= 0.5
+        """Return the rate and its margin: the present one, or less if that leaves no rate."""
+        for db in dict.fromkeys((self.margin.db, self.margin.db // 2, 0.0)):
+            rate = secret_phase(s).rate(s, pilot, self._watch, db, self._rate)
+            if rate.coding.room:
+                break
         return rate, db
 
     def _obstacle(self, s: Scenario, pilot: ForwardBurst, rate: SecretRate) -> str:
         if not rate.coding.room:
-            return why_unsafe(as_measured(s, pilot), rate.layout, pilot.levels.tx_error)
+            why = why_unsafe(as_measured(s, pilot), layout_of(s, pilot), pilot.levels.tx_error)
+            return f"{self._watch.weak_antennas(certain=False)} {why}".strip()
         if self.margin.failures >= _FAILURES_TO_PAUSE:
             return "LR cannot decode the frames; the link is too poor for any safe rate."
         return self.stream.obstacle
@@ -115,8 +117,9 @@ class FrameFiller:
         return points, phase.with_points(s, announced, points).samples
 
     def prepare(self, s: Scenario, pilot: ForwardBurst) -> None:
-        """Make the data that `fill` will need for `pilot`, unless LR then reports a loss."""
-        rate = self.rate(s, pilot)[0]
+        """Make the data that `fill` will need for `pilot`, unless the rate or the bytes change."""
+        self._watch.catch_up()
+        rate = self._rate or self.rate(s, pilot)[0]
         segment = self.stream.expected_segment(pilot.frame, rate.coding.room)
         key = s, pilot.frame, pilot.levels, rate, segment
         self._ahead.put(key, self._data(s, pilot, rate, segment))
@@ -127,8 +130,7 @@ class FrameFiller:
             raise BurstError("bytes are sent one frame at a time, not in a batch of flat frames")
         # The acknowledgement in `pilot` moves the next frame's margin, so this rate is known ahead.
         rate, db = self.rate(s, pilot)
-        if db < self.margin.db:
-            self.margin.limit(db)
+        self._rate = rate
         self._listen(pilot)
         self.obstacle = "" if self.stream.idle else self._obstacle(s, pilot, rate)
         segment = None if self.obstacle else self.stream.next_segment(pilot.frame, rate.coding.room)

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..core.options import Settings, number_list, option
 from ..core.plugins import Plugins, plugin_option
+from ..core.registry import CHANNEL_FILES
 from .hardware import RadioEffects, with_preset
 
 CHANNEL_MODELS = Plugins(
@@ -21,7 +22,6 @@ CHANNEL_MODELS = Plugins(
         "tdl-e": "rooms.delay_lines:TdlE",
     },
 )
-CHANNEL_FILES = (".npz", ".mat")
 
 
 @dataclass(frozen=True)

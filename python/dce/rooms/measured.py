@@ -132,6 +132,12 @@ class FileChannel(ChannelModel):
     def snapshots(self) -> int:
         return len(self._links["ur"])
 
+    @property
+    def half_band(self) -> float:
+        """How far the file reaches on both sides of the carrier, in Hz."""
+        tones = self._frequencies
+        return math.inf if tones is None else abs(float(min(-tones[0], tones[-1]))) or math.inf
+
     def places(self, senders: int, receivers: int) -> Array:
         """Return the number of UR's place in each snapshot, for the antennas in use."""
         if (key := (senders, receivers)) not in self._places:

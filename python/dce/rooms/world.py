@@ -14,11 +14,12 @@ from ..core.errors import InputError
 from ..core.linalg import Array, read_only, squared_norm
 from ..core.plugins import blaming, is_built_in
 from ..core.randomness import Randomness
+from ..core.registry import CHANNEL_FILES
 from ..core.scenario import Scenario, from_db
 from ..core.training.smoothing import delay_phases
 from .antennas import Similarity, antenna_gains, correlate, line_of_sight, turns
 from .channel_model import ChannelModel, ChannelRequest
-from .impairments import CHANNEL_FILES, CHANNEL_MODELS, Impairments
+from .impairments import CHANNEL_MODELS, Impairments
 from .measured import measured
 from .model_checks import DRAWS, check_power, check_randomness
 

@@ -20,6 +20,7 @@ class an_injector(Block):
     The two are matched by frame. With no valid estimate of that very frame, nothing is sent.
     This block's own scenario decides how much AN there is, whatever the pilot was made for.
     On the OFDM link it predicts a moving channel, and `aim` gives the scorer what it aimed at.
+    It warns of a weak antenna, and drops a secret frame that holds more bytes than are then safe.
 
     The paper's AN makes the burst X = C + A K^H, of shape (slots, nt, batch). C is the pilot, A is
     secret noise, and the columns of K span the null space.
@@ -64,10 +65,10 @@ class an_injector(Block):
         self._protector.reserve.refill()
 
     def _observe(self) -> None:
-        """Show the predictor the last frame's estimate, at the latest as the next frame begins."""
+        """Show the protector the last frame's estimate, at the latest as the next frame begins."""
         estimate, self._unobserved = self._unobserved, None
         if estimate is not None:
-            self._protector.predictor.observe(estimate)
+            self._protector.observe(self.scenario, estimate)
 
     def _on_part(self, part: str, burst: Burst) -> None:
         if frame := self._join.add(part, burst):

@@ -94,8 +94,8 @@ def _data_an_share(code: SpaceTimeCode, nl: int, nu: int, target: float) -> floa
 
 def data_an_share(scenario: Scenario) -> float:
     """Return the share of the data phase's power that goes to fresh AN."""
-    if scenario.target_ser_ur == 0:
-        return 0.0
+    if scenario.data_an_share is not None or scenario.target_ser_ur == 0:
+        return scenario.data_an_share or 0.0
     # With more antennas than the null space has dimensions, no share is enough.
     nu = min(scenario.nu_joint, scenario.null_size)
     return _data_an_share(code_for(scenario), scenario.nl_total, nu, scenario.target_ser_ur)

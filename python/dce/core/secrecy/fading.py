@@ -1,30 +1,16 @@
-"""The random channels over which the planner averages. They are the same in every run."""
+"""Sums over many faded channels at once."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..linalg import Array, Batch, power
-from ..randomness import Randomness
-from ..training.smoothing import delay_phases
 
 
 def evenly(frequencies: tuple[float, ...], most: int) -> Array:
     """Return at most `most` of the frequencies, evenly spread."""
     count = min(len(frequencies), max(most, 1))
     return np.array(frequencies)[len(frequencies) * (2 * np.arange(count) + 1) // (2 * count)]
-
-
-def draw_responses(
-    shape: tuple[int, int], taps: int, frequencies: Array, count: int, nature: Randomness
-) -> Batch:
-    """Return `count` Rayleigh channels of equal `taps`, one sample apart, at each frequency.
-
-    The entries have unit variance. The shape is (*shape, count x frequencies).
-    """
-    phases = delay_phases(frequencies, np.arange(taps)).T.astype(np.complex64)
-    gains = nature.normal((shape[0] * shape[1] * count, taps), 1 / taps)
-    return np.asarray((gains @ phases).reshape(*shape, -1))
 
 
 def squared_singular_values(matrices: Batch) -> Array:

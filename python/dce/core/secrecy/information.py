@@ -77,6 +77,7 @@ def leak_bound(information: float, rho: float, random_bits: int) -> float:
     return float(2 ** (-rho * (random_bits - information)) / (rho * math.log(2)))
 
 
-def random_bits_needed(information: float, rho: float) -> int:
+def random_bits_needed(information: Array, rho: float) -> Array:
     """Return the random bits that hold `leak_bound` to `LEAK_BOUND`, with the side bits counted."""
-    return math.ceil(information + SIDE_BITS + math.log2(leak_bound(0, rho, 0) / LEAK_BOUND) / rho)
+    spare = SIDE_BITS + math.log2(leak_bound(0, rho, 0) / LEAK_BOUND) / rho
+    return np.asarray(np.ceil(information + spare).astype(int))

@@ -61,6 +61,7 @@ class Layout:
     slots: int
     known_slots: int  #: of `slots`: those whose symbols are public, for LR to learn from
     frequencies: tuple[float, ...] = (0.0,)  #: of the subcarriers, in cycles a sample
+    sample_rate: float | None = None  #: if it is known, and the assumed room depends on it
 
     @property
     def uses(self) -> int:

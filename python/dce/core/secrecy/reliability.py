@@ -1,59 +1,58 @@
-"""The signal-to-noise ratio that LR needs to decode nearly every frame."""
+"""Whether LR can decode nearly every frame on a channel that Tx knows."""
 
 from __future__ import annotations
 
-import math
 from functools import lru_cache
 
 import numpy as np
 
-from ..linalg import Array, adjoint
-from ..randomness import Randomness
-from .decoder_model import frame_failure
-from .fading import draw_responses, evenly, histograms, squared_singular_values
+from ..linalg import Array
+from .decoder_model import bearable_confusion
+from .fading import histograms
 from .information import confusion
-from .layout import CODE_RATES, Layout, word_bits
+from .layout import CODE_RATES, SYMBOL_BITS, Layout, word_bits
 
 #: The share of frames that the plan lets fail.
-FRAME_ERRORS = 0.007
+FRAME_ERRORS = 0.01
 _STEP_DB = 0.5
-_GAINS_DB, _SNRS_DB = np.arange(-30, 25, _STEP_DB), np.arange(-25, 55, _STEP_DB)
-_DRAWS, _TONES, _WORK = 1000, 12, 1024
-
-
-@lru_cache(maxsize=16)
-def _mode_gains(nt: int, nl: int, taps: int, frequencies: tuple[float, ...]) -> Array:
-    """Return the gains of LR's modes in dB, shape (nl, draws, subcarriers)."""
-    tones = evenly(frequencies, min(_TONES, _WORK // (nt * nl)) if taps > 1 else 1)
-    channels = draw_responses((nt, nl), taps, tones, _DRAWS, Randomness(0, "reliability"))
-    gains = squared_singular_values(adjoint(channels)).reshape(nl, _DRAWS, -1)
-    return np.asarray(10 * np.log10(gains + 1e-9))
+_GAINS_DB = np.arange(-35, 25, _STEP_DB)
 
 
 @lru_cache(maxsize=4)
-def _confusions(bits: int) -> Array:
-    """Return the confusion at each of `_GAINS_DB` (rows) and `_SNRS_DB` (columns)."""
-    known = np.arange(-20, 3 * bits + 16, _STEP_DB)
-    values = confusion(10 ** (known / 10), bits)
-    return np.interp(_GAINS_DB[:, None] + _SNRS_DB, known, values, 1, 0).astype(np.float32)
+def _curve(bits: int) -> tuple[Array, Array]:
+    snrs_db = np.arange(-20, 3 * bits + 16, _STEP_DB)
+    return snrs_db, confusion(10 ** (snrs_db / 10), bits)
 
 
-@lru_cache(maxsize=256)
-def needed_snr(
-    nt: int, nl: int, taps: int, layout: Layout, beams: int, bits: int
-) -> dict[str, float]:
-    """Return for each code rate a beam's power over LR's noise, for a channel of unit variance.
+def confusions(snrs: Array) -> Array:
+    """Return a table of the confusion by a mode's gain (rows), `SYMBOL_BITS` and `snrs`.
 
-    LR's channel has `taps` Rayleigh paths. A rate that no power makes reliable is left out.
+    `snrs` are ratios of a beam's power to what disturbs LR, for a channel of unit variance.
     """
-    gains = _mode_gains(nt, nl, taps, layout.frequencies)[:beams].swapaxes(0, 1).reshape(_DRAWS, -1)
-    weights = histograms(gains, _GAINS_DB[0], _STEP_DB, len(_GAINS_DB)) / gains.shape[1]
-    means = weights @ _confusions(bits)
-    needed = {}
-    for rate in CODE_RATES:
-        if length := word_bits(layout.coded_uses * beams * bits, rate):
-            failing = np.log(frame_failure(means, rate, length).mean(axis=0) + 1e-30)
-            if failing[-1] < math.log(FRAME_ERRORS):
-                snr_db = float(np.interp(-math.log(FRAME_ERRORS), -failing, _SNRS_DB))
-                needed[rate] = 10 ** (snr_db / 10)
-    return needed
+    heard_db = _GAINS_DB[:, None] + 10 * np.log10(snrs)
+    tables = [np.interp(heard_db, *_curve(bits), 1, 0) for bits in SYMBOL_BITS]
+    return np.concatenate(tables, axis=1, dtype=np.float32)
+
+
+@lru_cache(maxsize=64)
+def _bearable(symbols: int) -> Array:
+    """Return the most confusion for each of `SYMBOL_BITS` and `CODE_RATES`."""
+    most = np.full((len(SYMBOL_BITS), len(CODE_RATES), 1), -1, np.float32)
+    for row, bits in enumerate(SYMBOL_BITS):
+        for column, rate in enumerate(CODE_RATES):
+            if length := word_bits(symbols * bits, rate):
+                most[row, column] = bearable_confusion(FRAME_ERRORS, rate, length)
+    return most
+
+
+def decodable(gains: Array, table: Array, layout: Layout, margin_db: float = 0.0) -> Array:
+    """Return at how many of a `table`'s SNRs LR decodes, by place, and constellation and code rate.
+
+    `gains` are those of LR's modes, shape (beams, places, subcarriers).
+    """
+    beams, places, _ = gains.shape
+    levels = 10 * np.log10(gains.swapaxes(0, 1).reshape(places, -1) + 1e-9)
+    weights = histograms(levels, _GAINS_DB[0] + margin_db, _STEP_DB, len(_GAINS_DB))
+    means = (weights / levels.shape[1] @ table).reshape(places, len(SYMBOL_BITS), 1, -1)
+    reliable = means <= _bearable(beams * layout.coded_uses)
+    return np.asarray(reliable.sum(axis=3).reshape(places, -1))

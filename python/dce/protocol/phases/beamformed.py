@@ -15,36 +15,39 @@ from ...core.data.beams import Combined, Combiner, known_symbols, steer, with_kn
 from ...core.errors import InputError
 from ...core.linalg import Array, Batch
 from ...core.planning.allocation import Forward
+from ...core.registry import ASSUMED_ROOMS
 from ...core.scenario import Scenario, from_db
 from ...core.secrecy.layout import MAX_BEAMS, SYMBOL_BITS, Coding, Layout
-from ...core.secrecy.rates import SecretRate, best_rate, safe_bytes, why_unsafe
 from ..burst import Burst, BurstError, Context, no_samples
 from ..burst_types import EstimateBurst, ForwardBurst, SymbolBurst
-from ..forward_burst import antenna_groups, data_slots
+from ..forward_burst import antenna_groups, data_slots, known_slots
 from ..methods.an_designs import Aim, AnDesign
 from ..null_meter.residual_an import metered
+from ..planner import plan
+from ..rate.choice import SecretRate, plan_rates, rate_table, safe_bytes, why_unsafe
+from ..rate.room_watch import RoomWatch
 from ..stages import as_measured, receiver_for
 from ..subcarriers import frequencies_of
 from .phase import Phase
 
 
-def known_slots(s: Scenario) -> int:
-    """Return the data slots from which LR learns its combiner."""
-    return max(2 * s.nl_total + 2, data_slots(s) // 64)
-
-
 @lru_cache(maxsize=64)
-def _layout(slots: int, known: int, batch: int, size: int | None, prefix: int | None) -> Layout:
+def _layout(
+    s: Scenario, batch: int, size: int | None, prefix: int | None, slot_time: float | None
+) -> Layout:
     frame = Burst(0, "start", no_samples(batch), Context(fft_size=size, prefix=prefix))
     if (frequencies := frequencies_of(frame)) is None:
-        return Layout(slots, known)
-    return Layout(slots, known, tuple(map(float, frequencies)))
+        return Layout(data_slots(s), known_slots(s))
+    rate = None
+    if slot_time and s.assumed_room not in (None, *ASSUMED_ROOMS.built_in):
+        rate = ((size or 0) + (prefix or 0)) / slot_time
+    return Layout(data_slots(s), known_slots(s), tuple(map(float, frequencies)), rate)
 
 
 def layout_of(s: Scenario, burst: Burst) -> Layout:
     """Return the layout of the frame of `burst`. In a flat batch, each item is a frame."""
-    grid = burst.context.fft_size, burst.context.prefix
-    return _layout(data_slots(s), known_slots(s), burst.batch, *grid)
+    c = burst.context
+    return _layout(s, burst.batch, c.fft_size, c.prefix, c.slot_time)
 
 
 def _coding_of(burst: ForwardBurst | SymbolBurst) -> Coding:
@@ -81,10 +84,27 @@ class BeamformedPhase(Phase):
 
     delivers = True
 
-    def rate(self, s: Scenario, pilot: ForwardBurst, margin_db: float = 0.0) -> SecretRate:
-        """Return the best rate for the frame of `pilot`, at the noise that the radios measured."""
-        measured = as_measured(s, pilot)
-        return best_rate(measured, layout_of(s, pilot), pilot.levels.tx_error, margin_db)
+    def rate(
+        self,
+        s: Scenario,
+        pilot: ForwardBurst,
+        watch: RoomWatch,
+        margin_db: float = 0.0,
+        last: SecretRate | None = None,
+    ) -> SecretRate:
+        """Return the best rate for the estimate that `pilot` carries, which `watch` sees too.
+
+        A pilot with no estimate, or a batch of flat frames, gets the rate of the median place.
+        """
+        s, layout, error = as_measured(s, pilot), layout_of(s, pilot), pilot.levels.tx_error
+        if pilot.estimate is None or pilot.batch > len(layout.frequencies):
+            return plan_rates(s, layout, error, margin_db).median
+        try:
+            look = watch.see(pilot.frame, bytes.fromhex(pilot.estimate), s.nt, s.nl_total)
+        except ValueError:
+            raise BurstError("the pilot's estimate does not fit the scenario's antennas") from None
+        table = rate_table(s, layout, *watch.room(s.ur_taps, layout.frequencies, error))
+        return table.best(look.mode_gains, margin_db, last)
 
     def announce(self, s: Scenario, pilot: ForwardBurst, rate: SecretRate) -> ForwardBurst:
         """Return `pilot` with the coding and the levels of `rate`."""
@@ -101,18 +121,22 @@ class BeamformedPhase(Phase):
         )
         return replace(announced, samples=samples)
 
-    def append(self, s: Scenario, pilot: ForwardBurst, labels: Array | None) -> ForwardBurst:
+    def append(
+        self, s: Scenario, pilot: ForwardBurst, labels: Array | None, watch: RoomWatch | None
+    ) -> ForwardBurst:
         if labels is not None:
             raise InputError(
                 f"the {s.profile} profile sends bytes only through its wiretap code; use the"
                 " Secret Encoder"
             )
-        announced = self.announce(s, pilot, self.rate(s, pilot))
+        announced = self.announce(s, pilot, self.rate(s, pilot, watch or RoomWatch()))
         coding, code = frame_code(s, announced)
         points = qam.modulate(code.labels_of(code.test_word()), coding.bits_per_symbol)
         return self.with_points(s, announced, points)
 
-    def levels(self, s: Scenario, bare: ForwardBurst, planned: Forward) -> Forward:
+    def levels(
+        self, s: Scenario, bare: ForwardBurst, planned: Forward, watch: RoomWatch
+    ) -> Forward:
         if len(bare.samples) <= s.forward_slots:
             return planned
         coding, made = frame_code(s, bare)[0], bare.levels
@@ -121,9 +145,12 @@ class BeamformedPhase(Phase):
             share, levels = 0.0, planned
         else:
             levels = _shared(s, planned, share)
-        # The encoder may have been given another scenario. This one has the last word.
-        if bare.payload and coding.message_bytes > safe_bytes(s, layout_of(s, bare), coding, share):
-            raise BurstError("the frame holds more bytes than this scenario keeps secret")
+        if bare.payload:  # the encoder may have had another scenario or estimate
+            layout = layout_of(s, bare)
+            room = watch.room(s.ur_taps, layout.frequencies, plan(s).nmse_tx)[0]
+            if coding.message_bytes > safe_bytes(s, layout, room, coding, share):
+                why = "the frame holds more bytes than this scenario keeps secret."
+                raise BurstError(f"{why} {watch.weak_antennas(certain=False)}".strip())
         return levels
 
     def protect(self, bare: ForwardBurst, data: Batch, aim: Aim, design: AnDesign) -> Batch:
@@ -172,12 +199,12 @@ class BeamformedPhase(Phase):
 
     def symbol_count(self, s: Scenario, planned: Forward, frame: Burst) -> int:
         layout = layout_of(s, frame)
-        return layout.coded_uses * best_rate(s, layout, planned.tx_error).coding.beams
+        return layout.coded_uses * plan_rates(s, layout, planned.tx_error).median.coding.beams
 
     def figures(self, s: Scenario, planned: Forward, frame: Burst) -> dict[str, Any]:
-        return best_rate(s, layout_of(s, frame), planned.tx_error).figures() if s.codewords else {}
+        return plan_rates(s, layout_of(s, frame), planned.tx_error).figures if s.codewords else {}
 
     def warnings(self, s: Scenario, planned: Forward, frame: Burst) -> list[str]:
-        if not s.codewords or best_rate(s, layout_of(s, frame), planned.tx_error).coding.room:
+        if not s.codewords or self.figures(s, planned, frame)["secret_bytes_per_frame"]:
             return []
         return [why_unsafe(s, layout_of(s, frame), planned.tx_error)]

@@ -12,6 +12,7 @@ from ...core.scenario import Scenario
 from ..burst import Burst, Context, no_samples
 from ..burst_types import EstimateBurst, ForwardBurst, SymbolBurst
 from ..methods.an_designs import Aim, AnDesign
+from ..rate.room_watch import RoomWatch
 
 #: A frame of the default OFDM link, which is the one that a scenario alone is planned for.
 DEFAULT_FRAME = Burst(0, "start", no_samples(48), Context(fft_size=64, prefix=16))
@@ -26,10 +27,14 @@ class Phase(ABC):
     aimed_parts = 1
 
     @abstractmethod
-    def append(self, s: Scenario, pilot: ForwardBurst, labels: Array | None) -> ForwardBurst:
+    def append(
+        self, s: Scenario, pilot: ForwardBurst, labels: Array | None, watch: RoomWatch | None
+    ) -> ForwardBurst:
         """Return the bare pilot followed by a payload's `labels`, or else by the test sequence."""
 
-    def levels(self, s: Scenario, bare: ForwardBurst, planned: Forward) -> Forward:
+    def levels(
+        self, s: Scenario, bare: ForwardBurst, planned: Forward, watch: RoomWatch
+    ) -> Forward:
         """Return the levels at which Tx sends `bare`, or raise a `BurstError` if it must not."""
         return planned
 

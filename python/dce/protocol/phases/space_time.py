@@ -17,6 +17,7 @@ from ..burst_types import EstimateBurst, ForwardBurst, SymbolBurst
 from ..methods.an_designs import Aim, AnDesign
 from ..methods.checking import call_for_array
 from ..null_meter.residual_an import metered
+from ..rate.room_watch import RoomWatch
 from ..stages import receiver_for
 from .phase import Phase
 
@@ -38,7 +39,9 @@ class SpaceTimePhase(Phase):
     def __init__(self, refits: int = 0) -> None:
         self.refits = refits
 
-    def append(self, s: Scenario, pilot: ForwardBurst, labels: Array | None) -> ForwardBurst:
+    def append(
+        self, s: Scenario, pilot: ForwardBurst, labels: Array | None, watch: RoomWatch | None
+    ) -> ForwardBurst:
         code, shape = code_for(s), label_shape(s, pilot.batch)
         sent = known_labels(pilot.frame, shape, code.bits) if labels is None else labels
         words = code.encode(sent, pilot.levels.data_power)

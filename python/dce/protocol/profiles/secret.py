@@ -9,12 +9,12 @@ from ...core.errors import InputError
 from ...core.planning.allocation import Allocation
 from ...core.planning.held import allocate_held, with_held_an
 from ...core.scenario import Scenario
-from ...core.secrecy.rates import USUAL_AN_SHARE, best_rate
 from ...core.training.nmse import nmse_tx
-from ..forward_burst import data_slots
+from ..forward_burst import data_slots, known_slots
 from ..methods.allocators import Allocator
-from ..phases.beamformed import BeamformedPhase, known_slots, layout_of
+from ..phases.beamformed import BeamformedPhase, layout_of
 from ..phases.phase import DEFAULT_FRAME
+from ..rate.choice import USUAL_AN_SHARE, plan_rates
 from .hardened import Hardened
 
 _LEAST_CODED_SLOTS = 16  # that many hold a word of one byte at the lowest rate
@@ -51,7 +51,8 @@ class Secret(Hardened):
 
     def complete(self, scenario: Scenario, allocation: Allocation) -> Allocation:
         s, error = scenario, nmse_tx(scenario, allocation)
-        share = best_rate(s, layout_of(s, DEFAULT_FRAME), error).an_share if s.codewords else 0.0
+        layout = layout_of(s, DEFAULT_FRAME)
+        share = plan_rates(s, layout, error).median.an_share if s.codewords else 0.0
         return with_held_an(s, replace(allocation, data_an_share=share), error)
 
     def warnings(self, scenario: Scenario) -> list[str]:

@@ -15,7 +15,8 @@ from ...core.linalg import Array, Batch
 from ...core.scenario import Scenario
 from ...core.tally import Tally
 from ...protocol.burst_types import ForwardBurst
-from ...protocol.phases.beamformed import frame_code, known_slots, layout_of
+from ...protocol.forward_burst import known_slots
+from ...protocol.phases.beamformed import frame_code, layout_of
 from .genie import Signalling
 
 #: The chance that sampling error puts a mean on the wrong side: three standard errors, if many.
