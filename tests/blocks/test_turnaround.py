@@ -14,13 +14,13 @@ from gnuradio.dce.bench.answering import Feeder
 from gnuradio.dce.coding.segments import Acknowledgement
 from gnuradio.dce.coding.stream import SendingEnd
 from gnuradio.dce.core.randomness import Randomness, Reserve
-from gnuradio.dce.core.secrecy import rates
 from gnuradio.dce.ofdm.modulator import Modulator
 from gnuradio.dce.ofdm.waveform import blank_frame
 from gnuradio.dce.protocol import planner
 from gnuradio.dce.protocol.burst_types import EstimateBurst
 from gnuradio.dce.protocol.data_phase import append_data
 from gnuradio.dce.protocol.protector import Protector
+from gnuradio.dce.protocol.rate import choice
 from gnuradio.dce.protocol.stages import make_forward_pilot
 from gnuradio.dce.protocol.transfer import FrameFiller
 from gnuradio.dce.sim.links.ofdm_link import OfdmLink
@@ -230,7 +230,7 @@ def test_no_plan_is_made_inside_a_turnaround_after_a_step_of_the_noise_or_a_retu
         monkeypatch.setattr(module, name, watched)
 
     watch(planner, "plan_on")
-    watch(rates, "_reliable")
+    watch(choice, "places_of_lr")
     with tx.rig.running():
         for frame, part in enumerate(np.split(heard.astype(np.complex64), 10, axis=1)):
             if frame == 5:

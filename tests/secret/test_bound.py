@@ -19,6 +19,8 @@ from gnuradio.dce.core.secrecy.information import (
 )
 from gnuradio.dce.core.secrecy.layout import Layout
 from gnuradio.dce.core.training.nullspace import NullSpace
+from gnuradio.dce.protocol.rate.assumed_rooms import Threat, needed_bits
+from gnuradio.dce.protocol.rate.room_watch import Room
 from scipy import stats
 
 BINS = np.array([k for k in range(-26, 27) if k not in (-20, -7, 0, 7, 20)])
@@ -64,21 +66,21 @@ def genie_modes(plan, nt, nu, lr_taps, ur_taps, count):
     return np.maximum(np.linalg.eigvalsh(gram), 1e-9)
 
 
-@pytest.mark.parametrize(("nu", "taps", "least"), [(2, 4, 2.5), (3, 4, 1.2), (2, 1, 1.0)])
+@pytest.mark.parametrize(("nu", "taps", "least"), [(2, 4, 4.0), (3, 4, 2.2), (2, 1, 1.4)])
 def test_the_secret_rate_at_25_db_and_what_it_leaves_of_the_codes_rate(nu, taps, least):
     plan = figures(nu=nu, ur_taps=taps)
     coded = plan["beams"] * plan["bits_per_symbol"] * plan["code_rate"]
     assert least <= plan["secret_bits_per_use"] < coded - plan["leak_bits_per_use"]
-    assert plan["secret_bytes_per_frame"] * 8 == round(plan["secret_bits_per_use"] * 128 * 48)
+    assert 0 <= plan["secret_bytes_per_frame"] - plan["secret_bits_per_use"] * 16 * 48 < 1
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("nu", "lr_taps", "ur_taps", "count"),
-    [(2, 4, 4, 2000), (2, 1, 4, 4000), (3, 1, 4, 4000), (2, 1, 1, 40_000), (1, 1, 4, 4000)],
+    [(2, 4, 4, 3000), (3, 4, 4, 3000), (2, 1, 1, 40_000), (1, 4, 4, 3000)],
 )
 def test_the_genie_passes_the_allowance_no_more_often_than_the_outage(nu, lr_taps, ur_taps, count):
-    plan = figures(nu=nu, ur_taps=ur_taps)
+    plan = figures(nu=nu, ur_taps=ur_taps, assumed_room="rayleigh")
     modes, uses = genie_modes(plan, 4, nu, lr_taps, ur_taps, count), 122 * 48
     rho, grid = best_rho(uses * plan["beams"]), np.arange(-40, 45, 0.25)
     if plan["beams"] == 1:
@@ -92,14 +94,14 @@ def test_the_genie_passes_the_allowance_no_more_often_than_the_outage(nu, lr_tap
     failures = int(np.sum(-rho * spare - math.log2(rho * math.log(2)) > math.log2(1e-9)))
     print(f"the bound fails on {failures} of {count} channels")
     assert failures <= 0.01 * count
-    if lr_taps == 1:  # the planner's own model, so it must not be much too cautious either
-        assert failures >= stats.binom.ppf(0.001, count, 0.005)
+    # This is the planner's own model, so it must not be much too cautious either.
+    assert failures >= stats.binom.ppf(0.001, count, 0.004)
 
 
 @pytest.mark.parametrize("bits", [2, 4, 6, 8])
 @pytest.mark.parametrize("rho", [0.01, 0.09, 0.5])
 def test_the_tabulated_information_is_never_under_its_definition(bits, rho):
-    table = leakage._information(1, bits, rho, 0.0)
+    table = leakage._information(2, 1, bits, rho)
     for gain_db, place in zip(np.arange(-40, 60, 1.75), itertools.cycle((0, 41, 66, 160))):
         share = 1 / (1 + 10 ** (-gain_db / 10))
         found = (leakage._weights(np.array([[share]])) @ table)[0, place] + leakage._MARGIN
@@ -110,7 +112,8 @@ def test_the_tabulated_information_is_never_under_its_definition(bits, rho):
 def test_a_smaller_outage_more_antennas_fewer_paths_or_a_narrower_band_cost_rate():
     def allowance(nu=2, taps=4, outage=0.05, band=BINS[::4]):
         layout = Layout(128, 6, tuple(band / 64))
-        return leakage.allowance(leakage.Threat(4, nu, taps, outage), layout, 1, 6, 0.8)
+        needed = needed_bits(Threat(4, 2, nu, 1, outage, "rayleigh"), layout, Room(taps), 1)
+        return needed[2, 64]  # 64-QAM, with the AN 6 dB over the data
 
     worse = [{"outage": 0.01}, {"nu": 3}, {"taps": 2}, {"band": BINS[:12]}]
     assert all(allowance(**change) > 1.05 * allowance() for change in worse)

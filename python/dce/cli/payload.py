@@ -23,6 +23,7 @@ from ..protocol.data_phase import label_shape
 from ..protocol.planner import plan
 from ..protocol.profiles.profile import profile_of
 from ..runs.setup import Setup
+from ..scoring.secret_account import transfer_figures, transfer_warning
 from .flags import flag
 from .output import note
 
@@ -75,7 +76,9 @@ def check_run_files(setup: Setup, roles: Collection[str], *more: Output) -> None
 
 
 def tell_of_ur(account: Mapping[str, Any], guess_file: str = "") -> None:
-    """Tell the user what UR's best listener has, by its `account`, and where its guess is."""
+    """Tell the user what UR's best listener has, by its `account`, and what UR may have."""
+    if warning := transfer_warning(account):
+        note(warning, "warning")
     if account.get("bytes_ur_guessed"):
         note(account_in_words(account))
         if guess_file:
@@ -159,7 +162,8 @@ def payload_figures(setup: Setup, result: Mapping[str, Any]) -> dict[str, Any]:
     if whole:
         note(f"LR has all {lr} bytes, checked, from {frames} data frames ({resent} sent again)")
     size = lr if whole or send == "-" else os.path.getsize(send)
-    return {"bytes_sent": size, **figures, "data_frames": frames, "frames_resent": resent}
+    figures |= transfer_figures(setup.scenario, frames)
+    return {"bytes_sent": size, **figures, "frames_resent": resent}
 
 
 def check_delivery(progress: Mapping[str, Any] | None) -> None:

@@ -23,6 +23,7 @@ from ..rooms.impairments import Impairments
 from ..rooms.world import World, unused_on_flat_link
 from ..runs.setup import RunOptions, Setup
 from ..scoring.frame_scores import what_errors_cover
+from ..scoring.secret_account import secret_in_words
 from ..scoring.wording import CALIBRATION, is_fault
 from .commands.plan import describe, print_remarks, scenario_on
 from .flags import Given, flag, read_settings
@@ -171,5 +172,5 @@ def print_scores(scenario: Scenario, link: str, result: Mapping[str, Any]) -> No
         print("Settings changed in mid-run. The figures are for the frames since the last change.")
     if "lr" in nodes and theory["lr"] is None:
         print("No theory for LR: it smooths over the subcarriers, and the theory is for one alone.")
-    for sentence in _why_missing(s, result, nodes):
+    for sentence in (*secret_in_words(result), *_why_missing(s, result, nodes)):
         print(sentence)

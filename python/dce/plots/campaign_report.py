@@ -131,9 +131,7 @@ def headline(points: Sequence[CampaignPoint]) -> list[str]:
         lines.append(f"A genie who knows UR's channel learns up to {max(leaks):.3g} bits a use.")
     verdicts = Counter(run.verdict[0] for point in points for run in point.runs)
     total = verdicts.total()
-    return lines + [
-        f"The verdict in {n} of {total} runs: {text}" for text, n in verdicts.items()
-    ]
+    return lines + [f"The verdict in {n} of {total} runs: {text}" for text, n in verdicts.items()]
 
 
 def _table(title: str, columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:

@@ -167,6 +167,8 @@ class SymbolBurst(Burst):
     leak: float | None = fact(float, None, low=-math.inf)  #: of the AN into LR, as LR measures it
     reading: Reading = group(Reading, Reading())
     coding: Coding | None = group(Coding, None)
+    #: The secret bytes that decoding gave out. For a whole test frame, those it had room for.
+    delivered: int | None = fact(int, None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

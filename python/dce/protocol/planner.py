@@ -16,6 +16,7 @@ from ..core.scenario import Scenario
 from ..core.training.lmmse import lower_bound
 from ..core.training.nmse import forward_levels, nmse_lr, nmse_ur
 from .burst import Burst
+from .methods.allocators import limit_notes
 from .methods.checking import name_of
 from .phases.phase import DEFAULT_FRAME
 from .profiles.profile import profile_of
@@ -95,6 +96,11 @@ def _allocate(s: Scenario) -> Allocation:
 
 
 def _notes(s: Scenario, allocation: Allocation) -> tuple[str, ...]:
+    if s.allocator and s.codewords and profile_of(s).data_phase.delivers:
+        return (
+            "The allocator's data_an_share is not used, because the secret profile chooses the"
+            " share with each frame's rate. The setting data_an_share fixes it.",
+        ) * (s.data_an_share is None)
     if allocation.an_variance > 0 or not s.artificial_noise or s.allocator:
         return ()
     if allocation.forward >= s.forward_budget:
@@ -160,7 +166,7 @@ def plan_on(scenario: Scenario, frame: Burst) -> Plan:
         nmse_lr=nmse_lr(scenario, allocation),
         nmse_ur=nmse_ur(scenario, allocation),
         nmse_bound=lower_bound(scenario),
-        notes=_notes(scenario, allocation),
+        notes=(*_notes(scenario, allocation), *limit_notes(scenario, allocation)),
         warnings=(*_warnings(scenario, allocation), *phase.warnings(scenario, forward, frame)),
         figures=phase.figures(scenario, forward, frame),
     )

@@ -125,7 +125,7 @@ class Protector:
         """Learn from the estimate of a frame that has been sent, and say what is amiss."""
         self.predictor.observe(estimate)
         watch, delivers = self.watch, profile_of(s).data_phase.delivers
-        if estimate.all_zero or not (delivers or watch.frames < 8 or estimate.frame % 8 == 0):
+        if estimate.all_zero or not (delivers or not watch.settled or estimate.frame % 8 == 0):
             return
         watch.see(estimate.frame, thinned(estimate.samples), s.nt, s.nl_total)
         watch.catch_up()
@@ -134,7 +134,7 @@ class Protector:
             self._tell("weak_antenna", f"warning: {weak} {then}")
         band = frequencies_of(estimate) if delivers and s.ur_taps > 1 else None
         shown = s.ur_taps if band is None else watch.paths(s.ur_taps, tuple(band), lately=False)
-        if shown < s.ur_taps:
+        if shown < s.ur_taps and (shown == 1 or watch.settled):
             self._tell(
                 "paths_lowered",
                 f"warning: ur_taps is {s.ur_taps}, but LR's channel shows the diversity of only"

@@ -14,6 +14,7 @@ from ..core.linalg import Batch
 from ..core.made_ahead import MadeAhead
 from ..core.randomness import Randomness
 from ..core.scenario import Scenario
+from .advice import advice_at_tx
 from .burst import BurstError
 from .burst_types import Feedback, FeedbackBurst, ForwardBurst, SymbolBurst
 from .phases.beamformed import BeamformedPhase, frame_code, layout_of
@@ -96,9 +97,13 @@ class FrameFiller:
     def _obstacle(self, s: Scenario, pilot: ForwardBurst, rate: SecretRate) -> str:
         if not rate.coding.room:
             why = why_unsafe(as_measured(s, pilot), layout_of(s, pilot), pilot.levels.tx_error)
+            if advice := advice_at_tx(pilot.context):
+                why = f"No rate is safe, so no byte is sent: {advice}."
             return f"{self._watch.weak_antennas(certain=False)} {why}".strip()
         if self.margin.failures >= _FAILURES_TO_PAUSE:
-            return "LR cannot decode the frames; the link is too poor for any safe rate."
+            advice = advice_at_tx(pilot.context, decoding=True)
+            why = advice or "the link is too poor for any safe rate"
+            return f"LR cannot decode the frames: {why}."
         return self.stream.obstacle
 
     def _data(
@@ -186,6 +191,8 @@ class FrameReader:
         """Return what arrived in `heard`, if it has data."""
         if (arrival := read_frame(s, self._node, heard)) is None:
             return None
-        return replace(
-            arrival, pieces=self._stream.take(heard.frame, arrival.segment, arrival.whole)
-        )
+        pieces = self._stream.take(heard.frame, arrival.segment, arrival.whole)
+        delivered = sum(len(piece.data) for piece in pieces)
+        if arrival.whole and heard.coding and not heard.payload:
+            delivered = heard.coding.room
+        return replace(arrival, pieces=pieces, symbols=arrival.symbols.but(delivered=delivered))

@@ -23,6 +23,8 @@ from ..ofdm.waveform import Waveform, antennas
 from ..protocol.burst import FRAME_NUMBERS, Burst, BurstError
 from ..protocol.burst_types import AirBurst, ForwardBurst, NoticeBurst
 from ..protocol.data_phase import results_of
+from ..protocol.profiles.profile import profile_of
+from ..protocol.stages import estimate_forward
 from ..protocol.transfer import FrameReader, secret_phase
 from ..scoring.frame_scores import FrameScores
 
@@ -216,6 +218,8 @@ class Recording:
                 yield reception.reference
 
     def _results(self, node: str, frames: FrameCount | None) -> Iterator[Burst]:
+        s, reader = self.scenario, FrameReader(ReceivingEnd(passive=True))
+        decodes = node == "lr" and profile_of(s).data_phase.delivers
         for burst in self.bursts(node):
             if frames is not None:
                 frames.see(burst)
@@ -225,9 +229,11 @@ class Recording:
                 self._count(node, "frames_refused", "")
             elif burst.stage == "forward":
                 try:
-                    yield from filter(
-                        None, results_of(self.scenario, node, burst.expect(ForwardBurst))
-                    )
+                    heard = burst.expect(ForwardBurst)
+                    if decodes and (arrival := reader.take(s, heard)):
+                        yield from (estimate_forward(s, node, heard), arrival.symbols)
+                    else:
+                        yield from filter(None, results_of(s, node, heard))
                 except BurstError as error:
                     self._count(node, "malformed", f"dropped a burst: {error}")
 

@@ -25,6 +25,7 @@ from ..protocol.null_meter.pooled import NullMeter
 from ..protocol.profiles.profile import profile_of
 from ..protocol.subcarriers import grid_of
 from .frame_parts import NODES, FrameParts, NodeParts, SteadySpan
+from .secret_account import SecretAccount
 
 #: Each figure's value for each item of a batch: a flat trial, or a subcarrier.
 Scores = dict[str, Array]
@@ -115,7 +116,7 @@ class FrameScores:
         self._waiting_bytes = 0
         self.done = dict.fromkeys(NODES, 0)
         self.reports: dict[str, Any] = {}
-        self._span = SteadySpan()
+        self._span, self._secrets = SteadySpan(), SecretAccount()
         self._begin_means()
 
     def _begin_means(self) -> None:
@@ -133,6 +134,8 @@ class FrameScores:
             return []
         frame = self._frames.setdefault(burst.key, FrameParts())
         frame.take(burst)
+        if isinstance(burst, SymbolBurst):
+            self._secrets.add(burst)
         if isinstance(burst, EstimateBurst) and self._span.see(burst):
             self._begin_means()
         rows = self._score(frame, force=False)
@@ -269,6 +272,7 @@ class FrameScores:
         residual, gain = (self._tallies[name].moments()[0] for name in ("residual_an", "true_gain"))
         variance = gain if gain > 0 else self.scenario.var_hd
         result["null_depth_db"] = null_depth_db(residual, variance) if residual > 0 else None
+        result |= self._secrets.summary(self.scenario)
         return result | self._meter.summary(self.scenario.var_hd)
 
 

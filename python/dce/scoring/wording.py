@@ -7,6 +7,7 @@ from typing import Any
 
 from ..protocol.null_meter.pooled import in_words
 from .frame_scores import what_errors_cover
+from .secret_account import secret_in_words, transfer_warning
 
 #: The counters of a calibration that goes well.
 CALIBRATION = frozenset({"calibrations", "frames_calibration"})
@@ -56,6 +57,9 @@ def short_summary(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"{text[0].upper()}{text[1:]}."
     if summary["retuned"]:
         yield "Settings changed in mid-run. The figures are for the frames since the last change."
+    yield from secret_in_words(summary)
+    if text := transfer_warning(summary):
+        yield f"Warning: {text}."
     yield from what_errors_cover(summary)
     if text := also_counted(summary["reports"]):
         yield text

@@ -11,6 +11,7 @@ from ...core.errors import InputError
 from ...runs.ensemble import private_address
 from ...runs.setup import ROLES, Setup
 from ...runs.supervisor import Supervisor
+from ...scoring.secret_account import transfer_figures
 from ..flags import Given, json_option, settings_options
 from ..gui import gui_option, has_screen, show_window, with_taps
 from ..output import print_json
@@ -97,7 +98,9 @@ def command(
 def _report(setup: Setup, role: str, status: dict[str, Any], as_json: bool) -> None:
     if role == "ur" or setup.ur_radio:
         status |= status.get("guests", {"ur": status})["ur"].pop("listener", {})
-        tell_of_ur(status, setup.options.ur_guess)
+    if role == "tx" and setup.delivers:
+        status |= transfer_figures(setup.scenario, status["counters"].get("packets", 0))
+    tell_of_ur(status, setup.options.ur_guess if role == "ur" or setup.ur_radio else "")
     if as_json:
         print_json(status | {"frames_refused": status["counters"].get("frames_refused", 0)})
         return

@@ -27,7 +27,7 @@ ODDS_DB = np.arange(-10, 30 + _STEP_DB, _STEP_DB)
 AN_SHARES = 1 / (1 + 10 ** (-ODDS_DB / 10))
 _GAINS_DB = np.arange(-35, 50.5, 2 * _STEP_DB)  # the last stands for any higher gain too
 _MARGIN = 0.002  # bits a use and beam; twice what interpolation between those gains can lose
-_DOUBT = 0.01  # the chance that the draws put the outage's edge too low
+_DOUBT = 1e-3  # the chance that the draws put the outage's edge too low
 _LEAST_DRAWS, _MOST_DRAWS = 8000, 100_000
 
 

@@ -197,10 +197,6 @@ class BeamformedPhase(Phase):
     def label_bits(self, s: Scenario, symbols: SymbolBurst) -> int:
         return _coding_of(symbols).bits_per_symbol
 
-    def symbol_count(self, s: Scenario, planned: Forward, frame: Burst) -> int:
-        layout = layout_of(s, frame)
-        return layout.coded_uses * plan_rates(s, layout, planned.tx_error).median.coding.beams
-
     def figures(self, s: Scenario, planned: Forward, frame: Burst) -> dict[str, Any]:
         return plan_rates(s, layout_of(s, frame), planned.tx_error).figures if s.codewords else {}
 

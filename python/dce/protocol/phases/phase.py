@@ -56,10 +56,6 @@ class Phase(ABC):
     def label_bits(self, s: Scenario, symbols: SymbolBurst) -> int:
         """Return the bits that each of `symbols` carries."""
 
-    @abstractmethod
-    def symbol_count(self, s: Scenario, planned: Forward, frame: Burst) -> int:
-        """Return how many symbols a plan puts into a frame with the grid of `frame`."""
-
     def draw_labels(self, s: Scenario, batch: int, nature: Randomness) -> Array | None:
         """Return random labels for simulated trials, or None if they send the test sequence."""
         return None

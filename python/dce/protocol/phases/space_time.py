@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ...coding.packets import known_labels
 from ...core.data.ostbc import code_for, equalise_drifting
 from ...core.linalg import Array, Batch
-from ...core.planning.allocation import Forward
 from ...core.randomness import Randomness
 from ...core.scenario import Scenario
-from ..burst import Burst
 from ..burst_types import EstimateBurst, ForwardBurst, SymbolBurst
 from ..methods.an_designs import Aim, AnDesign
 from ..methods.checking import call_for_array
@@ -77,9 +73,6 @@ class SpaceTimePhase(Phase):
 
     def draw_labels(self, s: Scenario, batch: int, nature: Randomness) -> Array | None:
         return nature.symbols(label_shape(s, batch), code_for(s).bits)
-
-    def symbol_count(self, s: Scenario, planned: Forward, frame: Burst) -> int:
-        return math.prod(label_shape(s, frame.batch))
 
     def test_labels(self, s: Scenario, symbols: SymbolBurst) -> Array:
         return known_labels(symbols.frame, label_shape(s, symbols.batch), code_for(s).bits)

@@ -111,14 +111,18 @@ class RoomWatch:
         self._look: Look | None = None
         self._unseen: Look | None = None
         self._still, self._frame = False, -1
-        #: How many estimates it has seen.
-        self.frames = 0
+        self._frames = 0
         self._forget()
 
     def _forget(self) -> None:
         self._places.clear()
         self._before, self._limits = np.zeros((1, 1)), np.zeros((1, 1))
         self._counts, self._most_spread = np.ones(1), 0.0
+
+    @property
+    def settled(self) -> bool:
+        """Whether it has seen enough frames to say more than the obvious."""
+        return self._frames >= _FRAMES_TO_SETTLE
 
     def catch_up(self) -> None:
         """Take the latest look into the history. That is best done between two frames."""
@@ -154,7 +158,7 @@ class RoomWatch:
             if (gains < _JUMP * gains.sum() * self._last[1]).any():
                 self._forget()
         self._look, self._unseen, self._frame = look, look, frame
-        self._sums, self.frames = self._before + look.sums, self.frames + 1
+        self._sums, self._frames = self._before + look.sums, self._frames + 1
         usual = self._sums[-1, :nt]
         shares = self._sums[:, :nt] / usual
         shares /= shares.sum(axis=1, keepdims=True)
@@ -168,14 +172,20 @@ class RoomWatch:
         return look
 
     def paths(self, most: int, frequencies: tuple[float, ...], lately: bool = True) -> int:
-        """Return how many paths, up to `most`, LR's channel shows: at its fewest, if `lately`."""
+        """Return `most` if LR's channel may well have so many paths, and else as many as it shows.
+
+        With `lately`, the latest few places have to agree too.
+        """
         if most == 1 or len(frequencies) == 1 or self._look is None:
             return 1
-        rows = self._look.channel[:, :, 0].size
-        slack = np.minimum(0.05 + 2.4 / np.sqrt(self._counts * rows * (rows - 1)), 0.5)
-        shown = 1 + (self._fades - 1) / (1 - slack)
-        least = shown.min() if lately else shown[-1]
-        return 1 + int(np.count_nonzero(diversities(frequencies, most)[1:] <= least))
+        rows, expected = self._look.channel[:, :, 0].size, diversities(frequencies, most)
+        # Chance takes this share off the excess diversity about once in a hundred times.
+        slack = np.minimum(0.07 + 2.6 / np.sqrt(self._counts * rows * (rows - 1)), 0.55)
+        short = self._fades - 1 < (expected[-1] - 1) * (1 - slack)
+        if not (short.any() if lately else short[-1]):
+            return most
+        shown = self._fades[np.flatnonzero(short)[-1]]
+        return 1 + int(np.count_nonzero(expected[1:-1] <= 1.1 * shown))
 
     def room(self, most: int, frequencies: tuple[float, ...], nmse: float) -> tuple[Room, float]:
         """Return the room to plan for, with at `most` so many paths, and Tx's `smoothed_error`."""
@@ -204,8 +214,7 @@ class RoomWatch:
                 self._counts[:, None] * nl * self._fades[-1],
             )
             chances = betainc(fades, fades * (nt - 1), gains / gains.sum(axis=1, keepdims=True))
-            settled = self.frames >= _FRAMES_TO_SETTLE and chances[-1] < _LIKELY
-            weak &= settled | (chances.min(axis=0) < _SURE)
+            weak &= (self.settled and chances[-1] < _LIKELY) | (chances.min(axis=0) < _SURE)
         losses = 10 * np.log10(self._gains.max() / self._gains)
         named = [f"antenna {n} is {losses[n]:.0f} dB weak" for n in np.flatnonzero(weak)]
         if not named:
