@@ -17,6 +17,8 @@ def test_the_turnaround_is_set_against_the_floor_for_a_pilot_in_one_packet():
     assert suite["last_sample_over_floor"] == pytest.approx(ours["median_ms"] / floor["median_ms"])
     secret, hardened = rows["last sample, secret"], rows["last sample"]
     assert suite["secret_over_hardened"] == secret["median_ms"] / hardened["median_ms"]
+    keyed, keyless = rows["last sample, seeded, link key"], rows["last sample, seeded"]
+    assert suite["keyed_over_keyless"] == keyed["median_ms"] / keyless["median_ms"]
     assert {"median_slack_ms", "p1_slack_ms"} < set(rows["turnaround"])  # as in release 1.1
     assert 0 < suite["lead_time_ms"] == ours["lead_time_ms"] <= ours["p99_ms"] * (1 + 1e-9)
 

@@ -113,9 +113,10 @@ def _cuts(scenario: Scenario, waveform: Waveform, stream: Array) -> list[tuple[i
     for end in range(step, stream.shape[1], step):
         for heard in receiver.feed(list(stream[:, end - step : end])):
             last = scenario.reciprocal or heard.burst.stage == "echo"
-            slots = stage_slots(
-                scenario, "forward" if last else "round_trip", True, waveform.sounding
-            )
+            stage = "forward" if last else "round_trip"
+            if scenario.link_key and not cuts:  # LR's greeting
+                stage = "notice"
+            slots = stage_slots(scenario, stage, True, waveform.sounding, bool(scenario.link_key))
             wait = max(end - heard.capture.start - heard.capture.length, 0)
             cuts.append((heard.capture.start, end, wait, waveform.burst_samples(slots)))
     return cuts
@@ -128,17 +129,19 @@ def answers(
     moving: bool = False,
     at_once: bool = False,
     realtime: bool = False,
+    seeded: bool = False,
 ) -> Generator[Answer, None, None]:
     """Run Tx's flowgraph, and yield the times of each forward burst.
 
     The clock starts when the last samples of the burst that it answers are offered to the source.
     Those are its last packet, or with `at_once` all of it, so that Tx has had no head start.
     Samples that detection needs after that burst's end are added at the waveform's rate.
+    With a link key Tx must be `seeded`, or it would refuse the recorded pilots as replays.
     """
     stream = record(scenario, waveform, frames, ["tx"], moving)["tx"]
     cuts, previous = _cuts(scenario, waveform, stream), 0
     feeder, sink = Feeder(scenario), StampingSink(scenario.nt)
-    role = fed_role(scenario, waveform, "tx", feeder, sink)
+    role = fed_role(scenario, waveform, "tx", feeder, sink, seeded)
     if realtime:
         at_real_time_priority(role.start)
     else:

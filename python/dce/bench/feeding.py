@@ -25,6 +25,7 @@ from ..sim.links.ofdm_link import OfdmLink
 
 _LARGE_BUFFER = 1 << 17
 _DOPPLER_PERIOD = 0.05
+_SEED = 1
 
 
 def record(
@@ -36,7 +37,7 @@ def record(
     """
     doppler = moving * _DOPPLER_PERIOD * waveform.sample_rate / frame_samples(scenario, waveform)
     link = OfdmLink(
-        replace(scenario, seed=1),
+        replace(scenario, seed=_SEED),
         replace(waveform, calibration=False),
         Impairments(cfo_hz=waveform.sample_rate / waveform.fft_size / 16, doppler_hz=doppler),
     )
@@ -139,8 +140,13 @@ def copy_cost(memory: Memory) -> Cost:
     return _cost(top, memory, copy, "work")
 
 
-def fed_role(scenario: Scenario, waveform: Waveform, node: str, source: Any, sink: Any) -> Role:
-    """Return a role between `source` and `sink`. Its secrets come from the operating system."""
+def fed_role(
+    scenario: Scenario, waveform: Waveform, node: str, source: Any, sink: Any, seeded: bool = False
+) -> Role:
+    """Return a role between `source` and `sink`.
+
+    Its secrets come from the operating system or, if `seeded`, are those that `record` had.
+    """
 
     def link(top: gr.top_block, setup: Setup, name: str) -> Link:
         attached = sample_link(top, setup, name, source, sink if name != "ur" else None)
@@ -149,7 +155,9 @@ def fed_role(scenario: Scenario, waveform: Waveform, node: str, source: Any, sin
         return attached
 
     setup = Setup(
-        replace(scenario, seed=None), RunOptions(link="ofdm"), replace(waveform, calibration=False)
+        replace(scenario, seed=_SEED if seeded else None),
+        RunOptions(link="ofdm"),
+        replace(waveform, calibration=False),
     )
     return Role(setup, node, link)
 

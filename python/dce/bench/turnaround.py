@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import queue
+import tempfile
 import time
 from collections import defaultdict
 from typing import Any
@@ -14,6 +15,7 @@ import pmt
 from gnuradio import gr, zeromq
 
 from ..blocks.framework.base import Block
+from ..blocks.network.sockets import write_keys
 from ..core.scenario import Scenario
 from ..ofdm.waveform import Waveform
 from ..runs.process import logs_to_stderr
@@ -23,13 +25,16 @@ from .floor import floor_answers
 from .schedule import Answer
 
 _ROUNDS = 5
+_UNTIMED = 2  # the first frames exchange greetings and build tables
 _SENDING_RATE = 5e6
-_ONE_PACKET, _FLOOR = ", pilot in one packet", ", the floor"
+_ONE_PACKET, _FLOOR, _KEYED = ", pilot in one packet", ", the floor", ", seeded, link key"
 #: Each case's profile and its keywords for `answers`, by the ending of its rows' names.
 _CASES = {
     "": ("hardened", {}),
     ", moving": ("hardened", {"moving": True}),
     ", secret": ("secret", {}),
+    ", seeded": ("hardened", {"seeded": True}),
+    _KEYED: ("hardened", {"seeded": True}),
     _ONE_PACKET: ("hardened", {"at_once": True}),
 }
 _REAL_TIME = {", one packet, real-time priority": ("hardened", {"at_once": True, "realtime": True})}
@@ -37,6 +42,7 @@ _REAL_TIME = {", one packet, real-time priority": ("hardened", {"at_once": True,
 _RATIOS = {
     "last_sample_over_floor": (_ONE_PACKET, _FLOOR),
     "secret_over_hardened": (", secret", ""),
+    "keyed_over_keyless": (_KEYED, ", seeded"),
 }
 
 
@@ -93,13 +99,13 @@ def turnaround(settings: BenchSettings) -> Table:
     stock = []
     with logs_to_stderr(), contextlib.ExitStack() as stack:
         cases = _CASES | (_REAL_TIME if at_real_time_priority() else {})
-        runs = {
-            name: answers(Scenario(profile=profile), waveform, _ROUNDS * count + 1, **how)
-            for name, (profile, how) in cases.items()
-        }
-        runs[_FLOOR] = floor_answers()
+        write_keys(key := f"{stack.enter_context(tempfile.TemporaryDirectory())}/link.key")
+        runs = {_FLOOR: floor_answers()}
+        for name, (profile, how) in cases.items():
+            scenario = Scenario(profile=profile, link_key=key if name == _KEYED else "")
+            runs[name] = answers(scenario, waveform, _ROUNDS * count + _UNTIMED, **how)
         for each in runs.values():
-            next(stack.enter_context(contextlib.closing(each)))  # the first frame builds tables
+            list(itertools.islice(stack.enter_context(contextlib.closing(each)), _UNTIMED))
         for _ in range(_ROUNDS):
             for name, each in runs.items():
                 rounds[name].append(list(itertools.islice(each, count)))
