@@ -71,6 +71,8 @@ def other_key(tmp_path):
 
 
 def test_an_admitted_burst_is_what_the_plain_one_would_have_been(pair):
+    assert pair.verdict(pair.reverse(6)) == ""
+    pair.tx.prepare()
     heard = pair.reverse(7, feedback=Feedback(0.02, ACK.hex()))
     plain = stages.make_reverse_pilot(KEYED, blank_frame(QUICK))
     forged = heard.but(energy=1.0, feedback=Feedback(ack="00" * 12))  # only the seal counts
@@ -79,6 +81,7 @@ def test_an_admitted_burst_is_what_the_plain_one_would_have_been(pair):
     np.testing.assert_allclose(burst.samples, expected, atol=1e-4)
     assert burst.energy == pytest.approx(plain.energy, rel=2e-3)
     assert burst.feedback == Feedback(pytest.approx(0.02, rel=0.06), ACK.hex())
+    pair.tx.prepare()  # in vain this time
     late = pair.tx.admit(pair.reverse(400, feedback=Feedback(0.0, ACK.hex()))).burst
     assert late.feedback == Feedback(0.0, Acknowledgement(ACK.name).hex())
 

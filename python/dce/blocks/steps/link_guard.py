@@ -52,6 +52,10 @@ class link_guard(Block):
         self.listen("send", self._on_send, "reverse", "round_trip", "echo")
         self.offer("admitted", "out", "report")
 
+    def prepare(self) -> None:
+        if isinstance(self._guard, TxGuard):
+            self._guard.prepare()
+
     def _tell(self, name: str, why: str) -> None:
         self.count(name, why)
         self.report(self._node)

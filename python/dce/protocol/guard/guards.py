@@ -17,6 +17,7 @@ import numpy as np
 from ...core.linalg import Array, Batch
 from ...core.randomness import Randomness
 from ...core.scenario import Scenario
+from ..burst import FRAME_NUMBERS
 from ..burst_types import AirBurst, NoticeBurst
 from ..stages import with_round_trip
 from .link_key import LinkKey
@@ -97,7 +98,7 @@ class Guard:
             return Admission(burst)
         noise = heard.measured.thermal or (s.noise_lr if at_lr else s.noise_tx)
         disturbed = is_disturbed(rows[:slots], rows[slots:], rank, noise, together)
-        return Admission(burst, "disturbed" * bool(disturbed.any()), disturbed)
+        return Admission(burst, "disturbed" if np.count_nonzero(disturbed) else "", disturbed)
 
     def _open_answer(self, heard: AirBurst, challenge: bytes | None) -> Admission:
         if heard.seal is None:
@@ -139,13 +140,20 @@ class TxGuard(Guard):
         super().__init__(scenario, tell)
         self._patience, self._secrets = patience, Randomness(scenario.seed, "challenges")
         self._current: bytes | None = None
-        self._latest, self._unknown_in_a_row = (0, 0), 0
+        self._latest: AirBurst | None = None  # of the reverse bursts whose seals held
+        self._unknown_in_a_row = 0
         self._now = self._used_at = 0.0
         self._offer()
 
     def _offer(self) -> None:
         self._offered = self._secrets.words(CHALLENGE_BYTES // 4).tobytes()
         self._offered_at = self._now
+
+    def prepare(self) -> None:
+        """Make the phases of the next reverse burst, while there is time."""
+        if (latest := self._latest) and self._current:
+            coming = latest.but(frame=(latest.frame + 1) % FRAME_NUMBERS)
+            self._key.prepare(coming, self._current, len(latest.samples))
 
     def _open_reverse(self, heard: AirBurst) -> Admission:
         self._now = heard.context.time or 0.0 if heard.context.on_subcarriers else 0.0
@@ -155,9 +163,9 @@ class TxGuard(Guard):
             self._offer()
         if heard.seal is None:
             return Admission(verdict="unsealed")
-        seal, (run, frame) = seal_of(heard), self._latest
-        if self._current and self._key.signed(heard, self._current, seal):
-            if heard.context.run != run or heard.frame <= frame:
+        seal, latest = seal_of(heard), self._latest
+        if latest and self._current and self._key.signed(heard, self._current, seal):
+            if heard.context.run != latest.context.run or heard.frame <= latest.frame:
                 return Admission(verdict="replayed")
         elif self._key.signed(heard, self._offered, seal):
             self._current = self._offered
@@ -169,7 +177,7 @@ class TxGuard(Guard):
             return Admission(
                 verdict="forged" if self._unknown_in_a_row > _STALE_IN_A_ROW else "stale"
             )
-        self._latest, self._used_at, self._unknown_in_a_row = heard.key, self._now, 0
+        self._latest, self._used_at, self._unknown_in_a_row = heard, self._now, 0
         admission = self._open(heard, self._current, seal)
         self._begin(heard, self._current)
         return admission

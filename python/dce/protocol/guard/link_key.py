@@ -11,6 +11,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.key_file import read_keys
 from ...core.linalg import Array
+from ...core.made_ahead import MadeAhead
 from ...core.scenario import Scenario
 from ..burst import Burst
 
@@ -24,6 +25,7 @@ class LinkKey:
 
     def __init__(self, path: str) -> None:
         self._key = hmac.digest(read_keys(path)[1], b"gr-dce link key 1", "sha256")
+        self._ahead: MadeAhead[Array] = MadeAhead()
 
     def _digest(self, purpose: int, burst: Burst, more: bytes) -> bytes:
         name = _FRAME.pack(purpose, burst.stage.encode(), burst.context.run & 0xFFFF, burst.frame)
@@ -39,6 +41,15 @@ class LinkKey:
 
     def phases(self, burst: Burst, challenge: bytes, slots: int) -> Array:
         """Return a secret phasor for each slot and subcarrier, shape (slots, 1, batch)."""
+        wanted = burst.stage, burst.key, challenge, slots, burst.batch
+        return self._ahead.take(wanted, lambda: self._phases(burst, challenge, slots))
+
+    def prepare(self, burst: Burst, challenge: bytes, slots: int) -> None:
+        """Make `phases` now, for a burst that is expected."""
+        wanted = burst.stage, burst.key, challenge, slots, burst.batch
+        self._ahead.put(wanted, self._phases(burst, challenge, slots))
+
+    def _phases(self, burst: Burst, challenge: bytes, slots: int) -> Array:
         stream = hashlib.shake_256(self._digest(1, burst, challenge)).digest(slots * burst.batch)
         return _PHASES.take(np.frombuffer(stream, np.uint8)).reshape(slots, 1, -1)
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import struct
+from collections.abc import Mapping
 from dataclasses import astuple
+from functools import lru_cache
 from typing import Any
 
 from ...coding.segments import Acknowledgement
@@ -63,7 +65,8 @@ def content_of(burst: AirBurst) -> bytes:
     return _PILOT.pack(noise, energy, *_feedback_fields(burst.feedback, burst.frame))
 
 
-def facts_in(seal: bytes, stage: str, frame: int) -> tuple[float | None, dict[str, Any]]:
+@lru_cache(maxsize=2)  # the header's reader asks first, and then the guard
+def facts_in(seal: bytes, stage: str, frame: int) -> tuple[float | None, Mapping[str, Any]]:
     """Return the sender's noise, if it has measured it, and the burst's other fields."""
     if stage == "notice":
         verdict, challenge = _NOTICE.unpack_from(seal)

@@ -62,7 +62,7 @@ def is_disturbed(own: Batch, checks: Batch, rank: int, noise: float, measured: b
     values = checks.size if measured else checks[..., 0].size
     stray = energy(checks) / values
     signal = (energy(own) * len(checks) / values - len(own) * stray) / rank
-    allowed: Array | float = noise * _by_chance(values)
-    if measured:
-        allowed = np.minimum(_NOISE_MARGIN * allowed, _MOST_NOISE * signal)
-    return np.atleast_1d(stray > _BORNE * np.maximum(signal, 0) + allowed)
+    excess, allowed = stray - _BORNE * signal * (signal > 0), noise * _by_chance(values)
+    if not measured:
+        return np.asarray(excess > allowed)
+    return np.array([excess > _NOISE_MARGIN * allowed or excess > _MOST_NOISE * signal])
