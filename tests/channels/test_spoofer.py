@@ -57,8 +57,8 @@ def test_a_strong_spoofer_turns_the_null_to_ur_on_both_links(scheme, spoof, spar
 @pytest.mark.slow
 @pytest.mark.parametrize("spoof", ["pilot", "lr"])
 def test_with_no_key_the_spoofer_reads_a_secret_file(spoof):
-    s, data = dce.Scenario(profile="secret", seed=1), np.random.default_rng(1).bytes(1500)
-    link, reader = OfdmLink(s, QUICK, dce.Impairments(spoof_db=17, spoof=spoof)), ByteReader(s)
+    s, data = dce.Scenario(profile="secret", ur_taps=4, seed=1), np.random.default_rng(1).bytes(900)
+    link, reader = OfdmLink(s, QUICK, dce.Impairments(spoof_db=10, spoof=spoof)), ByteReader(s)
     for frame, _ in frames_with_bytes(link, data, 30):
         if ("ur", "forward") in frame.heard:
             reader.hear(frame.heard["ur", "forward"])
