@@ -172,4 +172,5 @@ def check_delivery(progress: Mapping[str, Any] | None) -> None:
         raise RunError(
             f"the run ended before all bytes had arrived; LR has {progress.get('bytes', 0)}"
             + progress.get("kept", "")
+            + (f". {why}" if (why := progress.get("obstacle")) else "")
         )

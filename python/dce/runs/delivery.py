@@ -51,7 +51,8 @@ class file_encoder(secret_encoder):
         if self.counters["stream_cut"]:
             raise RunError("LR was restarted, and the start of the stream is no longer kept")
         done = self.delivered
-        return {"whole": done, "over": done, "bytes": self.counters["bytes"]}
+        why = self.held_up[1]
+        return {"whole": done, "over": done, "bytes": self.counters["bytes"], "obstacle": why}
 
 
 class stream_collector(Block):

@@ -96,7 +96,8 @@ class Loopback:
         if status.get("lr", {}).get("finished"):  # by now the scorer has all that it will get
             lost = max(lost, frames - scores.get("frames_lr", 0))
         if setup.delivers and setup.options.send:
-            scores["delivery"] = status.get("lr", {}).get("delivery", {})
+            obstacle = status.get("tx", {}).get("delivery", {}).get("obstacle", "")
+            scores["delivery"] = status.get("lr", {}).get("delivery", {}) | {"obstacle": obstacle}
         scores |= status.get("ur", {}).get("listener", {})
         return scores | {
             "frames": frames,

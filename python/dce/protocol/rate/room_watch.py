@@ -158,7 +158,8 @@ class RoomWatch:
             if (gains < _JUMP * gains.sum() * self._last[1]).any():
                 self._forget()
         self._look, self._unseen, self._frame = look, look, frame
-        self._sums, self._frames = self._before + look.sums, self._frames + 1
+        self._sums, self._seen = self._before + look.sums, self._counts
+        self._frames += 1
         usual = self._sums[-1, :nt]
         shares = self._sums[:, :nt] / usual
         shares /= shares.sum(axis=1, keepdims=True)
@@ -180,7 +181,7 @@ class RoomWatch:
             return 1
         rows, expected = self._look.channel[:, :, 0].size, diversities(frequencies, most)
         # Chance takes this share off the excess diversity about once in a hundred times.
-        slack = np.minimum(0.07 + 2.6 / np.sqrt(self._counts * rows * (rows - 1)), 0.55)
+        slack = np.minimum(0.07 + 2.6 / np.sqrt(self._seen * rows * (rows - 1)), 0.55)
         short = self._fades - 1 < (expected[-1] - 1) * (1 - slack)
         if not (short.any() if lately else short[-1]):
             return most
@@ -207,14 +208,13 @@ class RoomWatch:
 
         if self._look is None or not (weak := self._gains < _WEAK * self._gains.max()).any():
             return ""
-        nt, nl, _ = self._look.channel.shape
         if certain:
-            gains, fades = (
-                self._sums[:, :nt],
-                self._counts[:, None] * nl * self._fades[-1],
-            )
-            chances = betainc(fades, fades * (nt - 1), gains / gains.sum(axis=1, keepdims=True))
-            weak &= (self.settled and chances[-1] < _LIKELY) | (chances.min(axis=0) < _SURE)
+            nt, nl, _ = self._look.channel.shape
+            gains, fades = self._sums[:, :nt], self._seen[:, None] * nl * self._fades[-1]
+            shares, shape = gains / gains.sum(axis=1, keepdims=True), (fades, fades * (nt - 1))
+            shares[gains > _WEAK * gains.max(axis=1, keepdims=True)] = 1
+            lasting = self.settled and betainc(*shape, shares)[-1] < _LIKELY
+            weak &= lasting | (betainc(*shape, np.minimum(shares / _JUMP, 1)) < _SURE).any(axis=0)
         losses = 10 * np.log10(self._gains.max() / self._gains)
         named = [f"antenna {n} is {losses[n]:.0f} dB weak" for n in np.flatnonzero(weak)]
         if not named:
