@@ -15,7 +15,7 @@ def test_the_turnaround_is_set_against_the_floor_for_a_pilot_in_one_packet():
     ours, floor = rows["last sample, pilot in one packet"], rows["last sample, the floor"]
     assert all(0 < row["median_ms"] <= row["p99_ms"] for row in rows.values())
     assert suite["last_sample_over_floor"] == pytest.approx(ours["median_ms"] / floor["median_ms"])
-    secret, hardened = rows["last sample, secret"], rows["last sample"]
+    secret, hardened = rows["last sample, secret, still"], rows["last sample, still"]
     assert suite["secret_over_hardened"] == secret["median_ms"] / hardened["median_ms"]
     keyed, keyless = rows["last sample, seeded, link key"], rows["last sample, seeded"]
     assert suite["keyed_over_keyless"] == keyed["median_ms"] / keyless["median_ms"]

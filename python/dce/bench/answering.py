@@ -130,6 +130,7 @@ def answers(
     at_once: bool = False,
     realtime: bool = False,
     seeded: bool = False,
+    still: bool = False,
 ) -> Generator[Answer, None, None]:
     """Run Tx's flowgraph, and yield the times of each forward burst.
 
@@ -138,7 +139,7 @@ def answers(
     Samples that detection needs after that burst's end are added at the waveform's rate.
     With a link key Tx must be `seeded`, or it would refuse the recorded pilots as replays.
     """
-    stream = record(scenario, waveform, frames, ["tx"], moving)["tx"]
+    stream = record(scenario, waveform, frames, ["tx"], moving, still)["tx"]
     cuts, previous = _cuts(scenario, waveform, stream), 0
     feeder, sink = Feeder(scenario), StampingSink(scenario.nt)
     role = fed_role(scenario, waveform, "tx", feeder, sink, seeded)

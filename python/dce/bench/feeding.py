@@ -29,17 +29,27 @@ _SEED = 1
 
 
 def record(
-    scenario: Scenario, waveform: Waveform, frames: int, nodes: Sequence[str], moving: bool = False
+    scenario: Scenario,
+    waveform: Waveform,
+    frames: int,
+    nodes: Sequence[str],
+    moving: bool = False,
+    still: bool = False,
 ) -> dict[str, Array]:
     """Return what each node hears, (antennas, time), in a run with no calibration frames.
 
     If the room is `moving`, Tx has to predict the channel and the receivers have to track it.
+    If it is `still`, the channel never changes. Otherwise each frame has a new one.
     """
     doppler = moving * _DOPPLER_PERIOD * waveform.sample_rate / frame_samples(scenario, waveform)
     link = OfdmLink(
         replace(scenario, seed=_SEED),
         replace(waveform, calibration=False),
-        Impairments(cfo_hz=waveform.sample_rate / waveform.fft_size / 16, doppler_hz=doppler),
+        Impairments(
+            cfo_hz=waveform.sample_rate / waveform.fft_size / 16,
+            doppler_hz=doppler,
+            fading="static" if still else "block",
+        ),
     )
     link.streams = {node: [] for node in nodes}
     for _ in link.frames(frames + 1):

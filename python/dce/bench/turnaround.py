@@ -33,6 +33,8 @@ _CASES = {
     "": ("hardened", {}),
     ", moving": ("hardened", {"moving": True}),
     ", secret": ("secret", {}),
+    ", still": ("hardened", {"still": True}),
+    ", secret, still": ("secret", {"still": True}),
     ", seeded": ("hardened", {"seeded": True}),
     _KEYED: ("hardened", {"seeded": True}),
     _ONE_PACKET: ("hardened", {"at_once": True}),
@@ -41,7 +43,7 @@ _REAL_TIME = {", one packet, real-time priority": ("hardened", {"at_once": True,
 #: The cases whose median times to the last sample are compared.
 _RATIOS = {
     "last_sample_over_floor": (_ONE_PACKET, _FLOOR),
-    "secret_over_hardened": (", secret", ""),
+    "secret_over_hardened": (", secret, still", ", still"),
     "keyed_over_keyless": (_KEYED, ", seeded"),
 }
 
@@ -119,6 +121,7 @@ def turnaround(settings: BenchSettings) -> Table:
         [*itertools.chain(*rows.values()), _row("stock ZMQ round trip", stock, stock)],
         (
             "The turnaround ends when the burst's first samples reach a stock sink.",
+            "Unless the room is still or moving, each frame has a new channel.",
             "A burst's slack is the least time by which a later piece is early at 5 MS/s.",
             f"The pilot's last packet has {LAST_PACKET} samples. Tx has had time for the others.",
             "At the lead time, 99 bursts in 100 are wholly on time at 5 MS/s, before transport.",
