@@ -14,6 +14,7 @@ from gnuradio.dce.coding.wiretap import ToeplitzHash, public_bits
 from gnuradio.dce.core.data import qam
 from gnuradio.dce.core.data.beams import slot_order
 from gnuradio.dce.core.scenario import Scenario
+from gnuradio.dce.core.training.nullspace import NullSpace
 from gnuradio.dce.protocol.forward_burst import known_slots
 from gnuradio.dce.protocol.phases.beamformed import frame_code
 from gnuradio.dce.protocol.sequence import FrameSequence
@@ -54,7 +55,7 @@ def likelihoods(frame, to_ur):
     data = data[slot_order(len(data), known)[known:]].transpose(2, 0, 1)
     g = to_ur.transpose(2, 0, 1).astype(complex)
     # In the basis of Tx's modes, the symbols take the first row of G, and the AN the others.
-    rows = np.linalg.svd(frame.null.samples.transpose(2, 0, 1))[0].conj().swapaxes(1, 2) @ g
+    rows = NullSpace(frame.null.samples).modes.transpose(2, 0, 1) @ g
     wanted, others = rows[:, :1] * np.sqrt(sent.levels.data_power), rows[:, 1:]
     jamming = others.conj().swapaxes(1, 2) @ others * sent.levels.data_an_power / 3
     weights = np.linalg.solve(jamming + 1e-4 * np.eye(g.shape[2]), wanted.conj().swapaxes(1, 2))

@@ -37,3 +37,15 @@ def test_total_power_sums_real_complex_and_strided_arrays():
     for each in (values, values.real, values.swapaxes(0, 2), values.astype(complex)[:, :, ::2]):
         expected = (abs(each) ** 2).sum(axis=(0, 1))
         np.testing.assert_allclose(linalg.total_power(each), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("weaker", [1, 1e-3, 0])
+@pytest.mark.parametrize(("nt", "nl"), [(2, 1), (4, 1), (3, 2), (4, 2), (4, 3)])
+def test_the_modes_are_the_singular_vectors_and_complete_a_unitary_matrix(nt, nl, weaker):
+    estimate = Randomness(1).normal((nt, nl, 48))
+    estimate[:, 1:] = estimate[:, :1] * (weaker < 1) + weaker * estimate[:, 1:]
+    modes = stacked(NullSpace(estimate).modes)
+    assert np.abs(modes @ modes.conj().swapaxes(1, 2) - np.eye(nt)).max() < 1e-5
+    gains = np.linalg.norm(modes @ stacked(estimate), axis=2)
+    values = np.linalg.svd(stacked(estimate), compute_uv=False)
+    assert np.abs(gains - np.pad(values, ((0, 0), (0, nt - nl)))).max() < 1e-5

@@ -116,6 +116,15 @@ def test_the_an_injector_refuses_more_bytes_than_its_own_scenario_keeps_secret(s
         Protector().protect(replace(SECRET, **stricter), bare, estimate)
 
 
+def test_a_kept_rate_gives_way_once_the_channel_has_crept_far_enough():
+    _, estimate, end = filled()
+    rooms = []
+    for frame in range(1, 60):
+        faded = estimate.but(frame=frame, samples=estimate.samples * np.float32(0.995**frame))
+        rooms.append(end.fill(SECRET, make_forward_pilot(SECRET, faded))[0].coding.room)
+    assert 0 < rooms[-1] < 0.95 * rooms[10]
+
+
 def test_bytes_cannot_go_round_the_wiretap_code():
     estimate, labels = filled()[1], np.zeros((32, 3, 48), np.uint8)
     with pytest.raises(dce.InputError, match="Secret Encoder"):

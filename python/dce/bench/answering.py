@@ -109,7 +109,8 @@ def timed_answer(feeder: Feeder, sink: StampingSink, samples: Array, length: int
 
 def _cuts(scenario: Scenario, waveform: Waveform, stream: Array) -> list[tuple[int, int, int, int]]:
     """Each burst's start, where it is found, how long after its end, and its answer's length."""
-    receiver, step, cuts = Demodulator(scenario, waveform, "tx", lambda *_: None), 64, []
+    receiver, step = Demodulator(scenario, waveform, "tx", lambda *_: None), 64
+    cuts: list[tuple[int, int, int, int]] = []
     for end in range(step, stream.shape[1], step):
         for heard in receiver.feed(list(stream[:, end - step : end])):
             last = scenario.reciprocal or heard.burst.stage == "echo"

@@ -6,7 +6,7 @@ import itertools
 import math
 import struct
 import zlib
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -105,7 +105,8 @@ def pack(header: Header, scenario: Scenario) -> bytes:
     levels = [level_code(info.get(name, 0.0)) for name in _LEVELS[burst.stage]]
     rank = int(info.get("pilot_rank", 0))
     if coding:  # its pilot has full rank and no fresh AN, which frees two fields
-        rank, levels[_MESSAGE_BYTES] = _MODES.index(astuple(coding)[:3]), coding.message_bytes
+        rank = _MODES.index((coding.beams, coding.bits_per_symbol, coding.code_rate))
+        levels[_MESSAGE_BYTES] = coding.message_bytes
     body = _FIELDS.pack(
         first, *which, header.backoff, rank,
         info.get("rotation_real", 1.0), info.get("rotation_imag", 0.0),

@@ -14,6 +14,7 @@ from ..linalg import (
     into_null_space,
     multiply,
     null_rows,
+    power,
     range_basis,
     read_only,
     reflectors,
@@ -23,6 +24,18 @@ from ..randomness import Randomness
 
 # Up to this batch, as with a frame's subcarriers, the number of calls decides the cost.
 _SMALL_BATCH = 256
+
+
+def _orthogonalised(channel: Batch) -> Batch:
+    """Return the left singular vectors of one or two independent columns, by Jacobi's rotation."""
+    channel = channel.astype(np.complex128)
+    if channel.shape[1] == 2:
+        gram = np.einsum("aib,ajb->ijb", channel.conj(), channel)
+        angle = np.arctan2(2 * np.abs(gram[1, 0]), (gram[0, 0] - gram[1, 1]).real) / 2
+        cosine, sine = np.cos(angle), np.sin(angle)
+        turned = channel[:, 1:] * np.exp(1j * np.angle(gram[1, 0]))
+        channel = channel[:, :1] * np.array([cosine, -sine]) + turned * np.array([sine, cosine])
+    return np.asarray(channel / np.sqrt(power(channel).sum(axis=0)))
 
 
 class NullSpace:
@@ -59,6 +72,9 @@ class NullSpace:
     @cached_property
     def modes(self) -> Batch:
         """U^H, the left singular vectors as rows, the strongest first. Shape (nt, nt, batch)."""
+        if self.nl <= 2 and self._null_rows is not None:  # several times faster
+            rows = adjoint(_orthogonalised(self.estimate))
+            return np.concatenate([rows, self._null_rows], dtype=np.complex64)
         vectors = np.linalg.svd(self.estimate.transpose(2, 0, 1))[0]
         return np.ascontiguousarray(vectors.conj().transpose(2, 1, 0), np.complex64)
 

@@ -104,7 +104,7 @@ class BeamformedPhase(Phase):
         except ValueError:
             raise BurstError("the pilot's estimate does not fit the scenario's antennas") from None
         table = rate_table(s, layout, *watch.room(s.ur_taps, layout.frequencies, error))
-        return table.best(look.mode_gains, margin_db, last)
+        return table.best(look, margin_db, last)
 
     def announce(self, s: Scenario, pilot: ForwardBurst, rate: SecretRate) -> ForwardBurst:
         """Return `pilot` with the coding and the levels of `rate`."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -25,12 +25,14 @@ from ...core.secrecy.layout import (
 from ...core.secrecy.leakage import AN_SHARES
 from ...core.secrecy.reliability import confusions, decodable
 from .assumed_rooms import Threat, needed_bits, places_of_lr, threat_of
-from .room_watch import Room, diversities, smoothed_error
+from .room_watch import Look, Room, diversities, smoothed_error
 
 #: The AN's share for which the training is planned, and which a frame has if no rate is safe.
 USUAL_AN_SHARE = 0.8
 #: Tx keeps the last frame's rate, for which it has worked ahead, unless another has this much more.
 _WORTH_A_CHANGE = 1.04
+#: A channel whose gains are within this share of those last planned for is not planned for again.
+_UNCHANGED = 0.06
 _MODES = tuple(itertools.product(SYMBOL_BITS, CODE_RATES))
 
 
@@ -40,6 +42,8 @@ class SecretRate:
 
     coding: Coding
     an_share: float
+    #: The table, the margin and the antennas' gains for which it was last found to do.
+    basis: tuple[RateTable, float, Array] | None = field(default=None, compare=False, repr=False)
 
 
 def _mode(coding: Coding) -> int:
@@ -126,9 +130,21 @@ class RateTable:
         return SecretRate(coding, float(self._shares[columns[row]]))
 
     def best(
-        self, gains: Array, margin_db: float = 0.0, last: SecretRate | None = None
+        self, look: Look, margin_db: float = 0.0, last: SecretRate | None = None
     ) -> SecretRate:
-        """Return the rate for one frame's `gains` (nl, tones). It is `last` if that will do."""
+        """Return the rate for one frame's estimate. It is `last` if that will do.
+
+        What is safe depends on the table alone, so skipping the search can only cost a frame.
+        """
+        gains = look.sums[: len(look.channel)]
+        if last and last.basis and last.basis[:2] == (self, margin_db):
+            change = np.abs(gains - last.basis[2]).max()
+            if change <= _UNCHANGED * gains.sum() / len(gains):
+                return last
+        rate = self._search(look.mode_gains, margin_db, last)
+        return SecretRate(rate.coding, rate.an_share, (self, margin_db, gains))
+
+    def _search(self, gains: Array, margin_db: float, last: SecretRate | None) -> SecretRate:
         (columns,), (sizes,) = self._offers(gains[:, None], margin_db)
         if last and _WORTH_A_CHANGE * last.coding.message_bytes >= sizes.max() > 0:
             row = (last.coding.beams - 1) * len(_MODES) + _mode(last.coding)
