@@ -28,7 +28,7 @@ MADE = {
         "try/report.html",
         "try/ser.pdf",
         "try/summary.csv",
-        "try/run-006/ur.sigmf-data",
+        "try/run-003/ur.sigmf-data",
     ],
 }
 

@@ -131,8 +131,9 @@ class WholeRun:
             supervisor.check(stopped=True)
             result = link.result()
         if not (result.get("frames_lr") or result["frames_refused"]):  # refusing is a result
-            faults = [f"{n}: {text}" for n, c in result["counters"].items() if (text := events(c))]
-            raise RunError(f"no frame completed ({'; '.join(faults) or 'no burst was detected'})")
+            met = [f"{n}: {text}" for n, c in result["counters"].items() if (text := events(c))]
+            why = "; ".join(filter(None, [*met, link.advice])) or "no burst was detected"
+            raise RunError(f"no frame completed ({why})")
         roles = {
             n: said.get("host", {}) | said.get("radio", {}) for n, said in supervisor.status.items()
         }

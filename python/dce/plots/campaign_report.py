@@ -46,8 +46,8 @@ _COLUMNS = {
 }  # fmt: skip
 _STYLE = """body{font:15px/1.45 system-ui,sans-serif;max-width:80em;margin:2em auto;padding:0 1em}
 table{border-collapse:collapse}td,th{padding:.25em .7em;text-align:left;vertical-align:top;
-border-bottom:1px solid #ccc}td:not(:last-child){white-space:nowrap}
-img{width:30em;max-width:100%}div{overflow-x:auto}
+border-bottom:1px solid #ccc}td:nth-child(-n+4):not(:last-child){white-space:nowrap}
+img{width:30em;max-width:100%;vertical-align:top}div{overflow-x:auto}
 .air{padding:.6em 1em;background:#ffe9b3;font-weight:bold}.radios{background:#cdeccd}"""
 
 
@@ -128,7 +128,8 @@ def headline(points: Sequence[CampaignPoint]) -> list[str]:
     else:
         lines.append("No listener's error rate was measured, so none is claimed for UR.")
     if leaks := [x.value for p in points if (x := p.estimate("leak_bits_per_use"))]:
-        lines.append(f"A genie who knows UR's channel learns up to {max(leaks):.3g} bits a use.")
+        learnt = f"{max(leaks):.3g} bits a use on average{' at its best point' * (len(points) > 1)}"
+        lines.append(f"A genie who knows UR's channel learns {learnt}.")
     verdicts = Counter(run.verdict[0] for point in points for run in point.runs)
     total = verdicts.total()
     return lines + [f"The verdict in {n} of {total} runs: {text}" for text, n in verdicts.items()]

@@ -86,7 +86,9 @@ class Supervisor:
                         self._fetching.add(role)
                         take_chunk(said, child.stdout, setup.options.record)
                     else:
-                        self.status |= said.pop("guests", {}) | {role: said}
+                        host = {"host": said.get("host", {})}
+                        guests = {name: own | host for name, own in said.pop("guests", {}).items()}
+                        self.status |= guests | {role: said}
                 except ValueError:  # the last line of a killed child, or a login's greeting
                     continue
                 except OSError as error:

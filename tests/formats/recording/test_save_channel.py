@@ -22,3 +22,6 @@ def test_the_saved_room_gives_the_figures_of_the_original(tmp_path):
     for name in ("nmse_lr", "nmse_ur", "ser_ur"):
         assert again[name] == pytest.approx(first[name], rel=0.25), name
     assert again["nmse_ur"] < dce.plan(s).nmse_ur / 3, "a UR so near LR hears little of the AN"
+    plans = [dce.plan(dce.Scenario(profile="secret", assumed_room=r)) for r in (None, str(saved))]
+    usual, own = (plan.figures["secret_bits_per_use"] for plan in plans)
+    assert own < usual, "a plan for that room allows for so near a UR"
