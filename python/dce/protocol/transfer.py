@@ -40,7 +40,7 @@ def secret_phase(scenario: Scenario) -> BeamformedPhase:
 class Margin:
     """The dB that Tx keeps in hand, for rooms and radios that are worse than the plan's.
 
-    It rises when LR hears a frame and cannot decode it, and sinks slowly while frames arrive.
+    It rises when LR hears a frame and cannot decode it, and sinks ever faster while frames arrive.
     """
 
     def __init__(self) -> None:
@@ -57,7 +57,7 @@ class Margin:
         """Take the fate of a frame that was sent with a margin of `sent_at_db`."""
         if whole:
             self._successes, self.failures = self._successes + 1, 0
-            self._level = max(self._level - (0.0125 if self._successes < 100 else 0.1), 0.0)
+            self._level = max(self._level - min(0.002 * self._successes, 0.2), 0.0)
         else:
             self._successes, self.failures = 0, self.failures + 1
             self._level = max(self._level, sent_at_db + min(self.failures, 3))

@@ -144,7 +144,7 @@ class RoomWatch:
         fades = self._counts * nl * _diversity(totals[-1])
         # Bartlett's test of equal variances, which these gains are.
         self._most_spread = chdtri(nt - 1, _UNEQUAL) / (2 * fades[-1] * nt)
-        self._most_spread *= len(self._places) > self._still
+        self._most_spread *= len(self._places) > 1
         self._limits = betaincinv(fades, fades * (nt - 1), _FALSE_ALARMS / _WINDOWS)[:, None]
 
     def see(self, frame: int, estimate: bytes, nt: int, nl: int) -> Look:
@@ -181,7 +181,8 @@ class RoomWatch:
             return 1
         rows, expected = self._look.channel[:, :, 0].size, diversities(frequencies, most)
         # Chance takes this share off the excess diversity about once in a hundred times.
-        slack = np.minimum(0.07 + 2.6 / np.sqrt(self._seen * rows * (rows - 1)), 0.55)
+        slack = np.minimum(0.07 + 2.6 / np.sqrt(self._seen * rows * (rows - 1)), 0.9)
+        slack[-1] = min(slack[-1], 0.55)  # too little evidence in all is no reason to believe it
         short = self._fades - 1 < (expected[-1] - 1) * (1 - slack)
         if not (short.any() if lately else short[-1]):
             return most
@@ -213,8 +214,9 @@ class RoomWatch:
             gains, fades = self._sums[:, :nt], self._seen[:, None] * nl * self._fades[-1]
             shares, shape = gains / gains.sum(axis=1, keepdims=True), (fades, fades * (nt - 1))
             shares[gains > _WEAK * gains.max(axis=1, keepdims=True)] = 1
-            lasting = self.settled and betainc(*shape, shares)[-1] < _LIKELY
-            weak &= lasting | (betainc(*shape, np.minimum(shares / _JUMP, 1)) < _SURE).any(axis=0)
+            chances = betainc(*shape, np.minimum(shares / _JUMP, 1))  # of more than a usual spread
+            lasting = chances[-1] if len(self._places) > 1 else betainc(*shape, shares)[-1]
+            weak &= (self.settled and lasting < _LIKELY) | (chances < _SURE).any(axis=0)
         losses = 10 * np.log10(self._gains.max() / self._gains)
         named = [f"antenna {n} is {losses[n]:.0f} dB weak" for n in np.flatnonzero(weak)]
         if not named:
