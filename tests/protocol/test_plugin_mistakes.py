@@ -7,7 +7,9 @@ import sys
 import numpy as np
 import pytest
 from gnuradio import dce
+from gnuradio.dce.core.randomness import Randomness
 from gnuradio.dce.core.registry import ESTIMATORS
+from gnuradio.dce.rooms.world import ChannelTurn, World
 from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 from support.simulating import QUICK
 
@@ -102,15 +104,39 @@ def test_an_exit_is_a_failure_that_names_the_method(choice, who):
         figures(**choice)
 
 
+@pytest.mark.parametrize("power", [1e-8, 0.7, 1.3, 4])
+def test_a_model_with_the_wrong_power_is_corrected_unless_it_is_meant(power, capsys):
+    def draw(request):
+        return gains(request, power)
+
+    right = figures(model(gains), scheme="non-reciprocal")[:2]
+    assert figures(model(draw), scheme="non-reciprocal")[:2] == pytest.approx(right, rel=0.05)
+    (said,) = capsys.readouterr().err.splitlines()
+    assert "its power is divided" in said and "unit_power = False" in said
+    meant = figures(model(draw, unit_power=False), scheme="non-reciprocal")
+    assert meant[1] != pytest.approx(right[1], rel=0.15) and not capsys.readouterr().err
+
+
 @pytest.mark.parametrize("link", ["lr", "ur", "uplink"])
 @pytest.mark.parametrize("power", [0, 0.5, 2])
-def test_a_model_with_the_wrong_power_is_refused_unless_it_is_meant(link, power):
+def test_one_link_with_another_power_is_used_as_it_is_with_a_warning(link, power, capsys):
     def draw(request):
         return gains(request, power if request.link == link else 1)
 
-    with pytest.raises(dce.InputError, match=f"link {link} a mean power of"):
-        figures(model(draw), scheme="non-reciprocal")
-    assert np.isfinite(figures(model(draw, unit_power=False), scheme="non-reciprocal")).all()
+    found = figures(model(draw), scheme="non-reciprocal")
+    assert f"link {link} a mean power of" in capsys.readouterr().err
+    assert found == figures(model(draw, unit_power=False), scheme="non-reciprocal")
+
+
+@pytest.mark.parametrize(("copies", "variance"), [(1, 4), (2, 1 / 4), (2, 1 / 2)])
+def test_the_power_that_counts_is_that_on_the_subcarriers(copies, variance):
+    mine = made(
+        dce.ChannelModel, paths=lambda _, r: ([0] * copies, gains(r, variance).repeat(copies, 2))
+    )
+    band = np.linspace(-0.4, 0.4, 52)
+    world = World(dce.Scenario(), dce.Impairments(channel=mine), 1e6, band)
+    for link in world.draw(ChannelTurn(Randomness(1), np.arange(1000))).values():
+        assert np.mean(abs(link.response(band)) ** 2) == pytest.approx(1, rel=0.05)
 
 
 def shadowed(request):
@@ -123,7 +149,6 @@ def shadowed(request):
     ("name", "draw", "words"),
     [
         ("Shadowed", shadowed, ""),
-        ("Loud", lambda r: gains(r, 1.4), "a mean power of 1.4"),
         ("OneAntenna", lambda r: gains(r) * np.eye(4)[0, :, None, None, None], "power of 0.2"),
         ("Unseeded", lambda r: gains(r) * np.exp(1j * np.random.rand()), "seeds and fading"),
         ("Fixed", lambda r: np.full(gains(r).shape, 1j), "the same channels for every request"),

@@ -66,7 +66,7 @@ class ChannelModel(ABC):
     reciprocal: bool | None = None
     #: Names of settings that contradict this model, and so must keep their defaults.
     refuses: tuple[str, ...] = ()
-    #: False says that a mean power other than 1 is meant, so that it is not checked.
+    #: False says that a mean power other than 1 is meant, so that it is not corrected.
     unit_power: bool = True
     #: The Doppler shift of the line of sight, as a share of the largest. None: a random bearing's.
     direct_doppler: float | None = None

@@ -21,12 +21,15 @@ from .antennas import Similarity, antenna_gains, correlate, line_of_sight, turns
 from .channel_model import ChannelModel, ChannelRequest
 from .impairments import CHANNEL_MODELS, Impairments
 from .measured import measured
-from .model_checks import DRAWS, check_power, check_randomness
+from .model_checks import DRAWS, check_randomness, power_correction
 
 #: The longest time, in samples, from a channel's first path to its last.
 MAX_SPAN = 2048
 _NOMINAL_RATE = 1e6
 _DEFAULTS = Impairments()
+_POWER_TONES, _MOST_CORRECTIONS = 32, 64
+#: The corrections of users' models. Each keeps its model alive, whose id is part of the key.
+_corrections: dict[tuple[object, ...], tuple[ChannelModel, float]] = {}
 
 
 class ChannelTurn(NamedTuple):
@@ -122,16 +125,29 @@ class World:
         """Try the model or file, so that one which does not suit the scenario is refused now."""
         self.draw(ChannelTurn(Randomness(0), np.zeros(1, int)))
         if not self._built_in:
-            who, links = f"channel {self._settings.channel}", ["lr", "ur"]
-            for link in links + ["uplink"] * (not self.reciprocal):
-                if self._model.unit_power:
-                    check_power(who, link, self._sample(link, 0))
-            check_randomness(who, partial(self._sample, "lr"))
+            who = f"channel {self._settings.channel}"
+            check_randomness(who, lambda stream: self._sample("lr", stream).scattered)
         return self
 
-    def _sample(self, link: str, stream: int) -> Array:
+    def _sample(self, link: str, stream: int) -> Multipath:
         turn = ChannelTurn(Randomness(stream, link), stream * DRAWS + np.arange(DRAWS))
-        return self._ask(link, turn).scattered
+        return self._ask(link, turn)
+
+    @cached_property
+    def _correction(self) -> float:
+        """The factor for the power of a user's model. Every process finds the same."""
+        if self._built_in or not self._model.unit_power:
+            return 1.0
+        links = ("lr", "ur") if self.reciprocal else ("lr", "ur", "uplink")
+        key = id(self._model), self._settings, self._rate, self._band, links, *self._ends.values()
+        if (known := _corrections.get(key)) is None:
+            tones = np.array(self._band[:: 1 + len(self._band) // _POWER_TONES]) / self._rate
+            who = f"channel {self._settings.channel}"
+            factor = power_correction(who, links, lambda *x: self._sample(*x).response(tones))
+            if len(_corrections) == _MOST_CORRECTIONS:
+                _corrections.clear()
+            known = _corrections[key] = self._model, factor
+        return known[1]
 
     @cached_property
     def _similarity(self) -> Similarity:
@@ -199,7 +215,7 @@ class World:
         share = self._variances.get(link, self._scenario.var_g) / (1 + self._k_factor)
         if direct is not None:
             direct = direct * math.sqrt(share * self._k_factor)
-        if share != 1:
+        if (share := share * self._correction) != 1:
             scattered = scattered * math.sqrt(share)
         return Multipath(drawn.delays, scattered, direct)
 
