@@ -91,3 +91,12 @@ def test_apts_output_is_shown_only_if_it_fails(tmp_path, status):
     failed, logs = bool(status), list(tmp_path.glob("gr-dce-apt.*"))
     assert ("E: no mirror" in done.stderr) == ("Unpacking" in done.stderr) == bool(logs) == failed
     assert ("after apt" in done.stderr) != failed and done.stdout == ""
+
+
+def test_the_plots_whiskers_are_wider_for_few_places():
+    def reach(places):
+        run = RESULT | {"link": "flat", "independent_places_ur": places}
+        (whisker,) = runs_figure([run]).axes[0].collections[1].get_segments()
+        return (whisker[1, 1] - run["nmse_ur"]) / run["nmse_ur_error"]
+
+    assert [reach(3), reach(1000)] == pytest.approx([4.30, 1.96], abs=0.01)

@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from scipy.special import stdtrit
 
 from ..core.registry import PROFILES
 from .plotting import COLOURS, PAGE, new_figure, save, style
@@ -39,9 +40,12 @@ def _draw_bar(axes: Any, x: float, result: Mapping[str, Any], name: str, node: s
             rotation=90, ha="center", va="bottom",
         )  # fmt: skip
         return []
-    spread = min(1.96 * (result[f"{key}_error"] or 0), 0.9 * value)
-    axes.bar(x, value, _WIDTH, color=COLOURS[node], yerr=spread, error_kw={"linewidth": 0.8})
-    heights = [value - spread, value + spread]
+    places = result.get(f"independent_places_{node}", result["frames"])
+    reach = stdtrit(max(1, places - 1), 0.975) * (result[f"{key}_error"] or 0)
+    down = min(reach, 0.9 * value)  # a logarithmic axis has no zero
+    whisker = {"yerr": [[down], [reach]], "error_kw": {"linewidth": 0.8}}
+    axes.bar(x, value, _WIDTH, color=COLOURS[node], **whisker)
+    heights = [value - down, value + reach]
     if name == "nmse" and (theory := _theory(result, node)):
         axes.plot([x - 0.53 * _WIDTH, x + 0.53 * _WIDTH], [theory] * 2, "k--", gid=f"theory_{node}")
         heights.append(theory)
