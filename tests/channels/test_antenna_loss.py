@@ -34,16 +34,18 @@ def test_the_loss_scales_each_antenna_once_on_each_of_its_links(
 
 
 def test_flat_frames_and_trials_have_the_loss_from_the_chosen_number():
-    def downlink(frame, batch, first_trial=None, **loss):
+    def downlink(frame, batch, **loss):
         start, room = Burst(frame, "start", no_samples(batch)), Impairments(fading="static", **loss)
-        air = FlatAir.drawn(Scenario(), start, 1, impairments=room, first_trial=first_trial)
-        return air.channels.downlink
+        return FlatAir.drawn(Scenario(), start, 1, impairments=room).channels.downlink
 
     loss = {"tx_antenna_loss_db": LOSS, "tx_antenna_loss_from": 5}
     np.testing.assert_allclose(downlink(4, 1, **loss), downlink(0, 1))
     np.testing.assert_allclose(downlink(5, 1, **loss), GAINS * downlink(0, 1), rtol=1e-5)
-    ratio = downlink(0, 4, 3, **loss) / downlink(0, 4, 3)
-    np.testing.assert_allclose(ratio[3, 0], [1, 1, 0.1, 0.1], rtol=1e-5)
+    weak, healthy = (
+        dce.simulate_arrays(Scenario(seed=1), impairments=room, trials=7, data=False)["channel_lr"]
+        for room in (Impairments(**loss), Impairments())
+    )
+    np.testing.assert_allclose((weak / healthy)[:, 3, 0], [1] * 5 + [0.1] * 2, rtol=1e-5)
 
 
 @pytest.mark.parametrize(

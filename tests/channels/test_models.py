@@ -133,23 +133,17 @@ def test_each_ur_resembles_lr_column_by_column_before_scaling(settings, only_lr_
         assert abs(covariance(lr[1], ur[2]) - 0.8 * settings.get("correlation", 0)) < ERROR
 
 
-def drawn(frame, first_trial=None, **settings):
+def drawn(frame, **settings):
     start = Burst(frame, "start", no_samples(3))
-    impairments = Impairments(**settings)
-    return FlatAir.drawn(Scenario(), start, 7, impairments=impairments, first_trial=first_trial)
+    return FlatAir.drawn(Scenario(), start, 7, impairments=Impairments(**settings))
 
 
 @pytest.mark.parametrize(
-    ("fading", "trial", "still"),
-    [
-        ("block", None, [False, False]),
-        ("static", None, [True, True]),
-        ("lr-moves", None, [False, True]),
-        ("static", 0, [False, False]),
-    ],
+    ("fading", "still"),
+    [("block", [False, False]), ("static", [True, True]), ("lr-moves", [False, True])],
 )
-def test_fading_says_who_moves_between_flat_frames_but_not_between_trials(fading, trial, still):
-    a, b = (drawn(n, trial, fading=fading, ur_similarity=0.5).channels for n in (0, 5))
+def test_fading_says_who_moves_between_flat_frames(fading, still):
+    a, b = (drawn(n, fading=fading, ur_similarity=0.5).channels for n in (0, 5))
     assert [np.array_equal(a.downlink, b.downlink), np.array_equal(a.to_ur, b.to_ur)] == still
 
 

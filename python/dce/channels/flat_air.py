@@ -67,19 +67,11 @@ class FlatAir:
         seed: int,
         *overheard: str,
         impairments: Impairments | None = None,
-        first_trial: int | None = None,
     ) -> FlatAir:
-        """Return the air of the frame that `start` begins.
-
-        With `first_trial`, the batch holds the independent trials from that number on, so each has
-        channels of its own whatever `fading` says.
-        """
-        fading = impairments.fading if impairments and first_trial is None else "block"
-        at_lr, at_ur = frame_turns(fading, seed, start.frame, start.batch)
-        if first_trial is not None:
-            at_lr = ChannelTurn(at_lr.random, first_trial + np.arange(start.batch))
-        frame = start.frame if first_trial is None else at_lr.snapshots
-        channels = draw_channels(World(scenario, impairments), at_lr, at_ur, frame)
+        """Return the air of the frame that `start` begins."""
+        fading = impairments.fading if impairments else "block"
+        turns = frame_turns(fading, seed, start.frame, start.batch)
+        channels = draw_channels(World(scenario, impairments), *turns, start.frame)
         spoofer = Spoofer.of(scenario, impairments, seed)
         return cls(scenario, channels, seed, ("forward", *overheard), spoofer)
 
