@@ -154,6 +154,14 @@ def test_the_outages_interval_covers_the_truth_when_snapshots_repeat():
     assert np.mean(np.array(highs) > 0.2) >= 0.95 and np.mean(highs) < 0.32
 
 
+@pytest.mark.parametrize(("leaky", "status"), [(4, "holds"), (7, "undecided"), (20, "fails")])
+def test_a_long_stay_at_one_safe_place_does_not_hide_the_leaky_ones(leaky, status):
+    where = np.minimum(np.arange(1000), 49)
+    found = Secrecy.of([Places((6, 2, 3), where, 1.0 + 2 * (where < leaky))], SECRET, 1)
+    assert (found.outage, found.outage_of_places) == (leaky / 1000, leaky / 50)
+    assert found.status == status and f"{2 * leaky}% if each place" in found.sentence("flat")
+
+
 @pytest.mark.slow
 def test_the_audits_error_covers_the_truth_when_a_file_repeats_its_snapshots(tmp_path):
     s, random = Scenario(profile="hardened", codewords=1, seed=1), np.random.default_rng(1)

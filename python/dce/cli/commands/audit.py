@@ -48,6 +48,7 @@ _SECRECY_FIGURES = {
     "leak_at_outage": "Leaked at the stated outage",
     "allowance": "Allowed to leak",
     "outage": "Outage that occurs",
+    "outage_of_places": "  if each place counts once",
     "outage_of_all_frames": "  as a share of all frames",
     "top_quarter_outage": "  in the quarter with the highest rates",
     "secrecy_rate": "Secrecy rate",

@@ -106,6 +106,8 @@ class Secrecy:
         judged, outage = self.judged, self.stated_outage
         every, top = self._outages(judged), self._outages(judged[3 * len(judged) // 4 :])
         coded = self.secret.any()
+        _, place, visits = np.unique(self.where[judged], return_inverse=True, return_counts=True)
+        by_place = np.bincount(place, (self.leak > self.allowances)[judged]) / visits
         leak, error = Tally.of(self.leak, self.where).moments()
         margins = (self.lr - self.leak)[np.isfinite(self.lr)]
         return {
@@ -113,7 +115,7 @@ class Secrecy:
             "places": len(self.leak),
             "places_with_bytes": int(np.count_nonzero(self.secret)),
             "frames_refused": int(np.count_nonzero(self.sent == 0)),
-            "independent_places": len(np.unique(self.where[judged])),
+            "independent_places": len(visits),
             "sent_bits_per_use": float(self.sent.mean()),
             "leak_bits_per_use": leak,
             "leak_stderr": error,
@@ -123,6 +125,7 @@ class Secrecy:
             "outages": every.errors(1),
             "outage": every.total / every.count,
             "outage_high": every.rate(1).high,
+            "outage_of_places": float(by_place.mean()),
             "outage_of_all_frames": every.total / len(self.leak),
             "top_quarter_outage": top.total / top.count if coded else None,
             "top_quarter_outage_high": top.rate(1).high if coded else None,
@@ -149,13 +152,15 @@ class Secrecy:
 
         if not self.secret.any():
             return "nothing secret"
-        # The binomial tail, for as many independent frames as these are worth.
-        size = self._outages(self.judged).units
-        wrong = self.outage * size
-        if wrong and betainc(wrong, size - wrong + 1, self.stated_outage) < RISK:
-            return "fails"
+        # A place at which UR lingers may hide the others, or be hidden by them. So the outage is
+        # judged over the frames and over the places, each with its number of independent samples.
+        shares = self.outage, self.outage_of_places
+        sizes = self._outages(self.judged).units, self.independent_places
+        for share, size in zip(shares, sizes, strict=True):
+            if share and betainc(share * size, (1 - share) * size + 1, self.stated_outage) < RISK:
+                return "fails"
         enough = self.independent_places >= self.needed_places
-        return "holds" if enough and self.outage <= self.stated_outage else "undecided"
+        return "holds" if enough and max(shares) <= self.stated_outage else "undecided"
 
     def as_dict(self) -> dict[str, Any]:
         return self.figures | {"status": self.status}
@@ -170,9 +175,12 @@ class Secrecy:
             f" {self.leak_bits_per_use:.2f} of the {self.sent_bits_per_use:.3g} bits a use."
         )
         if self.secret_bits_per_use:
+            share = f"{100 * self.outage:.3g}%"
+            if (of_places := f"{100 * self.outage_of_places:.3g}%") != share:
+                share += f", or {of_places} if each place counts once"
             text += (
                 f" It passes the allowance ({self.allowance:.2f} on average) in {self.outages} of"
-                f" the {len(self.judged)} frames with bytes ({100 * self.outage:.3g}%), so the"
+                f" the {len(self.judged)} frames with bytes ({share}), so the"
                 f" stated outage of {100 * self.stated_outage:g}%"
                 f" {self.status.replace('undec', 'is undec')}."
                 f" Frames carry {self.secret_bits_per_use:.2f} secret bits a use."
