@@ -3,10 +3,13 @@
 import os
 import shlex
 import subprocess
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from gnuradio import dce
 from gnuradio.dce.cli.main import gr_dce
+from gnuradio.dce.formats.output_files import check_new, create
 from support.command import GR_DCE
 
 SEND = "loopback --profile secret --send a.png"
@@ -44,6 +47,19 @@ def test_outputs_that_clash_are_refused_and_nothing_is_touched(
         gr_dce.main(words.split(), standalone_mode=False)
     assert sorted(os.listdir()) == ["a.png", "hard.png", "other", "soft.png", "sub"]
     assert (tmp_path / "a.png").read_text() == "mine"
+
+
+def test_one_roles_check_does_not_get_in_the_way_of_another_roles_new_folder(tmp_path):
+    def role(name):
+        for number in range(100):
+            together.wait(5)
+            check_new(path := tmp_path / str(number) / name)
+            create(path).close()
+
+    together = threading.Barrier(3)
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(role, ("tx", "lr", "ur")))
+    assert len(list(tmp_path.rglob("*"))) == 400
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -45,12 +46,14 @@ def _check_one(flag: str, path: str | Path, kind: str) -> None:
     folder = next(each for each in parents if os.path.lexists(each))
     if folder != parents[0] and kind != "new":
         raise InputError(f"{name}: the folder {Path(path).parent} does not exist")
-    trial = Path(folder, Path(os.path.realpath(path)).relative_to(folder).parts[0])
     try:
-        existed = trial.exists()
-        trial.open("ab").close()
-        if not existed:
-            trial.unlink()
+        if os.path.exists(path):
+            open(path, "ab").close()
+        else:  # out of the way of the other roles, which may be making the same folder
+            with tempfile.TemporaryDirectory(prefix=".", dir=folder) as aside:
+                trial = Path(aside, os.path.relpath(os.path.realpath(path), folder))
+                trial.parent.mkdir(parents=True, exist_ok=True)
+                trial.touch()
     except OSError as error:
         raise InputError(f"{name} cannot be written in {folder}: {error.strerror}") from None
 
