@@ -1,4 +1,5 @@
-# gr-dce has no compiled code: this only finds the right Python and copies files.
+# Nothing is compiled here: this finds the right Python and copies files. Among them are the C++
+# sources of the software USRP, which `gr_dce rehearse` compiles for the UHD that it finds.
 cmake_minimum_required(VERSION 3.16)
 project(gr-dce NONE)
 
@@ -45,17 +46,28 @@ install(DIRECTORY python/dce DESTINATION ${GR_PYTHON_DIR}/gnuradio ${skip})
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks)
 install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/dce ${skip})
 install(DIRECTORY docs DESTINATION share/doc/gr-dce)
-install(FILES README.md LICENSE DESTINATION share/doc/gr-dce)
+install(FILES README.md CHANGELOG.md CONTRIBUTING.md LICENSE DESTINATION share/doc/gr-dce)
 
 configure_file(cmake/uninstall.cmake.in ${CMAKE_BINARY_DIR}/uninstall.cmake @ONLY)
 add_custom_target(uninstall COMMAND ${CMAKE_COMMAND} -P ${CMAKE_BINARY_DIR}/uninstall.cmake)
 
-# ctest runs the sources in place, and needs nothing that the module does not.
+# The manual page and ctest run the sources in place, and need nothing that the module does not.
+file(MAKE_DIRECTORY ${CMAKE_BINARY_DIR}/in_place/gnuradio)
+file(CREATE_LINK ${CMAKE_SOURCE_DIR}/python/dce ${CMAKE_BINARY_DIR}/in_place/gnuradio/dce SYMBOLIC)
+set(in_place "PYTHONPATH=${CMAKE_BINARY_DIR}/in_place:$ENV{PYTHONPATH}")
+
+set(ZSH_COMPLETION_DIR share/zsh/site-functions CACHE STRING "Where zsh looks for completions")
+set(made ${CMAKE_BINARY_DIR}/gr_dce)
+add_custom_target(command_files ALL VERBATIM
+                  COMMAND ${CMAKE_COMMAND} -E env ${in_place} ${PYTHON_EXECUTABLE} -B
+                          ${CMAKE_SOURCE_DIR}/cmake/command_files.py ${CMAKE_BINARY_DIR})
+install(FILES ${made}.1 DESTINATION share/man/man1 OPTIONAL)
+install(FILES ${made}.bash DESTINATION share/bash-completion/completions RENAME gr_dce OPTIONAL)
+install(FILES ${made}.zsh DESTINATION ${ZSH_COMPLETION_DIR} RENAME _gr_dce OPTIONAL)
+install(FILES ${made}.fish DESTINATION share/fish/vendor_completions.d OPTIONAL)
+
 enable_testing()
-file(MAKE_DIRECTORY ${CMAKE_BINARY_DIR}/test_modules/gnuradio)
-file(CREATE_LINK ${CMAKE_SOURCE_DIR}/python/dce ${CMAKE_BINARY_DIR}/test_modules/gnuradio/dce SYMBOLIC)
 foreach(case Plan FlatLink OfdmLink)
   add_test(NAME qa_${case} COMMAND ${PYTHON_EXECUTABLE} ${CMAKE_SOURCE_DIR}/tests/qa_dce.py ${case})
-  set_tests_properties(qa_${case} PROPERTIES ENVIRONMENT
-                       "PYTHONPATH=${CMAKE_BINARY_DIR}/test_modules:$ENV{PYTHONPATH}")
+  set_tests_properties(qa_${case} PROPERTIES ENVIRONMENT "${in_place}")
 endforeach()
