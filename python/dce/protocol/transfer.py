@@ -88,7 +88,8 @@ class FrameFiller:
 
     def rate(self, s: Scenario, pilot: ForwardBurst) -> tuple[SecretRate, float]:
         """Return the rate and its margin: the present one, or less if that leaves no rate."""
-        for db in dict.fromkeys((self.margin.db, self.margin.db // 2, 0.0)):
+        full = self.margin.db
+        for db in dict.fromkeys((full, 3 * full // 4, full // 2, 0.0)):
             rate = secret_phase(s).rate(s, pilot, self._watch, db, self._rate)
             if rate.coding.room:
                 break
