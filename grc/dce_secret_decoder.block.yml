@@ -33,6 +33,9 @@ outputs:
 - domain: message
   id: feedback
   optional: true
+- domain: message
+  id: report
+  optional: true
 
 asserts:
 - ${ type(scenario).__name__ == 'Scenario' }
@@ -60,6 +63,8 @@ documentation: |
           restarted is true.
       feedback: LR's acknowledgements. Connect it to the reverse Pilot Generator, or Tx sends
           no bytes.
+      report: LR's counters, after each frame that does not decode. They are for the Scorer or
+          the Live View.
 
   Parameters:
       Scenario: The ID of the DCE Scenario block. Its profile must be secret.

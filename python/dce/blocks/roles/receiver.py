@@ -87,6 +87,7 @@ class receiver(NodeBlock):
         self.chain(symbols, reverse, "feedback")
         if self.delivers:
             self.chain((self.decoder, "feedback"), reverse, "feedback")
+            self._results.append((self.decoder, "report"))
         self.msg_connect(self.chain((clock, "start"), reverse), self._train)
         self.chain(self._heard, clock, "done")
         self._results.append((clock, "report"))

@@ -18,7 +18,7 @@ class secret_decoder(Block):
     place in the stream. If Tx is replaced in mid-stream, it returns to 0 and `restarted` is true.
     The last PDU of a stream that ends has `intact`, which says whether all of it matches the
     sender's digest. `feedback` goes to LR's reverse Pilot Generator, and `symbols` gives the soft
-    symbols.
+    symbols. At LR, `report` gives the counters after each frame that does not decode.
 
     Args:
         scenario: The settings on which all roles agree. Its profile must be `secret`.
@@ -37,11 +37,11 @@ class secret_decoder(Block):
     def __init__(self, scenario: Scenario, node: str = "lr") -> None:
         super().__init__(scenario)
         secret_phase(scenario)
-        node = choice("node", node, "lr", "ur")
+        self._node = node = choice("node", node, "lr", "ur")
         self._reader = FrameReader(ReceivingEnd(passive=node == "ur"), node)
         self._once = FrameJoin(("in",), self.count)
         self.listen("in", self._on_burst, "forward")
-        self.offer("symbols", "bytes", "feedback")
+        self.offer("symbols", "bytes", "feedback", "report")
 
     def begin(self) -> None:
         self.publish("feedback", self._reader.feedback(0))  # so the first frame can carry bytes
@@ -52,6 +52,8 @@ class secret_decoder(Block):
             return
         self.publish("feedback", self._reader.feedback(heard.frame))
         self.count("frames_whole" if arrival.whole else "frames_failed")
+        if not arrival.whole and self._node == "lr":  # UR is meant to fail
+            self.report("lr")
         for piece in arrival.pieces:
             self.publish_raw("bytes", piece_pdu(heard.frame, piece))
         self.publish("symbols", arrival.symbols)

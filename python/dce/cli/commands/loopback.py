@@ -23,7 +23,15 @@ from ..payload import (
     standard_streams,
     tell_of_ur,
 )
-from ..running import RUN_SETTINGS, build_setup, end_on_sigterm, events, live_status, print_scores
+from ..running import (
+    RUN_SETTINGS,
+    build_setup,
+    end_on_sigterm,
+    events,
+    faults,
+    live_status,
+    print_scores,
+)
 
 _DEFAULT_FRAMES = {"flat": 1000, "ofdm": 100}
 
@@ -74,9 +82,8 @@ def _report(setup: Setup, result: dict[str, Any], plot: str | None, as_json: boo
         print_json(result)
         return
     print_scores(setup.scenario, setup.options.link, result)
-    for role, counters in result["counters"].items():
-        if text := events(counters):
-            print(f"{role}: {text}")
+    met = [f"{role}: {text}" for role, c in result["counters"].items() if (text := faults(c, role))]
+    print("\n".join(met) or "No role counted a fault.")
 
 
 @click.command("loopback")
