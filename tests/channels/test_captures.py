@@ -48,7 +48,7 @@ def read(tmp_path, capsys):
         LR,
         normal(20, 4, 2, 64),
         LR[:1].repeat(20, 0),
-        LR * np.geomspace(1, 1e-4, 20)[:, None, None, None],
+        LR * np.geomspace(1, 0.1, 20)[:, None, None, None],
     ],
     ids=["smooth", "unrelated tones", "still", "near and far"],
 )
@@ -95,18 +95,30 @@ def test_the_carriers_leak_is_left_out_with_the_null_tones_beside_it(read):
     assert np.array_equal(content.frequencies, np.delete(TONES, [31, 32, 33]))
 
 
-def test_blank_snapshots_and_receiving_antennas_are_left_out(read):
-    lr, ur = LR.copy(), np.insert(UR, 1, 0, axis=2)
-    ur[:12], lr[12, 3], lr[13, :, 0] = 0, 0, 0
+@pytest.mark.parametrize("blank", [0, np.nan, 1e-12])
+def test_blank_snapshots_and_receiving_antennas_are_left_out(read, blank):
+    lr, ur = LR.copy(), np.insert(UR, 1, blank, axis=2)
+    ur[:12], lr[12, 3], lr[13, :, 0] = blank, 0, blank
     content, said = read(lr=lr, ur=ur)
     assert_holds(content, lr=LR[14:], ur=UR[14:])
-    assert "14 of 20 snapshots are left out" in said and "ur has zeros for antenna 2 of 3" in said
+    assert "14 of 20 snapshots are left out" in said
+    assert "ur has zeros or NaN for antenna 2 of 3" in said
+
+
+def test_a_far_snapshot_is_kept_and_the_user_is_told_of_its_level(read):
+    lr = LR * np.geomspace(1, 1e-4, 20)[:, None, None, None]
+    content, said = read(lr=lr)
+    assert_holds(content, lr=lr, ur=UR)
+    assert "half of the snapshots of lr are" in said
 
 
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"lr": LR * np.c_[[1, 1, 0, 1]][..., None]}, "lr has zeros for antenna 3 of 4 at Tx"),
+        ({"lr": LR * np.c_[[1, 1, 0, 1]][..., None]}, "for antenna 3 of 4 at Tx"),
+        ({"ur": UR * np.c_[[1, 0.01]]}, "antenna 2 at the receiver of ur is 41 dB under"),
+        ({"ur": UR[:, :, [0, 0]]}, "antenna 2 at the receiver of ur is a copy"),
+        ({"ur": 20 * np.log10(abs(UR)) - 60 + 1j * np.angle(UR)}, "dB values with a phase"),
         ({"ur": abs(UR)}, "ur has only real values; if they are magnitudes"),
         ({"ur": 20 * np.log10(abs(UR)) - 60}, "dB values"),
         ({"lr": LR.real + 0j}, "lr has only real values; if they are real parts"),

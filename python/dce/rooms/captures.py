@@ -14,6 +14,9 @@ _FAINT, _LOUD = 0.003, 10.0
 #: Where many tones correlate with the next by the first value, one under the second is noise.
 _SMOOTH, _UNRELATED = 0.9, 0.5
 _LEAST_ROWS = 8  # fewer responses cannot show a correlation
+_BLANK = 1e-7  # of the peak's amplitude: a ray tracer's floor for "no path" lies far under this
+_UNEVEN_DB, _WEAK_DB = 10, 25
+_MOSTLY_OFFSET = 0.8  # the share of the power that lies in the mean of all values
 _USUAL_ANTENNAS = {1: 64, 2: 8}  # at most, by the axis
 
 
@@ -51,11 +54,35 @@ def junk_tones(values: Array, frequencies: Array) -> Array:
 
 
 def blanks(values: Array, axis: int) -> tuple[Array, Array]:
-    """Return the antennas on `axis` that are mostly zeros, and the snapshots that lack another."""
-    heard = values.any(axis=(3 - axis, 3))  # (snapshots, antennas)
+    """Return the antennas on `axis` that are mostly blank, and the snapshots that lack another.
+
+    The values peak at 1.
+    """
+    heard = (np.abs(values) > _BLANK).any(axis=(3 - axis, 3))  # (snapshots, antennas)
     counts = heard.sum(axis=0)
     blank = counts < counts.max() / 2
     return blank, ~heard[:, ~blank].all(axis=1)
+
+
+def _odd_levels(key: str, values: Array) -> Iterator[str]:
+    """Yield each way in which the link has less to give than the scenario says."""
+    levels = power(values).mean(axis=(1, 3), dtype=float) + _BLANK**2  # (snapshots, antennas)
+    if (uneven := 10 * np.log10(levels.mean() / np.median(levels.mean(axis=1)))) > _UNEVEN_DB:
+        yield (
+            f"half of the snapshots of {key} are {uneven:.0f} dB or more under its mean power, and"
+            " so under the scenario's SNR; unless that is meant, take the path loss or the gain"
+            " control out of each snapshot"
+        )
+    under = 10 * np.log10(levels.mean(axis=0).max() / levels.mean(axis=0))
+    for n, own in enumerate(np.moveaxis(values, 2, 0)):
+        copied = n and np.array_equal(own, values[:, :, n - 1])
+        if copied or under[n] > _WEAK_DB:
+            fault = "a copy of the one before" if copied else f"{under[n]:.0f} dB under the best"
+            yield (
+                f"antenna {n + 1} at the receiver of {key} is {fault}; if it is in use, the figures"
+                " are those of one antenna fewer"
+            )
+            return
 
 
 def doubts(key: str, values: Array) -> Iterator[str]:
@@ -67,6 +94,12 @@ def doubts(key: str, values: Array) -> Iterator[str]:
             f"{key} has only real values; if they are {likely}, the figures are wrong: save the"
             " complex response"
         )
+    elif abs(values.mean()) ** 2 > _MOSTLY_OFFSET * power(values).mean():
+        yield (
+            f"the values of {key} are all alike; if they are dB values with a phase, the figures"
+            " are wrong: save the complex response"
+        )
+    yield from _odd_levels(key, values)
     for axis, usual in _USUAL_ANTENNAS.items():
         if values.shape[axis] > max(usual, len(values)):
             yield (

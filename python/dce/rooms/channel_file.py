@@ -127,11 +127,12 @@ def _link(key: str, values: Array, frequencies: Array | None) -> Array:
         shown += " (if its last axis holds real and imaginary parts, join them)"
     if values.ndim not in (3, 4) or not values.size:
         raise InputError(f"{shown}; its axes must be {AXES}")
+    shape, values = values.shape, values.reshape(*values.shape[:3], -1)
     if not (finite := np.isfinite(values)).all():
-        if values.ndim == 4:  # on a null tone, an estimate was divided by a pilot of zero
-            values = np.where(finite.any(axis=(0, 1, 2)), values, 0)
-        _check_finite(key, values)
-    values = values.reshape(*values.shape[:3], -1)
+        # A null tone was divided by a pilot of zero, and a lost packet is often filled with NaN.
+        kept = finite.any(axis=(0, 1, 2)) & finite.any(axis=(1, 3), keepdims=True)
+        values = np.where(kept | ~finite.any(), values, 0)
+        _check_finite(key, values.reshape(shape))
     if frequencies is None and values.shape[3] > 1:
         raise InputError(f"missing key frequencies; {shown}, and its axes are read as {AXES}")
     if frequencies is not None and values.shape[3] != (count := len(frequencies)):
@@ -201,13 +202,13 @@ def _without_blanks(content: Responses, warnings: list[str]) -> Responses:
         ):
             if which.any():
                 numbers = f"{_listed(np.flatnonzero(which) + 1)} of {len(which)}"
-                warnings.append(f"{key} has zeros for antenna {numbers} at {end}; {fate}")
+                warnings.append(f"{key} has zeros or NaN for antenna {numbers} at {end}; {fate}")
     if lost.all():
         raise InputError("in every snapshot, an array or one of its antennas is all zeros")
     if lost.any():
         warnings.append(
             f"{lost.sum()} of {len(lost)} snapshots are left out, since an array or one of its"
-            " antennas is all zeros there"
+            " antennas is all zeros or NaN there"
         )
         links = {key: _to_peak(key, values[~lost]) for key, values in links.items()}
     return Responses(links, content.frequencies)
