@@ -170,8 +170,8 @@ class Chart:
 
 
 def _size(figure: str) -> dict[str, float]:
-    """A baseline's marks fit inside those of two-way DCE, with which they often coincide."""
-    return {"markersize": 3 if figure.endswith(BASELINES) else 5.5}
+    """Marks that often coincide with others, as a baseline's and an outage's, fit inside them."""
+    return {"markersize": 3 if figure.endswith((*BASELINES, "outage")) else 5.5}
 
 
 def sweep_chart(results: Sequence[SimulationResult], swept: Sequence[str], title: str) -> Chart:

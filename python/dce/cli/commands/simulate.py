@@ -74,7 +74,8 @@ def _print_footnotes(results: Sequence[SimulationResult]) -> None:
     if any("secret_bits_per_use" in result.estimates for result in results):
         click.echo(
             "Secret bits are those that LR decoded, over all frames. The frame error rate and the"
-            " outage are shares of the frames with bytes. The leak is to the audit's genie."
+            " outage are shares of the frames with bytes. The leak is to the audit's genie. The"
+            " SER is before decoding, at the modulation that each frame chose."
         )
     click.echo("The naive UR does just what LR does; gr_dce audit tries stronger listeners.")
 
