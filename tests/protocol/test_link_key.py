@@ -17,7 +17,8 @@ from gnuradio.dce.protocol import stages
 from gnuradio.dce.protocol.burst import Burst, BurstError, no_samples
 from gnuradio.dce.protocol.burst_types import Feedback
 from gnuradio.dce.protocol.guard.guards import LrGuard, TxGuard
-from gnuradio.dce.protocol.guard.link_key import check_link_key
+from gnuradio.dce.protocol.guard.link_key import LinkKey, check_link_key
+from gnuradio.dce.protocol.guard.spreading import is_disturbed
 from gnuradio.dce.protocol.sequence import FrameSequence
 from gnuradio.dce.sim.links.ofdm_link import OfdmLink
 from gnuradio.dce.sim.links.trial import run_whole
@@ -28,6 +29,7 @@ KEY = str(FORMATS / "keys-v1.txt")
 KEYED = dce.Scenario(profile="hardened", codewords=0, link_key=KEY, seed=1)
 QUICK = dce.Waveform(lead_time=0.001, calibration_frames=3)
 ACK = Acknowledgement(0x01020304, 5, 0b1011, 0b0110)
+CHALLENGE = bytes(range(1, 9))
 CHANNEL = np.array([[1, 1j, -1, 2], [1, -1, 1j, 0.5]], np.complex64)
 
 
@@ -148,15 +150,51 @@ def test_a_key_file_that_is_bad_or_also_urs_is_refused(tmp_path, other_key):
             check_link_key(replace(KEYED, link_key=str(link_key)), keys)
 
 
+def documented(purpose, stage, raw, more):
+    """Return the HMAC that docs/formats.md gives for the header `raw`."""
+    secret = (FORMATS / "keys-v1.txt").read_bytes().split()[-1]
+    key = hmac.new(secret, b"gr-dce link key 1", hashlib.sha256).digest()
+    name = bytes([purpose]) + stage.encode().ljust(16, b"\0") + raw[1:7]
+    return hmac.new(key, name + more, hashlib.sha256).digest()
+
+
 def test_the_sealed_header_sample_has_the_documented_layout_and_tag():
     raw = (FORMATS / "header-v3-sealed.bin").read_bytes()
     burst = header.unpack(raw, KEYED).burst
     assert (burst.stage, burst.frame, burst.feedback.ack) == ("reverse", 7, ACK.hex())
     assert header.pack(header.Header(burst), KEYED) == raw
-    secret = (FORMATS / "keys-v1.txt").read_bytes().split()[-1]
-    key = hmac.new(secret, b"gr-dce link key 1", hashlib.sha256).digest()
-    message = b"\0" + b"reverse".ljust(16, b"\0") + raw[1:7] + bytes(8) + raw[12:26]
-    assert hmac.new(key, message, hashlib.sha256).digest()[:5] == raw[26:31]
+    assert documented(0, "reverse", raw, bytes(8) + raw[12:26])[:5] == raw[26:31]
+
+
+def test_the_sealed_samples_of_a_round_trip_an_echo_and_a_notice_still_open():
+    raw = (FORMATS / "header-v3-sealed-answers.bin").read_bytes()
+    parts = [raw[first : first + header.HEADER_BYTES] for first in (0, 35, 70)]
+    probe, echo, notice = bursts = [header.unpack(part, KEYED).burst for part in parts]
+    assert [burst.stage for burst in bursts] == ["round_trip", "echo", "notice"]
+    assert (probe.energy, echo.gain, echo.mixed) == (64, 0.5, True)
+    assert (notice.verdict, notice.challenge) == ("disturbed", CHALLENGE.hex())
+    assert [header.pack(header.Header(burst), KEYED) for burst in bursts] == parts
+    for burst, part, challenge in zip(bursts, parts, (CHALLENGE, CHALLENGE, bytes(8)), strict=True):
+        assert documented(0, burst.stage, part, challenge + part[12:26])[:5] == part[26:31]
+    stream = hashlib.shake_256(documented(1, "echo", parts[1], CHALLENGE)).digest(6)
+    phases = LinkKey(KEY).phases(echo.but(samples=no_samples(2)), CHALLENGE, 3)
+    turns = np.frombuffer(stream, np.uint8).reshape(3, 1, 2) / 256
+    np.testing.assert_allclose(phases, np.exp(2j * np.pi * turns), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("stranger", "noise", "refused"),
+    [(-21, -40, False), (-15, -40, True), (-8, -8, False), (-5, -8, True), (-2, -2, True)],
+)
+def test_a_stranger_is_borne_if_weak_or_measured_as_noise_but_never_if_strong(
+    stranger, noise, refused
+):
+    """The levels are in dB, against the power of each of the burst's own slots."""
+    nature = np.random.default_rng(1)
+    own, stray = (nature.normal(size=(3, 4, 96)).view(complex) / 2**0.5 for _ in range(2))
+    stray *= 10 ** (stranger / 20)
+    verdict = is_disturbed(own[:2] + stray[:2], stray[2:], 2, 10 ** (noise / 10), True)
+    assert verdict.tolist() == [refused]
 
 
 @pytest.mark.parametrize("scheme", ["reciprocal", "non-reciprocal"])
@@ -204,6 +242,34 @@ def test_a_stranger_in_any_training_burst_gets_no_calibration_and_no_forward_bur
     clean = [next(frames) for _ in range(4)]
     assert not any(frame.lost for frame in clean)
     assert sum(frame.calibration for frame in clean) == 3 * (scheme == "reciprocal")
+
+
+@pytest.mark.parametrize("stage", ["reverse", "round_trip", "echo"])
+def test_a_burst_that_is_played_again_on_the_air_gets_no_forward_burst(stage):
+    link = OfdmLink(replace(KEYED, scheme="non-reciprocal"), QUICK, dce.Impairments())
+    recorded, plain = [], link.carry
+
+    def carry(burst):
+        if burst.stage != stage or burst.frame < 1:
+            return plain(burst)
+        recorded.append(burst)
+        return plain(burst.but(samples=recorded[0].samples, seal=recorded[0].seal))
+
+    link.carry = carry
+    _, first, second = link.frames(2)
+    assert "forward" in first.sent and "forward" not in second.sent
+    assert second.lost.startswith(f"the {stage} burst was refused") and not second.lost.endswith(
+        "disturbed"
+    )
+
+
+def test_lr_takes_no_challenge_from_a_notice_of_another_frame(pair):
+    old = pair.tx.notice(Pair().reverse(50), "stale")
+    assert pair.verdict(pair.reverse(1)) == ""
+    pair.restart_tx()
+    assert [pair.verdict(pair.reverse(frame)) for frame in (2, 3)] == ["stale", ""]
+    pair.lr.take(old)
+    assert pair.verdict(pair.reverse(4)) == ""
 
 
 def test_refused_frames_do_not_move_txs_gain_control():
