@@ -10,12 +10,14 @@ import subprocess
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from gnuradio.dce import InputError, RunError
 from gnuradio.dce.cli.commands import campaign, keys
 from gnuradio.dce.cli.flags import read_settings
 from gnuradio.dce.cli.whole_run import WholeRun
+from gnuradio.dce.plots.campaign_report import headline, summary_table
 from gnuradio.dce.scoring.between_runs import CampaignPoint, Run
 from support.command import GR_DCE, gr_dce
 from support.processes import wait_until
@@ -89,9 +91,9 @@ def test_each_repeat_has_every_point_in_an_order_of_its_own_and_rooms_of_its_own
 
 @pytest.mark.slow
 def test_it_goes_on_after_a_failure_and_resumes_after_ctrl_c_at_the_same_place(scripted):
-    words, mishaps = "--sweep gamma=0.1,0.2 --repeats 2 --pause", {1: RunError("<b>no")}
+    words, mishaps = "--sweep gamma=0.1,0.2 --repeats 2 --pause --sounding", {1: RunError("<b>no")}
     done, _ = scripted(words, mishaps | {4: KeyboardInterrupt()}, f"{NASTY}\ndoor\n")
-    assert "the same command resumes" in done.output
+    assert "run 1 of 4: Failed: <b>no" in done.output and "same command resumes" in done.output
     assert [row["error"] for row in rows("o/runs.csv")] == ["<b>no", "", ""]
     with open("o/campaign.jsonl", "a") as journal:
         journal.write('{"key": "cut sh')
@@ -102,8 +104,23 @@ def test_it_goes_on_after_a_failure_and_resumes_after_ctrl_c_at_the_same_place(s
     assert found == [(n, gamma, places[n]) for n in "12" for gamma in ("0.1", "0.2")]
     page = Path("o/report.html").read_text()
     assert "Failed: &lt;b&gt;no" in page and "&lt;script&gt;" in page and "<script" not in page
+    assert page.count("sounding is on") == 1
     assert not scripted(words)[1], "nothing is left to run"
     assert "other settings" in str(scripted(f"{words} --frames 7")[0].exception)
+
+
+@pytest.mark.slow
+def test_the_ans_share_and_a_saved_room_reach_the_runs_and_another_room_does_not_resume(scripted):
+    def save(seed):
+        lr, ur = np.random.default_rng(seed).normal(size=(2, 50, 2, 1, 2)) @ [1, 1j]
+        np.savez("room.npz", lr=lr, ur=ur)
+
+    save(1)
+    words = "--profile secret --codewords 16 --assumed-room room.npz --sweep data_an_share=0.8,0.9"
+    asked = {(s.assumed_room, s.data_an_share) for s in scripted(words)[1]}
+    assert asked == {("room.npz", 0.8), ("room.npz", 0.9)}
+    save(2)
+    assert "other settings" in str(scripted(words)[0].exception)
 
 
 @pytest.mark.parametrize(
@@ -134,6 +151,29 @@ def test_only_tx_and_lr_are_told_of_the_link_key_and_no_report_is(tmp_path, monk
     whole._start(whole.setup, supervisor).poll()
     assert {role for role, setup in told.items() if key in setup.to_json()} == {"tx", "lr"}
     assert "ur" in told and key not in str(campaign._settings(whole))
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [(signal.SIG_DFL, signal.default_int_handler), (signal.SIG_IGN, signal.SIG_IGN)],
+)
+def test_a_closed_terminal_is_taken_as_ctrl_c_but_not_under_nohup(before, after):
+    term, hangup = signal.getsignal(signal.SIGTERM), signal.signal(signal.SIGHUP, before)
+    campaign.end_on_sigterm()
+    signal.signal(signal.SIGTERM, term)
+    assert signal.signal(signal.SIGHUP, hangup) == after
+
+
+def test_a_secret_campaign_leads_with_its_best_rate_and_its_worst_leak():
+    def point(taps, rate, leak):
+        result = {"frames_lr": 9, "ser_lr": 0.1, "ser_ur": 0.9, "secret_bits_per_use": rate}
+        audit = {"secrecy": {"recorded": {"leak_bits_per_use": leak}}}
+        return CampaignPoint({"ur_taps": taps}, [Run("", {}, 1, "", "", "", "", result, audit)], 9)
+
+    points = [point(1, 0.05, 0.7), point(4, 2.8, 0.4)]
+    rate, _, leak, _ = headline(points)
+    assert re.search("2.8 secret bits.*ur_taps = 4", rate) and re.search("0.7 bits.*= 1", leak)
+    assert summary_table(points, 4)[1][1] == [4, 1, "0.1", "0.9", "2.8", "0.4"]
 
 
 def test_an_interval_is_students_between_runs_and_the_best_listener_is_each_runs_own():

@@ -216,10 +216,14 @@ def test_doctor_finds_a_radio_and_measures_its_transport_without_sending(tmp_pat
 def test_the_old_script_rehearses_records_and_gives_json(tmp_path):
     script, file = ROOT / "tests/virtual_usrp/rehearse", ROOT / "examples/testbeds/b210.toml"
     words = ["--frames", "6", "--calibration-frames", "4", "--record", tmp_path, "--json"]
-    done = subprocess.run(
-        [script, file, *words], capture_output=True, text=True, env=os.environ | CACHE
+    (tmp_path / "sitecustomize.py").write_text(
+        "import atexit, os, signal\natexit.register(lambda: os.write(2, b'<%d>' % signal.alarm(0)))"
     )
+    env = os.environ | CACHE | {"PYTHONPATH": str(tmp_path)}
+    done = subprocess.run([script, file, *words], capture_output=True, text=True, env=env)
     assert done.returncode == 0, done.stderr
+    left = [int(seconds) for seconds in re.findall(r"<([1-9]\d*)>", done.stderr)]
+    assert len(left) == 3 and min(left) > 5, "a role that has stopped has time to close its radio"
     result = json.loads(done.stdout)
     assert result["frames"] == 6 and result["ser_ur"] > 0.2 and "b210 front ends" in done.stderr
     assert {facts["product"] for node, facts in result["roles"].items() if node != "air"} == {

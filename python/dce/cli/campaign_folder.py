@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import fcntl
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,17 @@ from .running import faults
 
 _FORMAT, _VERSION = "gr-dce-campaign", 1
 _FIGURE_FILES = [f"{name}.{kind}" for name in FIGURE_NAMES for kind in ("pdf", "png")]
+
+
+def faults_of(run: Run) -> str:
+    """Return all that went wrong in a run, with its radios' warnings."""
+    found = [f"Failed: {run.error}"] * bool(run.error)
+    if lost := run.result.get("frames_lost"):
+        found.append(f"{lost} of {run.result['frames']} frames were lost")
+    counters, roles = (run.result.get(name, {}) for name in ("counters", "roles"))
+    found += [f"{role}: {text}" for role, c in counters.items() if (text := faults(c, role))]
+    found += [text for facts in roles.values() for text in facts.get("warnings", ())]
+    return "; ".join(dict.fromkeys(found))
 
 
 class CampaignFolder:
@@ -70,18 +81,6 @@ class CampaignFolder:
         self._file.append(asdict(run))
         write_files({self.path / "runs.csv": table_bytes([r.row() for r in self.runs])}, True)
 
-    def _faults(self) -> Iterator[tuple[Run, str]]:
-        for run in self._attempts.values():
-            found = [f"Failed: {run.error}"] * bool(run.error)
-            if lost := run.result.get("frames_lost"):
-                found.append(f"{lost} of {run.result['frames']} frames were lost")
-            counters, roles = (run.result.get(name, {}) for name in ("counters", "roles"))
-            found += [
-                f"{role}: {text}" for role, c in counters.items() if (text := faults(c, role))
-            ]
-            found += [text for facts in roles.values() for text in facts.get("warnings", ())]
-            yield from [(run, "; ".join(dict.fromkeys(found)))] * bool(found)
-
     def report(
         self,
         air: str,
@@ -96,7 +95,6 @@ class CampaignFolder:
         files["summary.csv"] = table_bytes(
             [p.settings | p.figures() | {"air": air} for p in points]
         )
-        files["report.html"] = report_page(
-            air, points, charts.values(), self._faults(), settings, remarks
-        )
+        mishaps = [(run, text) for run in self._attempts.values() if (text := faults_of(run))]
+        files["report.html"] = report_page(air, points, charts.values(), mishaps, settings, remarks)
         write_files({self.path / name: content for name, content in files.items()}, True)

@@ -80,8 +80,10 @@ def build_setup(given: Given, testbed: str | None = None, node: str = "", **defa
 
 
 def end_on_sigterm() -> None:
-    """Make SIGTERM unwind as Ctrl-C does, so that children and temporary files go."""
+    """Make SIGTERM and a closed terminal unwind as Ctrl-C does, so that nothing is left behind."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
 
 
 def events(counters: Mapping[str, int]) -> str:

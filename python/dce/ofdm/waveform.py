@@ -22,6 +22,7 @@ _LEAD_GROWTH = 1.5
 # Power may rise this far above P_ave, as the plan shifts it between stages, before a burst is
 # backed off.
 _STAGE_EXCESS_DB = 4.0
+SOUNDING_WARNING = "sounding is on: every frame gives UR its channel in the clear"
 
 
 @dataclass(frozen=True)

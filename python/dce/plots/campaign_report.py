@@ -46,7 +46,7 @@ _COLUMNS = {
 }  # fmt: skip
 _STYLE = """body{font:15px/1.45 system-ui,sans-serif;max-width:80em;margin:2em auto;padding:0 1em}
 table{border-collapse:collapse}td,th{padding:.25em .7em;text-align:left;vertical-align:top;
-border-bottom:1px solid #ccc}td:nth-child(-n+4):not(:last-child){white-space:nowrap}
+border-bottom:1px solid #ccc;white-space:pre-line}td:not(:last-child){white-space:pre}
 img{width:30em;max-width:100%;vertical-align:top}div{overflow-x:auto}
 .air{padding:.6em 1em;background:#ffe9b3;font-weight:bold}.radios{background:#cdeccd}"""
 
@@ -96,7 +96,7 @@ def campaign_charts(points: Sequence[CampaignPoint], label: str, air: str) -> di
 
 
 def summary_table(
-    points: Sequence[CampaignPoint], most: int | None = None
+    points: Sequence[CampaignPoint], most: int | None = None, gap: str = " "
 ) -> tuple[list[str], list[list[Any]]]:
     """Return the columns and rows of at `most` so many figures, each with its 95% interval."""
 
@@ -105,11 +105,13 @@ def summary_table(
             return "-"
         if name.startswith("ser_") and not x.value:
             return f"no error in {point.symbols_heard}"
-        return f"{x.value:.3g}" + f" ({x.low:.3g} to {x.high:.3g})" * (x.high > x.low)
+        return f"{x.value:.3g}" + f"{gap}({x.low:.3g} to {x.high:.3g})" * (x.high > x.low)
 
     def wanted(name: str) -> bool:
         found = [x.value for point in points if (x := point.estimate(name))]
-        return name == "ser_ur_best" or (any(found) if name == "frames_refused" else bool(found))
+        if name == "ser_ur_best" and not found:  # the naive UR's figure never stands alone
+            return not wanted("leak_bits_per_use")
+        return any(found) if name == "frames_refused" else bool(found)
 
     names = [*filter(wanted, _COLUMNS)][:most]
     rows = [[*p.settings.values(), len(p.runs), *(shown(p, n) for n in names)] for p in points]
@@ -118,17 +120,24 @@ def summary_table(
 
 def headline(points: Sequence[CampaignPoint]) -> list[str]:
     """Return what the best listener achieved, and the audit's verdicts."""
+
+    def where(point: CampaignPoint) -> str:
+        return f" at its best point, {named(point.settings)}" * (len(points) > 1)
+
     lines = []
     if audited := [(x.value, p) for p in points if (x := p.estimate("ser_ur_best"))]:
         value, point = min(audited, key=lambda pair: pair[0])
         lr = point.estimate("ser_lr")
-        where = f" at its best point, {named(point.settings)}" * (len(points) > 1)
-        beside = f"; LR has {lr.value:.3g}" if lr else ""
-        lines.append(f"UR's best listener has a symbol error rate of {value:.3g}{where}{beside}.")
+        rest = where(point) + (f"; LR has {lr.value:.3g}" if lr else "")
+        lines.append(f"UR's best listener has a symbol error rate of {value:.3g}{rest}.")
     else:
         lines.append("No listener's error rate was measured, so none is claimed for UR.")
-    if leaks := [x.value for p in points if (x := p.estimate("leak_bits_per_use"))]:
-        learnt = f"{max(leaks):.3g} bits a use on average{' at its best point' * (len(points) > 1)}"
+    if rates := [(x.value, p) for p in points if (x := p.estimate("secret_bits_per_use"))]:
+        value, point = max(rates, key=lambda pair: pair[0])
+        lines.insert(0, f"LR gets {value:.3g} secret bits a use{where(point)}.")
+    if leaks := [(x.value, p) for p in points if (x := p.estimate("leak_bits_per_use"))]:
+        value, point = max(leaks, key=lambda pair: pair[0])
+        learnt = f"{value:.3g} bits a use on average{where(point)}"
         lines.append(f"A genie who knows UR's channel learns {learnt}.")
     verdicts = Counter(run.verdict[0] for point in points for run in point.runs)
     total = verdicts.total()
@@ -173,7 +182,7 @@ def report_page(
         "<h1>Campaign report</h1>",
         *(f"<p>{escape(line)}</p>" for line in headline(points)),
         *(f'<img alt="{name}" src="data:image/svg+xml;base64,{svg}">' for name, svg in images),
-        _table("Summary", *summary_table(points)),
+        _table("Summary", *summary_table(points, gap="\n")),
         "<p>Bars and brackets are 95% intervals between runs, so they cover only what changed"
         " from one repeat to the next. A filled triangle stands where one error would have been."
         " The best listener is the audit's best in each run; the naive UR only copies LR.</p>",

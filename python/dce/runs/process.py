@@ -32,6 +32,8 @@ _TICK_SECONDS = 0.1
 _DRAIN_SECONDS = 1.0
 #: A role that can transmit stops after so long with no word, and is killed after as long again.
 _LEASE_SECONDS = 5
+#: Once its flowgraph has stopped it sends nothing, and may take this long to close its radio.
+_CLOSING_SECONDS = 60
 
 
 @contextlib.contextmanager
@@ -142,7 +144,9 @@ def main(name: str = "", version: str | None = None) -> None:
             threading.Thread(target=_obey, args=(commands, lease, stop), daemon=True).start()
             if lease and stop.wait(_TICK_SECONDS):  # it was given up while its radio came up
                 return
-            tell(run_role(role, lambda status: tell(status | host), stop) | host)
+            last = run_role(role, lambda status: tell(status | host), stop)
+            signal.alarm(_CLOSING_SECONDS if lease else 0)
+            tell(last | host)
             files = [open(path, "rb") for path in (Path(folder).iterdir() if folder else ())]  # noqa: SIM115
             stack.close()  # nothing is left behind, however the transfer ends
             send_files(files, out.buffer)  # type: ignore[attr-defined]

@@ -15,7 +15,7 @@ import pmt
 from ...core.linalg import Array
 from ...core.scenario import Scenario
 from ...ofdm.modulator import Modulator
-from ...ofdm.waveform import LeadTime, Waveform
+from ...ofdm.waveform import SOUNDING_WARNING, LeadTime, Waveform
 from ...protocol.burst import Burst
 from ...protocol.instant import Instant
 from ..framework import runtime
@@ -126,7 +126,7 @@ class burst_transmitter(StreamBlock):
             self._ring, self._flush = ring_samples(self.waveform), _FLUSH
         self._queue = deque(self.unconfirmed)  # a stop may have cut them; virtual time has waited
         if self.waveform.sounding and self.node == "tx":
-            runtime.log("warning: sounding is on: every frame gives UR its channel in the clear")
+            runtime.log(f"warning: {SOUNDING_WARNING}")
 
     @property
     def lead_time(self) -> float:

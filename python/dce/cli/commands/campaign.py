@@ -21,7 +21,7 @@ from ...core.randomness import Randomness
 from ...core.scenario import Scenario
 from ...formats.point import POINT_OPTIONS, Point
 from ...formats.radio import Radio
-from ...ofdm.waveform import Waveform
+from ...ofdm.waveform import SOUNDING_WARNING, Waveform
 from ...plots.campaign_report import AIRS, headline, named, summary_table
 from ...protocol.data_phase import label_shape
 from ...replay.playback import Recording
@@ -32,7 +32,7 @@ from ...sim.audit import AuditSettings
 from ...sim.audit.sampled import audit_recording
 from ...sim.eavesdroppers import built_in
 from ...sim.jobs.axes import combinations, parse_axes
-from ..campaign_folder import CampaignFolder
+from ..campaign_folder import CampaignFolder, faults_of
 from ..flags import Given, json_option, read_settings, settings_options
 from ..output import note, print_json, print_table
 from ..running import end_on_sigterm, live_status
@@ -70,6 +70,8 @@ def _points(
             whole = WholeRun.of(testbed, {**stated, **swept}, on)
         except InputError as error:
             raise InputError(f"at {named(swept)}: {error}" if swept else str(error)) from None
+        if whole.setup.ofdm and whole.setup.waveform.sounding:
+            note(SOUNDING_WARNING, "warning")
         text = json.dumps(_settings(whole), sort_keys=True)
         points[hashlib.sha256(text.encode()).hexdigest()[:16]] = swept, whole
     return points
@@ -84,7 +86,6 @@ def _measure(whole: WholeRun, run: Run, folder: Path, title: str) -> Run:
         with live_status(title, options.frames) as show:
             return replace(run, result=whole.run(show, folder))
     except (InputError, RunError) as error:
-        note(f"{title} failed: {error}", "warning")
         return replace(run, error=str(error))
     finally:
         for path in folder.glob("tx.sigmf-*"):  # Tx hears its own AN, and this folder gets shared
@@ -110,9 +111,10 @@ def _run_all(points: Mapping[str, Any], out: CampaignFolder, repeats: int, pause
             title = f"run {number} of {total}"
             note(named(swept | {"repeat": repeat}), title)
             now = datetime.now(timezone.utc).isoformat(timespec="milliseconds")
-            out.keep(
-                _measure(whole, Run(key, swept, repeat, place, now, folder.name), folder, title)
-            )
+            run = _measure(whole, Run(key, swept, repeat, place, now, folder.name), folder, title)
+            out.keep(run)
+            if faults := faults_of(run):  # the roles' own messages go to their logs
+                note(f"{title}: {faults}", "warning")
 
 
 def _audit_all(out: CampaignFolder) -> None:
