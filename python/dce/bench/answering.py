@@ -20,13 +20,14 @@ from ..core.linalg import Array
 from ..core.scenario import Scenario
 from ..ofdm.demodulator import Demodulator
 from ..ofdm.waveform import Waveform, stage_slots
-from .feeding import fed_role, record
+from .feeding import fed_role, payload_for, record
 from .schedule import Answer
 
 ANSWER_SECONDS = 30
 PAUSE_SECONDS = 0.004
 #: The part of the pilot that is offered last, as if it were the last packet from a radio.
 LAST_PACKET = 256
+_STEP = 8  # samples: how closely the moment is found at which a burst can be detected
 _TIMESPEC = struct.Struct("ll")
 _MOST_ITEMS = 1 << 14  # of one datagram
 
@@ -109,17 +110,19 @@ def timed_answer(feeder: Feeder, sink: StampingSink, samples: Array, length: int
 
 def _cuts(scenario: Scenario, waveform: Waveform, stream: Array) -> list[tuple[int, int, int, int]]:
     """Each burst's start, where it is found, how long after its end, and its answer's length."""
-    receiver, step = Demodulator(scenario, waveform, "tx", lambda *_: None), 64
+    scout, receiver = (Demodulator(scenario, waveform, "tx", lambda *_: None) for _ in range(2))
     cuts: list[tuple[int, int, int, int]] = []
-    for end in range(step, stream.shape[1], step):
-        for heard in receiver.feed(list(stream[:, end - step : end])):
-            last = scenario.reciprocal or heard.burst.stage == "echo"
-            stage = "forward" if last else "round_trip"
-            if scenario.link_key and not cuts:  # LR's greeting
-                stage = "notice"
-            slots = stage_slots(scenario, stage, True, waveform.sounding, bool(scenario.link_key))
-            wait = max(end - heard.capture.start - heard.capture.length, 0)
-            cuts.append((heard.capture.start, end, wait, waveform.burst_samples(slots)))
+    for heard in scout.feed(list(stream)):
+        found = end = heard.capture.start + heard.capture.length
+        while not receiver.feed(list(stream[:, receiver.position : found])):
+            if (found := found + _STEP) > stream.shape[1]:
+                return cuts
+        last = scenario.reciprocal or heard.burst.stage == "echo"
+        stage = "forward" if last else "round_trip"
+        if scenario.link_key and not cuts:  # LR's greeting
+            stage = "notice"
+        slots = stage_slots(scenario, stage, True, waveform.sounding, bool(scenario.link_key))
+        cuts.append((heard.capture.start, found, found - end, waveform.burst_samples(slots)))
     return cuts
 
 
@@ -127,11 +130,10 @@ def answers(
     scenario: Scenario,
     waveform: Waveform,
     frames: int,
-    moving: bool = False,
+    room: str = "new",
     at_once: bool = False,
     realtime: bool = False,
     seeded: bool = False,
-    still: bool = False,
 ) -> Generator[Answer, None, None]:
     """Run Tx's flowgraph, and yield the times of each forward burst.
 
@@ -139,11 +141,13 @@ def answers(
     Those are its last packet, or with `at_once` all of it, so that Tx has had no head start.
     Samples that detection needs after that burst's end are added at the waveform's rate.
     With a link key Tx must be `seeded`, or it would refuse the recorded pilots as replays.
+    In the secret profile the frames carry bytes, which LR acknowledges.
     """
-    stream = record(scenario, waveform, frames, ["tx"], moving, still)["tx"]
+    payload = payload_for(scenario, frames)
+    stream = record(scenario, waveform, frames, ["tx"], room, payload)["tx"]
     cuts, previous = _cuts(scenario, waveform, stream), 0
     feeder, sink = Feeder(scenario), StampingSink(scenario.nt)
-    role = fed_role(scenario, waveform, "tx", feeder, sink, seeded)
+    role = fed_role(scenario, waveform, "tx", feeder, sink, seeded, payload)
     if realtime:
         at_real_time_priority(role.start)
     else:

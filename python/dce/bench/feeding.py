@@ -13,19 +13,31 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from ..blocks.radio.burst_receiver import burst_receiver
+from ..blocks.roles.transmitter import transmitter
+from ..blocks.steps.secret_encoder import secret_encoder
+from ..coding.stream import SendingEnd
 from ..core.errors import RunError
 from ..core.linalg import Array
 from ..core.scenario import Scenario
+from ..core.secrecy.layout import MAX_MESSAGE_BYTES
 from ..ofdm.waveform import Waveform, frame_samples
+from ..protocol.profiles.profile import profile_of
 from ..rooms.impairments import Impairments
 from ..runs.graphs import Role
 from ..runs.links import Link, sample_link
 from ..runs.setup import RunOptions, Setup
-from ..sim.links.ofdm_link import OfdmLink
+from ..sim.links.ofdm_link import OfdmLink, frames_with_bytes
 
 _LARGE_BUFFER = 1 << 17
-_DOPPLER_PERIOD = 0.05
+#: The Doppler shift times the frame period. A room that is "new" has a new channel in each frame.
+ROOMS = {"new": 0.0, "still": 0.0, "slow": 0.005, "moving": 0.05}
 _SEED = 1
+
+
+def payload_for(scenario: Scenario, frames: int) -> bytes:
+    """Return more bytes than `frames` secret frames can carry, or none for another profile."""
+    sends = profile_of(scenario).data_phase.delivers and scenario.codewords
+    return bytes(frames * MAX_MESSAGE_BYTES) if sends else b""
 
 
 def record(
@@ -33,26 +45,26 @@ def record(
     waveform: Waveform,
     frames: int,
     nodes: Sequence[str],
-    moving: bool = False,
-    still: bool = False,
+    room: str = "new",
+    payload: bytes = b"",
 ) -> dict[str, Array]:
     """Return what each node hears, (antennas, time), in a run with no calibration frames.
 
-    If the room is `moving`, Tx has to predict the channel and the receivers have to track it.
-    If it is `still`, the channel never changes. Otherwise each frame has a new one.
+    `room` is one of `ROOMS`. If it moves, Tx has to predict the channel and the receivers have to
+    track it. With a `payload`, Tx sends it and LR acknowledges it.
     """
-    doppler = moving * _DOPPLER_PERIOD * waveform.sample_rate / frame_samples(scenario, waveform)
+    doppler = ROOMS[room] * waveform.sample_rate / frame_samples(scenario, waveform)
     link = OfdmLink(
         replace(scenario, seed=_SEED),
         replace(waveform, calibration=False),
         Impairments(
             cfo_hz=waveform.sample_rate / waveform.fft_size / 16,
             doppler_hz=doppler,
-            fading="static" if still else "block",
+            fading="static" if room == "still" else "block",
         ),
     )
     link.streams = {node: [] for node in nodes}
-    for _ in link.frames(frames + 1):
+    for _ in frames_with_bytes(link, payload, frames + 1) if payload else link.frames(frames + 1):
         pass
     return {
         node: np.concatenate(parts, axis=1)[:, : frames * link.period]
@@ -150,13 +162,32 @@ def copy_cost(memory: Memory) -> Cost:
     return _cost(top, memory, copy, "work")
 
 
+class _RecordedEncoder(secret_encoder):
+    """Gives its transfer the name that the recorded LR acknowledges."""
+
+    def _new_stream(self) -> SendingEnd:
+        return SendingEnd(seed=_SEED)
+
+
 def fed_role(
-    scenario: Scenario, waveform: Waveform, node: str, source: Any, sink: Any, seeded: bool = False
+    scenario: Scenario,
+    waveform: Waveform,
+    node: str,
+    source: Any,
+    sink: Any,
+    seeded: bool = False,
+    payload: bytes = b"",
 ) -> Role:
     """Return a role between `source` and `sink`.
 
     Its secrets come from the operating system or, if `seeded`, are those that `record` had.
+    `payload` must be the recording's.
     """
+
+    class Sending(Role):
+        def _transmitter(self, calibrate_only: bool) -> transmitter:
+            encoder = _RecordedEncoder(setup.scenario, payload)
+            return transmitter(setup.scenario, setup.waveform, encoder=encoder)
 
     def link(top: gr.top_block, setup: Setup, name: str) -> Link:
         attached = sample_link(top, setup, name, source, sink if name != "ur" else None)
@@ -169,7 +200,7 @@ def fed_role(
         RunOptions(link="ofdm"),
         replace(waveform, calibration=False),
     )
-    return Role(setup, node, link)
+    return (Sending if payload else Role)(setup, node, link)
 
 
 def role_cost(

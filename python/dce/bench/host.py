@@ -24,13 +24,13 @@ def host_costs(scenario: Scenario, waveform: Waveform, nodes: Sequence[str]) -> 
     period = frame_samples(scenario, dense)
     frames = min(max(_SAMPLES // period, _FEWEST_FRAMES), _MOST_FRAMES)
     a_frame, a_sample = {}, {}
-    for node, stream in record(scenario, dense, frames, nodes, moving=True).items():
+    for node, stream in record(scenario, dense, frames, nodes, "moving").items():
         busy = Memory(stream)
         idle = Memory(Randomness(1).normal((antennas(scenario, node), _IDLE_SAMPLES), 1e-4))
         runs = [role_cost(scenario, dense, node, busy, frames).steady for _ in range(2)]
         a_frame[node] = min(runs) * period
         a_sample[node] = role_cost(scenario, sparse, node, idle, 0).steady
     # A radio's packet may hold a whole pilot.
-    answered = answers(scenario, dense, frames + 1, moving=True, at_once=True)
+    answered = answers(scenario, dense, frames + 1, "moving", at_once=True)
     timed = list(answered)[1:] if "tx" in nodes else []
     return HostCosts(a_frame, a_sample, timed)

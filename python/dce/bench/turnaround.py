@@ -24,17 +24,20 @@ from .answering import ANSWER_SECONDS, LAST_PACKET, PAUSE_SECONDS, answers, at_r
 from .floor import floor_answers
 from .schedule import Answer
 
-_ROUNDS = 5
+_MOST_ROUNDS = 20  # short ones, so that the host's drift meets all cases alike
 _UNTIMED = 2  # the first frames exchange greetings and build tables
 _SENDING_RATE = 5e6
 _ONE_PACKET, _FLOOR, _KEYED = ", pilot in one packet", ", the floor", ", seeded, link key"
 #: Each case's profile and its keywords for `answers`, by the ending of its rows' names.
-_CASES = {
+_CASES: dict[str, tuple[str, dict[str, Any]]] = {
     "": ("hardened", {}),
-    ", moving": ("hardened", {"moving": True}),
+    ", moving": ("hardened", {"room": "moving"}),
     ", secret": ("secret", {}),
-    ", still": ("hardened", {"still": True}),
-    ", secret, still": ("secret", {"still": True}),
+    ", secret, moving": ("secret", {"room": "moving"}),
+    ", still": ("hardened", {"room": "still"}),
+    ", secret, still": ("secret", {"room": "still"}),
+    ", slow": ("hardened", {"room": "slow"}),
+    ", secret, slow": ("secret", {"room": "slow"}),
     ", seeded": ("hardened", {"seeded": True}),
     _KEYED: ("hardened", {"seeded": True}),
     _ONE_PACKET: ("hardened", {"at_once": True}),
@@ -44,6 +47,7 @@ _REAL_TIME = {", one packet, real-time priority": ("hardened", {"at_once": True,
 _RATIOS = {
     "last_sample_over_floor": (_ONE_PACKET, _FLOOR),
     "secret_over_hardened": (", secret, still", ", still"),
+    "secret_over_hardened_slowly_moving": (", secret, slow", ", slow"),
     "keyed_over_keyless": (_KEYED, ", seeded"),
 }
 
@@ -95,7 +99,9 @@ def _rows(suffix: str, rounds: list[list[Answer]], stock: Any) -> list[dict[str,
 
 
 def turnaround(settings: BenchSettings) -> Table:
-    waveform, count = Waveform(), max(1, round(500 * settings.size / _ROUNDS))
+    frames = max(2, round(500 * settings.size))
+    turns = min(frames, _MOST_ROUNDS)
+    waveform, count = Waveform(), frames // turns
     message = pmt.cons(pmt.make_dict(), pmt.make_c32vector(8 * waveform.used, 0))
     rounds: dict[str, list[list[Answer]]] = defaultdict(list)
     stock = []
@@ -105,10 +111,10 @@ def turnaround(settings: BenchSettings) -> Table:
         runs = {_FLOOR: floor_answers()}
         for name, (profile, how) in cases.items():
             scenario = Scenario(profile=profile, link_key=key if name == _KEYED else "")
-            runs[name] = answers(scenario, waveform, _ROUNDS * count + _UNTIMED, **how)
+            runs[name] = answers(scenario, waveform, turns * count + _UNTIMED, **how)
         for each in runs.values():
             list(itertools.islice(stack.enter_context(contextlib.closing(each)), _UNTIMED))
-        for _ in range(_ROUNDS):
+        for _ in range(turns):
             for name, each in runs.items():
                 rounds[name].append(list(itertools.islice(each, count)))
             stock.append(_stock_round_trips(Scenario(), message, count))
@@ -117,15 +123,16 @@ def turnaround(settings: BenchSettings) -> Table:
     figures = {key: last[case] / last[peer] for key, (case, peer) in _RATIOS.items()}
     figures["lead_time_ms"] = rows[_ONE_PACKET][1]["lead_time_ms"]
     return Table(
-        f"From the end of the reverse pilot to the forward burst, {_ROUNDS * count} frames",
+        f"From the end of the reverse pilot to the forward burst, {turns * count} frames",
         [*itertools.chain(*rows.values()), _row("stock ZMQ round trip", stock, stock)],
         (
             "The turnaround ends when the burst's first samples reach a stock sink.",
-            "Unless the room is still or moving, each frame has a new channel.",
+            "Unless the room is still, slow or moving, each frame has a new channel.",
+            "The secret profile's frames carry bytes.",
             "A burst's slack is the least time by which a later piece is early at 5 MS/s.",
             f"The pilot's last packet has {LAST_PACKET} samples. Tx has had time for the others.",
             "At the lead time, 99 bursts in 100 are wholly on time at 5 MS/s, before transport.",
-            f"The spread is the distance between the quartiles of {_ROUNDS} rounds' ratios.",
+            f"The spread is the distance between the quartiles of {turns} rounds' ratios.",
             "The floor and the lead time under the table are for a pilot in one packet.",
         ),
         figures,

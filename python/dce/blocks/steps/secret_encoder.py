@@ -36,7 +36,7 @@ class secret_encoder(Block):
     def __init__(self, scenario: Scenario, message: bytes = b"") -> None:
         super().__init__(scenario)
         secret_phase(scenario)
-        self._stream = SendingEnd()
+        self._stream = self._new_stream()
         self._filler, self._input = FrameFiller(self._stream), ByteInput(self, self._stream)
         self._last_frame = -1
         #: The frames in a row in which waiting bytes could not be sent, and the latest reason.
@@ -46,6 +46,9 @@ class secret_encoder(Block):
         if message:
             self._stream.write(message.encode() if isinstance(message, str) else bytes(message))
             self._stream.close()
+
+    def _new_stream(self) -> SendingEnd:
+        return SendingEnd()
 
     @property
     def delivered(self) -> bool:
