@@ -1,5 +1,7 @@
 """IEEE 802.11's LDPC codes: their tables, their published error rates, and whole frames."""
 
+import zlib
+
 import numpy as np
 import pytest
 from gnuradio.dce.coding.codeword import FrameCode
@@ -38,6 +40,12 @@ def test_every_block_meets_the_parity_checks(length, rate):
     assert block[code.spare.stop :].any() and not (checks @ block % 2).any()
 
 
+def test_the_tables_are_the_twelve_of_the_standard():
+    """The tables in github.com/tavildar/LDPC have this CRC too."""
+    shifts = np.vstack([base_matrix(*code) for code in sorted(SHIFTS)])
+    assert zlib.crc32(shifts.astype(np.int8).tobytes()) == 0x1508787B
+
+
 def test_blocks_side_by_side_meet_the_parity_checks():
     code = LdpcCode(9000, "2/3")
     assert not (parity_checks(1944, "2/3") @ code.codewords(word_of(code)) % 2).any()
@@ -60,6 +68,7 @@ def test_any_size_has_the_full_rate_and_mends_erasures(rate, size):
         (648, "5/6", 3.5, 0.0748),
         (1944, "2/3", 2.0, 0.14),  # github.com/tavildar/LDPC: flooding sum-product, 20 passes
         (1944, "3/4", 2.5, 0.16),
+        (1944, "1/2", 1.25, 0.23),
     ],
 )
 def test_blocks_fail_no_more_than_published_with_a_tenth_of_a_db_more(
