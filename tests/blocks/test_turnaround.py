@@ -1,5 +1,6 @@
 """What Tx's short cuts must keep: direct calls, and work that is done ahead."""
 
+import pickle
 import traceback
 import weakref
 from copy import copy
@@ -248,3 +249,9 @@ def test_new_settings_are_planned_for_before_any_frame_can_meet_them(monkeypatch
     monkeypatch.setattr(block, "plan_ahead", lambda new: seen.append((new, block.scenario)))
     block.set_scenario(quieter := replace(HARDENED, p_ave_db=22))
     assert seen[0] == (quieter, HARDENED) and block.scenario == quieter
+
+
+def test_a_scenario_from_another_process_finds_the_plan_that_was_made_here():
+    theirs = dce.Scenario(gamma=0.04)
+    vars(theirs)["_hash"] = 7  # each process hashes text in its own way
+    assert dce.plan(pickle.loads(pickle.dumps(theirs))) is dce.plan(dce.Scenario(gamma=0.04))

@@ -20,6 +20,7 @@ import pytest
 from gnuradio.dce import InputError, Scenario
 from gnuradio.dce.blocks.framework.pdu import from_pdu, to_pdu
 from gnuradio.dce.cli.flags import Given, read_scenario_file
+from gnuradio.dce.core.facts import write_facts
 from gnuradio.dce.formats import wire
 from gnuradio.dce.formats.calibration_file import load_calibration
 from gnuradio.dce.formats.testbed import read_testbed
@@ -125,9 +126,8 @@ def test_a_receiver_with_any_metadata_from_the_wire(changes):
 )
 def test_headers_survive_modulation(stage, frame, backoff, level):
     name = {"echo": "gain", "forward": "data_power"}.get(stage, "energy")
-    raw = header.pack(
-        header.Header(Burst(frame, stage, extra={name: level, "pilot_rank": 4}), backoff), HARDENED
-    )
+    burst = Burst.from_facts(frame, stage, FORWARD.samples, write_facts(FORWARD) | {name: level})
+    raw = header.pack(header.Header(burst, backoff), HARDENED)
     back = header.unpack(header.from_points(header.to_points(raw, 288)), HARDENED)
     assert (back.burst.stage, back.burst.frame, back.backoff) == (stage, frame, backoff)
     assert back.burst.meta()[name] == pytest.approx(level, rel=2e-3)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from .errors import InputError
@@ -126,6 +127,18 @@ class Scenario(Settings):
         super().__post_init__()
         self._check_sizes()
         PROFILES.get(self.profile).check(self)
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(tuple(getattr(self, name) for name in self.options()))
+
+    def __hash__(self) -> int:
+        """A scenario is the key of many tables, and is looked up dozens of times a frame."""
+        return self._hash
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the hash, since another process hashes text differently."""
+        return {name: value for name, value in vars(self).items() if name != "_hash"}
 
     def _check_sizes(self) -> None:
         if self.nt <= self.nl_total:

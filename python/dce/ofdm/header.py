@@ -20,7 +20,7 @@ from ..core.randomness import public_bytes
 from ..core.scenario import Scenario
 from ..core.secrecy.layout import CODE_RATES, MAX_BEAMS, STORED_RATES, SYMBOL_BITS, Coding
 from ..protocol.burst import SENDERS, Burst, BurstError, no_samples
-from ..protocol.burst_types import AirBurst, Feedback, ForwardBurst
+from ..protocol.burst_types import AirBurst, EchoBurst, Feedback, ForwardBurst
 from ..protocol.guard.seal import coded_level, level_code, seal_of, sealed_burst
 
 #: Version 2 adds LR's feedback and a coded frame's format. Version 3 has the same fields, with
@@ -31,11 +31,11 @@ _FLAGS = ("data", "sounding", "payload")
 #: From version 3, the flags of a training burst whose head is followed by a seal, and of a notice.
 _SEALED, _NOTICE = 4, 1
 _DISTORTED = 2  # a flag of LR's bursts. It only chooses Tx's advice, so no seal covers it.
-# Version, stage and flags; run; frame; digest; one setting; back-off; rank; rotation; levels.
-_FIELDS = struct.Struct("<BHIHHBB2e7H")
+# Version, stage and flags; run; frame; digest; one setting; back-off. Then rank; rotation; levels.
+_HEAD, _FIELDS = struct.Struct("<BHIHHB"), struct.Struct("<B2e7H")
 # From version 2, a reverse burst has after its back-off: flags, two levels, the leak, and the ack.
-_HEAD, _FEEDBACK = struct.Struct("<BHIHHB"), struct.Struct(f"<B3H{ACK_BYTES}s")
-HEADER_BYTES = _FIELDS.size + 4
+_FEEDBACK = struct.Struct(f"<B3H{ACK_BYTES}s")
+HEADER_BYTES = _HEAD.size + _FIELDS.size + 4
 #: QPSK points that the header takes at least: each is sent twice, on different subcarriers.
 CODED_POINTS = 2 * 4 * HEADER_BYTES
 
@@ -89,35 +89,36 @@ def _with_crc(body: bytes) -> bytes:
 
 def pack(header: Header, scenario: Scenario) -> bytes:
     """Return the header's bytes, with their CRC."""
-    burst, info, (digest, settings) = header.burst, header.burst.meta(), _digests(scenario)
-    which = info["run"] & 0xFFFF, burst.frame, digest, settings[burst.frame % len(settings)]
-    distorted = _DISTORTED * (SENDERS[burst.stage] == "lr" and bool(info.get("distorted")))
-    if "seal" in info or burst.stage == "notice":
+    burst, context, (digest, settings) = header.burst, header.burst.context, _digests(scenario)
+    which = context.run & 0xFFFF, burst.frame, digest, settings[burst.frame % len(settings)]
+    flags = _DISTORTED * (SENDERS[burst.stage] == "lr" and bool(context.distorted))
+    if burst.seal is not None or burst.stage == "notice":
         kind = 1 << 3 | _NOTICE if burst.stage == "notice" else _STAGES[:3].index(burst.stage) << 3
-        head = _HEAD.pack(3 << 5 | kind | _SEALED | distorted, *which, header.backoff)
+        head = _HEAD.pack(3 << 5 | kind | _SEALED | flags, *which, header.backoff)
         return _with_crc(head + seal_of(burst))
-    feedback = burst.stage == "reverse" and ("leak" in info or "ack" in info)
-    coding = burst.coding if isinstance(burst, ForwardBurst) else None
-    version = coding.frame_version + 1 if coding else 1 + feedback + (feedback and "ack" in info)
-    first = version << 5 | _STAGES.index(burst.stage) << 3
-    first |= sum(bool(info.get(name)) << place for place, name in enumerate(_FLAGS))
-    first |= bool(info.get("mixed")) | distorted  # only an echo is mixed
-    levels = [level_code(info.get(name, 0.0)) for name in _LEVELS[burst.stage]]
-    rank = int(info.get("pilot_rank", 0))
-    if coding:  # its pilot has full rank and no fresh AN, which frees two fields
-        rank = _MODES.index((coding.beams, coding.bits_per_symbol, coding.code_rate))
-        levels[_MESSAGE_BYTES] = coding.message_bytes
-    body = _FIELDS.pack(
-        first, *which, header.backoff, rank,
-        info.get("rotation_real", 1.0), info.get("rotation_imag", 0.0),
-        *levels, *[0] * (7 - len(levels)),
-    )  # fmt: skip
-    if feedback:
-        has, ack = ("leak" in info) | ("ack" in info) << 1, bytes.fromhex(info.get("ack", ""))
-        body = body[: _HEAD.size] + _FEEDBACK.pack(
-            has, *levels, level_code(info.get("leak", 0)), ack
+    noise, *names = _LEVELS[burst.stage]
+    holder = burst.levels if isinstance(burst, ForwardBurst) else burst
+    values = getattr(context, noise) or 0.0, *(getattr(holder, name) for name in names)
+    levels, version, told = [level_code(value) for value in values], 1, burst.feedback
+    if isinstance(burst, ForwardBurst):
+        flags |= sum(bool(getattr(burst, name)) << place for place, name in enumerate(_FLAGS))
+        rank, turn = burst.levels.pilot_rank, complex(burst.levels.rotation)
+        if (
+            coding := burst.coding
+        ):  # its pilot has full rank and no fresh AN, which frees two fields
+            rank = _MODES.index((coding.beams, coding.bits_per_symbol, coding.code_rate))
+            levels[_MESSAGE_BYTES], version = coding.message_bytes, coding.frame_version + 1
+        rest = _FIELDS.pack(rank, turn.real, turn.imag, *levels)
+    elif burst.stage == "reverse" and (has := (told.leak is not None) | bool(told.ack) << 1):
+        rest = _FEEDBACK.pack(
+            has, *levels, level_code(told.leak or 0), bytes.fromhex(told.ack or "")
         )
-    return _with_crc(body)
+        version = 3 if told.ack else 2
+    else:
+        flags |= isinstance(burst, EchoBurst) and bool(burst.mixed)
+        rest = _FIELDS.pack(0, 1.0, 0.0, *levels, *[0] * 5)
+    first = version << 5 | _STAGES.index(burst.stage) << 3 | flags
+    return _with_crc(_HEAD.pack(first, *which, header.backoff) + rest)
 
 
 def is_intact(raw: bytes) -> bool:
@@ -133,7 +134,8 @@ def unpack(raw: bytes, scenario: Scenario, answering: bool = False) -> Header:
     body = raw[:-4]
     if not is_intact(raw):
         raise BurstError("the header's CRC does not match")
-    first, run, frame, digest, setting, backoff, rank, real, imag, *codes = _FIELDS.unpack(body)
+    first, run, frame, digest, setting, backoff = _HEAD.unpack_from(body)
+    rank, real, imag, *codes = _FIELDS.unpack_from(body, _HEAD.size)
     if not 1 <= (version := first >> 5) <= VERSION:
         raise PeerMismatch(f"the peer's header version is {version} and ours is {VERSION}")
     ours, settings = _digests(scenario)
@@ -151,7 +153,9 @@ def unpack(raw: bytes, scenario: Scenario, answering: bool = False) -> Header:
     if version > 2 and stage != "forward" and first & _SEALED:
         stage = "notice" if stage == "round_trip" and first & _NOTICE else stage
         sealed = sealed_burst(stage, run, frame, body[_HEAD.size :])
-        return Header(sealed.but(context=replace(sealed.context, distorted=distorted)), backoff)
+        if distorted:
+            sealed = sealed.but(context=replace(sealed.context, distorted=True))
+        return Header(sealed, backoff)
     info: dict[str, Any] = {"run": run} | ({"distorted": True} if distorted else {})
     if stage == "reverse" and version > 1:
         has, *codes, leak, ack = _FEEDBACK.unpack_from(body, _HEAD.size)

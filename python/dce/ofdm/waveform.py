@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..core.errors import InputError
 from ..core.options import Settings, option
@@ -83,39 +84,39 @@ class Waveform(Settings):
     def samples(self, seconds: float) -> int:
         return round(seconds * self.sample_rate)
 
-    @property
+    @cached_property
     def prefix_size(self) -> int:
         return self.prefix or self.fft_size // 4
 
-    @property
+    @cached_property
     def used(self) -> int:
         """The number of DCE subcarriers: the batch of this link's bursts."""
         return self.subcarriers or self.fft_size * 3 // 4
 
-    @property
+    @cached_property
     def symbol(self) -> int:
         """Samples of a symbol with its prefix."""
         return self.fft_size + self.prefix_size
 
-    @property
+    @cached_property
     def guard(self) -> int:
         return max(16, self.samples(self.guard_time))
 
-    @property
+    @cached_property
     def quiet(self) -> int:
         """Samples of silence that must come before a burst."""
         return 8 * self.fft_size
 
-    @property
+    @cached_property
     def short_field(self) -> int:
         return SHORT_HALVES * self.fft_size // 2
 
-    @property
+    @cached_property
     def head_symbols(self) -> int:
         """Symbols of the long training field and the header."""
         return LONG_SYMBOLS + math.ceil(CODED_POINTS / self.used)
 
-    @property
+    @cached_property
     def first_copy_symbols(self) -> int:
         """Symbols of the long training field and the first of the header's two copies."""
         return LONG_SYMBOLS + math.ceil(CODED_POINTS / 2 / self.used)

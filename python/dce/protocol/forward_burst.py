@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -76,6 +77,10 @@ def soft_symbols(
     return soft[0] if len(soft) == 1 else np.concatenate(soft)
 
 
+#: What UR has measured of each living burst, by scenario. Its estimator and decoder both ask.
+_MEASURED: WeakKeyDictionary[ForwardBurst, dict[Scenario, float | None]] = WeakKeyDictionary()
+
+
 @dataclass(frozen=True)
 class Receiver:
     """LR, or a UR who does just what LR does. `node` is "lr" or "ur"."""
@@ -104,8 +109,9 @@ class Receiver:
         s, heard = self.scenario, self.heard
         if heard is None or not heard.context.on_subcarriers:
             return s.var_g
-        found = self._measured(heard)
-        if found is None or not np.isfinite(found):
+        if s not in (known := _MEASURED.setdefault(heard, {})):
+            known[s] = self._measured(heard)
+        if (found := known[s]) is None or not np.isfinite(found):
             found = self.forward.tx_error / s.var_hd * s.var_g
         return min(max(found, 0.0), s.var_g)
 

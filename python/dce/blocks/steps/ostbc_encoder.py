@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from ...coding.packets import PacketQueue, Packets
 from ...core.data import qam
 from ...core.data.ostbc import code_for
@@ -75,7 +73,7 @@ class ostbc_encoder(Block):
         made, labels = self._ahead.take(self._key(pilot, piece), lambda: self._filled(pilot, piece))
         made.samples[: len(own)] = own
         facts = {name: getattr(made, name) for name in ("samples", "levels", "payload", "coding")}
-        self.publish("out", replace(pilot, **facts))
+        self.publish("out", pilot.but(**facts))
         if labels is not None:
             self._input.make_room()
             points = qam.modulate(labels, code_for(s).bits)

@@ -24,12 +24,14 @@ class LinkKey:
     """HMAC-SHA-256 under a key that is derived from a key file's secret."""
 
     def __init__(self, path: str) -> None:
-        self._key = hmac.digest(read_keys(path)[1], b"gr-dce link key 1", "sha256")
+        key = hmac.digest(read_keys(path)[1], b"gr-dce link key 1", "sha256")
+        self._keyed = hmac.new(key, digestmod="sha256")  # a copy is quicker than a new one
         self._ahead: MadeAhead[Array] = MadeAhead()
 
     def _digest(self, purpose: int, burst: Burst, more: bytes) -> bytes:
         name = _FRAME.pack(purpose, burst.stage.encode(), burst.context.run & 0xFFFF, burst.frame)
-        return hmac.digest(self._key, name + more, "sha256")
+        (code := self._keyed.copy()).update(name + more)
+        return code.digest()
 
     def tag(self, burst: Burst, challenge: bytes, content: bytes) -> bytes:
         """Return the tag that binds `content` to a burst's stage and frame, and to `challenge`."""

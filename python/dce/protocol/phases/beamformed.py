@@ -71,6 +71,7 @@ def _known(s: Scenario, burst: Burst, coding: Coding) -> Batch:
     return known_symbols(known_slots(s), coding.beams, len(layout_of(s, burst).frequencies))
 
 
+@lru_cache(maxsize=64)
 def _shared(s: Scenario, levels: Forward, an_share: float) -> Forward:
     power = from_db(s.p_ave_db)
     return replace(levels, data_power=power * (1 - an_share), data_an_power=power * an_share)
@@ -108,7 +109,7 @@ class BeamformedPhase(Phase):
 
     def announce(self, s: Scenario, pilot: ForwardBurst, rate: SecretRate) -> ForwardBurst:
         """Return `pilot` with the coding and the levels of `rate`."""
-        return replace(pilot, coding=rate.coding, levels=_shared(s, pilot.levels, rate.an_share))
+        return pilot.but(coding=rate.coding, levels=_shared(s, pilot.levels, rate.an_share))
 
     def with_points(self, s: Scenario, announced: ForwardBurst, points: Batch) -> ForwardBurst:
         """Return the `announced` pilot followed by a word's `points` and the known slots."""
@@ -119,7 +120,7 @@ class BeamformedPhase(Phase):
         samples[slots:, : coding.beams] = symbols * math.sqrt(
             announced.levels.data_power / coding.beams
         )
-        return replace(announced, samples=samples)
+        return announced.but(samples=samples)
 
     def append(
         self, s: Scenario, pilot: ForwardBurst, labels: Array | None, watch: RoomWatch | None
