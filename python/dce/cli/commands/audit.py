@@ -54,6 +54,7 @@ _SECRECY_FIGURES = {
     "secrecy_rate": "Secrecy rate",
     "secret_bits_per_use": "Secret bits carried",
 }
+_OF_BYTES = ("allowance", "outage", "outage_of_places", "outage_of_all_frames")
 
 
 def _shown(value: float | None, key: str) -> str | None:
@@ -83,10 +84,11 @@ def print_report(report: Report) -> None:
             [f"Plan: {key.replace('_', ' ')}", *(str(room.plan[key]) for room in rooms)]
             for key in ("link", "subcarriers", "codewords")
         ]
+        coded = any(room.places_with_bytes for room in rooms)  # or no allowance can be passed
         lines += [
             [words, *(_shown(each[key], key) for each in figures)]
             for key, words in _SECRECY_FIGURES.items()
-            if any(each[key] is not None for each in figures)
+            if any(each[key] is not None for each in figures) and (coded or key not in _OF_BYTES)
         ]
         print_table("Information, in bits a use", ("Room", *report.secrecy), lines)
     click.echo("\n".join(report.verdict))
