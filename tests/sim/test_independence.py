@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from gnuradio import dce
 from gnuradio.dce import Impairments, Scenario
-from gnuradio.dce.core.whereabouts import Whereabouts
+from gnuradio.dce.core.tally import Tally
+from gnuradio.dce.core.whereabouts import IndependentPlaces
 from gnuradio.dce.protocol.burst_types import EstimateBurst, TruthBurst
 from gnuradio.dce.rooms.tour import Tour
 from gnuradio.dce.scoring.frame_scores import FrameScores, what_errors_cover
@@ -42,7 +43,7 @@ def assert_about_95_percent(covered):
 
 
 def places_in(channels):
-    seen = Whereabouts()
+    seen = IndependentPlaces()
     return len({seen.place(channel) for channel in channels})
 
 
@@ -58,11 +59,28 @@ def test_independent_channels_are_new_places_and_noisy_copies_are_not(shape):
     assert 4 <= places_in(packets * (rooms[np.arange(400) // 100] + 0.03 * rooms)) <= 8
 
 
-def test_a_slow_walk_has_about_as_many_places_as_coherence_lengths():
-    steps = normal(np.random.default_rng(1), 1000, 4, 2, 1)
-    for n in range(1, 1000):  # the correlation falls to 1 / e in 100 steps
-        steps[n] = 0.99 * steps[n - 1] + np.sqrt(1 - 0.99**2) * steps[n]
-    assert 10 <= places_in(steps) <= 50
+def strolled(random, count, correlation):
+    """Return channels of which each has this correlation with the one before."""
+    steps = normal(random, count, 4, 2, 1)
+    for n in range(1, count):
+        steps[n] = correlation * steps[n - 1] + np.sqrt(1 - correlation**2) * steps[n]
+    return steps
+
+
+def test_a_slow_walk_has_fewer_places_than_coherence_lengths():
+    assert 5 <= places_in(strolled(np.random.default_rng(1), 2000, 0.99)) <= 20
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("count", "correlation"), [(150, 0.95), (80, 0.8)])
+def test_an_interval_covers_the_truth_on_a_walk(count, correlation):
+    random, covered = np.random.default_rng(1), []
+    for _ in range(200):
+        channels, seen = strolled(random, count, correlation), IndependentPlaces(count)
+        powers = np.mean(abs(channels) ** 2, axis=(1, 2, 3))
+        found = Tally.of(powers, np.array([seen.place(each) for each in channels])).mean()
+        covered.append(found.low < 1 < found.high)
+    assert_about_95_percent(covered)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.linalg import Array, Batch, power
 from ..core.training.smoothing import delay_phases
-from ..core.whereabouts import Whereabouts
+from ..core.whereabouts import IndependentPlaces
 from .channel_file import AXES, read_channel_file
 from .channel_model import ChannelModel, ChannelRequest
 
@@ -141,7 +141,7 @@ class FileChannel(ChannelModel):
     def places(self, senders: int, receivers: int) -> Array:
         """Return the number of UR's place in each snapshot, for the antennas in use."""
         if (key := (senders, receivers)) not in self._places:
-            seen, chosen = Whereabouts(MOST_PLACES), _spread_out(self.snapshots, MOST_PLACES)
+            seen, chosen = IndependentPlaces(MOST_PLACES), _spread_out(self.snapshots, MOST_PLACES)
             found = [seen.place(self._links["ur"][n, :senders, :receivers]) for n in chosen]
             self._places[key] = np.repeat(found, np.diff(chosen, append=self.snapshots))
         return self._places[key]

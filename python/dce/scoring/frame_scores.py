@@ -17,7 +17,7 @@ from ..core.scenario import Scenario
 from ..core.tally import RunningTally, Tally
 from ..core.training.common_phase import align
 from ..core.training.nullspace import NullSpace, null_depth_db
-from ..core.whereabouts import Whereabouts
+from ..core.whereabouts import IndependentPlaces
 from ..protocol.burst import Burst, BurstError, Context
 from ..protocol.burst_types import EstimateBurst, MetricsBurst, SymbolBurst, TruthBurst
 from ..protocol.forward_burst import antenna_groups, data_slots
@@ -123,7 +123,7 @@ class FrameScores:
         self._tallies: dict[str, Tally] = defaultdict(Tally)
         #: The NMSEs and SERs, whose independent unit is the receiver's place.
         self._figures: dict[str, RunningTally] = defaultdict(RunningTally)
-        self._places = {node: Whereabouts() for node in NODES}
+        self._places = {node: IndependentPlaces() for node in NODES}
         self._meter, self._averaged = NullMeter(), dict.fromkeys(NODES, 0)
 
     def add(self, burst: Burst) -> list[MetricsBurst]:
@@ -261,7 +261,7 @@ class FrameScores:
         """Return the means so far. A figure that nothing has measured is None."""
         result: dict[str, Any] = {f"frames_{node}": self.done[node] for node in NODES}
         result |= {f"frames_averaged_{node}": self._averaged[node] for node in NODES}
-        result |= {f"independent_places_{node}": self._places[node].count for node in NODES}
+        result |= {f"independent_places_{node}": self._places[node].independent for node in NODES}
         result["retuned"] = self._span.summary()
         for name in ("nmse_lr", "nmse_ur", "ser_lr", "ser_ur"):
             moments = self._figures[name].tally().moments()
@@ -284,8 +284,8 @@ def what_errors_cover(summary: Mapping[str, Any]) -> Iterator[str]:
         measured = [x for x in (f"nmse_{node}", f"ser_{node}") if summary.get(x) is not None]
         if measured and summary.get(f"{measured[0]}_error") is None:
             yield (
-                f"No standard error for {who}: it stayed at one place, which is one sample. Its"
-                " figures may be far from these elsewhere, so repeat the run at other places."
+                f"No standard error for {who}: it stayed at or near one place, which is one sample."
+                " Its figures may be far from these elsewhere, so repeat the run at other places."
             )
         elif measured and places < _MOSTLY_NEW * frames:
             yield (

@@ -14,7 +14,7 @@ import numpy as np
 from ...core.errors import InputError, RunError
 from ...core.randomness import Randomness, seed_or_fresh
 from ...core.scenario import Scenario
-from ...core.whereabouts import Whereabouts
+from ...core.whereabouts import IndependentPlaces
 from ...ofdm.sync import Capture
 from ...ofdm.waveform import Waveform
 from ...protocol.burst import FRAME_NUMBERS, SENDERS, Burst, BurstError
@@ -137,7 +137,7 @@ def _follower(bursts: Iterator[Burst]) -> Callable[[int, int], Iterator[Burst]]:
     return of_frame
 
 
-def _places(s: Scenario, frame: Overheard, seen: Whereabouts) -> list[int]:
+def _places(s: Scenario, frame: Overheard, seen: IndependentPlaces) -> list[int]:
     """Return UR's places by the best that is known of its channel: at worst, the jammed pilot."""
     forward = frame.heard["ur", "forward"]
     channel = frame.heard.get(("ur", "reference"), forward).samples[: s.forward_slots]
@@ -150,7 +150,7 @@ def _places(s: Scenario, frame: Overheard, seen: Whereabouts) -> list[int]:
 def _recorded(recording: Recording) -> Iterator[Overheard]:
     """Yield each frame of which UR has a sound burst, with all else that was stored of it."""
     at_lr, truths, sent = (_follower(recording.bursts(name)) for name in ("lr", "truth", "sent"))
-    seen = Whereabouts(_MOST_PLACES)
+    seen = IndependentPlaces(_MOST_PLACES)
     for key, items in itertools.groupby(_at_ur(recording), lambda item: item[0].key):
         frame = Overheard()
         for burst, capture in items:
