@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import dce
 from gnuradio.dce.blocks.network.sockets import write_keys
+from gnuradio.dce.scoring.wording import is_fault
 from support.command import ROOT, gr_dce
 from support.flowgraphs import Rig, connect, flat_link
 from support.processes import wait_until
@@ -31,6 +32,7 @@ def test_the_roles_send_every_frame_alone_and_none_with_a_spoofer(scheme, capfd)
     s = replace(KEYED, scheme=scheme)
     tx, lr = run_flat(s, s)
     assert (tx["sent"], tx["frames_refused"], lr["frames_done"]) == (12, 0, 12)
+    assert not [name for name, count in lr.items() if count and is_fault(name)]
     assert "someone else" not in capfd.readouterr().err
     tx, lr = run_flat(s, s, dce.Impairments(spoof_db=15))
     assert (tx["sent"], tx["frames_refused"], lr["frames_refused"]) == (0, 12, 12)

@@ -1,9 +1,11 @@
 """`gr_dce campaign`: its order, its statistics, its report, and roles behind a real sshd."""
 
+import contextlib
 import csv
 import json
 import os
 import re
+import shutil
 import signal
 import statistics
 import subprocess
@@ -14,12 +16,13 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from gnuradio.dce import InputError, RunError
+from gnuradio.dce.cli.campaign_folder import CampaignFolder
 from gnuradio.dce.cli.commands import campaign, keys
 from gnuradio.dce.cli.flags import read_settings
 from gnuradio.dce.cli.whole_run import WholeRun
 from gnuradio.dce.plots.campaign_report import headline, summary_table
 from gnuradio.dce.scoring.between_runs import CampaignPoint, Run
-from support.command import GR_DCE, gr_dce
+from support.command import GR_DCE, ROOT, gr_dce
 from support.processes import wait_until
 from virtual_usrp.lab import CACHE
 from virtual_usrp.sshd import lab_host
@@ -130,6 +133,7 @@ def test_the_ans_share_and_a_saved_room_reach_the_runs_and_another_room_does_not
         ("--sweep tx-gain=40,50", "no effect with --on emulated"),
         ("--sweep taps=1,2 --on radios", "no effect with --on radios"),
         ("--sweep link-key=a,b", "unknown option"),
+        ("--sweep frequency=1e9,9e9 --on radios", "tx: frequency is 9000 MHz"),
         ("--seed 1 --on radios", "seed is set"),
         ("--out .", "runs.csv exists"),
     ],
@@ -167,13 +171,22 @@ def test_a_closed_terminal_is_taken_as_ctrl_c_but_not_under_nohup(before, after)
 def test_a_secret_campaign_leads_with_its_best_rate_and_its_worst_leak():
     def point(taps, rate, leak):
         result = {"frames_lr": 9, "ser_lr": 0.1, "ser_ur": 0.9, "secret_bits_per_use": rate}
-        audit = {"secrecy": {"recorded": {"leak_bits_per_use": leak}}}
+        audit = {"secrecy": {"recorded": {"leak_bits_per_use": leak, "allowance": 3 * leak}}}
         return CampaignPoint({"ur_taps": taps}, [Run("", {}, 1, "", "", "", "", result, audit)], 9)
 
     points = [point(1, 0.05, 0.7), point(4, 2.8, 0.4)]
     rate, _, leak, _ = headline(points)
-    assert re.search("2.8 secret bits.*ur_taps = 4", rate) and re.search("0.7 bits.*= 1", leak)
+    assert re.search("2.8 secret bits.*ur_taps = 4", rate)
+    assert re.search("learns 0.7 bits.*ur_taps = 1; the plan gives up 2.1 ", leak)
     assert summary_table(points, 4)[1][1] == [4, 1, "0.1", "0.9", "2.8", "0.4"]
+
+
+def test_a_journal_of_version_1_is_read(tmp_path):
+    shutil.copy(ROOT / "tests/data/formats/campaign-v1.jsonl", tmp_path / "campaign.jsonl")
+    with contextlib.closing(CampaignFolder(tmp_path, ["ba826ee1a44ebd81"])) as folder:
+        (run,) = folder.runs
+    assert (run.settings, run.repeat, run.result["frames"]) == ({"data_an_share": 0.5}, 3, 60)
+    assert run.best("ser") == (pytest.approx(0.6955, abs=1e-4), "known-plaintext")
 
 
 def test_an_interval_is_students_between_runs_and_the_best_listener_is_each_runs_own():

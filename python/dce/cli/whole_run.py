@@ -10,7 +10,7 @@ from typing import Any
 
 from ..core.errors import InputError, RunError
 from ..formats.radio import Radio
-from ..formats.radio_review import USUAL_FREQUENCY, far_carriers
+from ..formats.radio_review import USUAL_FREQUENCY, device_concerns, far_carriers
 from ..formats.sharing import shares_a_device, sharing_concerns
 from ..formats.testbed import Testbed
 from ..ofdm.waveform import antennas, frame_samples
@@ -87,6 +87,13 @@ class WholeRun:
             setup, s = _rehearsed(setup, radios, values), replace(s, seed=None)
         for node, radio in radios.items():
             radio.check(s, node)
+            # A software radio says these things itself, and costs no time on a testbed.
+            for concern in (
+                device_concerns(radio, s, setup.waveform, node) if on == "radios" else ()
+            ):
+                if concern.fatal:
+                    raise InputError(f"{node}: {concern}")
+                note(f"{node}: {concern}", "warning")
         file = replace(file, radios=radios)
         shared = shares_a_device(file, s, by_hand=on != "radios")
         for concern in far_carriers(radios, setup.waveform):

@@ -32,14 +32,16 @@ _FIGURES = {
         {
             "secret_bits_per_use": ("Secret, at LR", COLOURS["lr"]),
             "leak_bits_per_use": ("Leak to a genie UR", COLOURS["ur"]),
+            "allowance": ("Allowed for UR", PALETTE[4]),
         },
     ),
 }
-_LONGEST_BAR = 100  # a bar that reaches further down than by this factor leaves the figure
+_LONGEST_BAR = 100  # a bar that reaches further down than by this factor is taken to reach zero
 FIGURE_NAMES = tuple(_FIGURES)
 _COLUMNS = {
     "ser_lr": "LR's SER", "ser_ur_best": "Best listener's SER", "ser_ur": "Naive UR's SER",
     "secret_bits_per_use": "Secret bits a use", "leak_bits_per_use": "Genie UR's bits a use",
+    "allowance": "Bits allowed for UR",
     "nmse_lr": "LR's NMSE", "nmse_ur_best": "Best listener's NMSE",
     "snr_db": "LR's SNR (dB)", "frames_lost": "Frames lost a run",
     "frames_refused": "Frames refused a run",
@@ -105,7 +107,10 @@ def summary_table(
             return "-"
         if name.startswith("ser_") and not x.value:
             return f"no error in {point.symbols_heard}"
-        return f"{x.value:.3g}" + f"{gap}({x.low:.3g} to {x.high:.3g})" * (x.high > x.low)
+        if name.startswith("frames_") or not x.high > x.low:
+            return f"{x.value:.3g}"
+        low = 0 if 0 < x.low < x.value / _LONGEST_BAR else x.low
+        return f"{x.value:.3g}{gap}({low:.3g} to {x.high:.3g})"
 
     def wanted(name: str) -> bool:
         found = [x.value for point in points if (x := point.estimate(name))]
@@ -134,10 +139,12 @@ def headline(points: Sequence[CampaignPoint]) -> list[str]:
         lines.append("No listener's error rate was measured, so none is claimed for UR.")
     if rates := [(x.value, p) for p in points if (x := p.estimate("secret_bits_per_use"))]:
         value, point = max(rates, key=lambda pair: pair[0])
-        lines.insert(0, f"LR gets {value:.3g} secret bits a use{where(point)}.")
+        lines.insert(0, f"LR has room for {value:.3g} secret bits a use{where(point)}.")
     if leaks := [(x.value, p) for p in points if (x := p.estimate("leak_bits_per_use"))]:
         value, point = max(leaks, key=lambda pair: pair[0])
         learnt = f"{value:.3g} bits a use on average{where(point)}"
+        if allowed := point.estimate("allowance"):
+            learnt += f"; the plan gives up {allowed.value:.3g} for that, beside the secret bits"
         lines.append(f"A genie who knows UR's channel learns {learnt}.")
     verdicts = Counter(run.verdict[0] for point in points for run in point.runs)
     total = verdicts.total()
@@ -146,7 +153,8 @@ def headline(points: Sequence[CampaignPoint]) -> list[str]:
 
 def _table(title: str, columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
     def line(tag: str, cells: Iterable[Any]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(str(c))}</{tag}>" for c in cells) + "</tr>\n"
+        texts = (f"{cell:.12g}" if isinstance(cell, float) else str(cell) for cell in cells)
+        return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>\n"
 
     body = "".join(line("td", row) for row in rows)
     head = line("th", columns) if columns else ""

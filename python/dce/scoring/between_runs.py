@@ -46,8 +46,9 @@ class Run:
             if isinstance(value, int | float | None) and name != "retuned"
         }
         numbers |= {f"{figure}_ur_best": self.best(figure)[0] for figure in ("ser", "nmse")}
-        leak = self.audit.get("secrecy", {}).get("recorded", {}).get("leak_bits_per_use")
-        return numbers | {"leak_bits_per_use": leak}
+        genie = self.audit.get("secrecy", {}).get("recorded", {})
+        names = ("leak_bits_per_use", "allowance")[: 1 + ("secret_bits_per_use" in numbers)]
+        return numbers | {name: genie.get(name) for name in names}
 
     def row(self) -> dict[str, Any]:
         names = ("repeat", "place", "started", "folder", "error")

@@ -14,7 +14,7 @@ CALIBRATION = frozenset({"calibrations", "frames_calibration"})
 #: The counters that rise in a clean run, or that have a sentence of their own.
 _ROUTINE = CALIBRATION | {
     "sent", "estimates", "locks", "packets", "bytes", "bytes_fed", "streams_whole", "frames_begun",
-    "frames_done", "frames_lost", "frames_whole", "departures",
+    "frames_done", "frames_lost", "frames_whole", "frames_greeting", "departures",
 }  # fmt: skip
 _NAMES = {"tx": "Tx", "lr": "LR", "ur": "UR"}
 
