@@ -13,14 +13,16 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
+from ..blocks.framework import runtime
 from ..blocks.framework.base import Block
 from ..blocks.framework.shortcuts import SO_TIMESTAMPNS
+from ..blocks.radio.burst_receiver import burst_receiver
 from ..core.errors import RunError
 from ..core.linalg import Array
 from ..core.scenario import Scenario
 from ..ofdm.demodulator import Demodulator
 from ..ofdm.waveform import Waveform, stage_slots
-from .feeding import fed_role, payload_for, record
+from .feeding import fed_role, payload_for, receiver_of, record
 from .schedule import Answer
 
 ANSWER_SECONDS = 30
@@ -126,6 +128,12 @@ def _cuts(scenario: Scenario, waveform: Waveform, stream: Array) -> list[tuple[i
     return cuts
 
 
+def _wait_for(receiver: burst_receiver, samples: int) -> None:
+    with runtime.PROGRESS:
+        if not runtime.PROGRESS.wait_for(lambda: receiver.consumed >= samples, ANSWER_SECONDS):
+            raise RunError("Tx did not take the samples before a reverse pilot")
+
+
 def answers(
     scenario: Scenario,
     waveform: Waveform,
@@ -148,6 +156,7 @@ def answers(
     cuts, previous = _cuts(scenario, waveform, stream), 0
     feeder, sink = Feeder(scenario), StampingSink(scenario.nt)
     role = fed_role(scenario, waveform, "tx", feeder, sink, seeded, payload)
+    receiver = receiver_of(role)
     if realtime:
         at_real_time_priority(role.start)
     else:
@@ -157,6 +166,7 @@ def answers(
             split = start if at_once else cut - LAST_PACKET
             feeder.pieces.put(stream[:, previous:split])
             previous = cut
+            _wait_for(receiver, split)  # by then Tx has done its work between the frames
             times, sizes = timed_answer(feeder, sink, stream[:, split:cut], length)
             if scenario.reciprocal or number % 2:
                 yield Answer(times + wait / waveform.sample_rate, sizes)

@@ -203,13 +203,18 @@ def fed_role(
     return (Sending if payload else Role)(setup, node, link)
 
 
+def receiver_of(role: Role) -> burst_receiver:
+    """Return the block that takes the role's samples."""
+    (receiver,) = (block for block in role.blocks if isinstance(block, burst_receiver))
+    return receiver
+
+
 def role_cost(
     scenario: Scenario, waveform: Waveform, node: str, memory: Memory, frames: int
 ) -> Cost:
     """Return the cost of running a role over the stream, which holds `frames` frames."""
     role = fed_role(scenario, waveform, node, memory, blocks.null_sink(8))
-    (receiver,) = (block for block in role.blocks if isinstance(block, burst_receiver))
-    cost = _cost(role, memory, receiver, "process", frames)
+    cost = _cost(role, memory, receiver_of(role), "process", frames)
     counters = role.status()["counters"]
     if counters.get("sent" if node == "tx" else "estimates", 0) < 0.8 * frames:
         raise RunError(f"{node} did not finish its {frames} frames: {counters}")
