@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..linalg import Array, Batch, mean_power, multiply
+from ..linalg import Array, Batch, mean_power, multiply, scaled
 from ..randomness import Randomness, public_bytes
 from ..training.nullspace import NullSpace
 from . import qam
@@ -27,8 +27,10 @@ def steer(symbols: Batch, null: NullSpace, an_power: float, secrets: Randomness)
     """
     slots, beams, batch = symbols.shape
     others = null.nt - beams
-    noise = secrets.normal((slots, others, batch), an_power / others)
-    return multiply(np.concatenate([symbols, noise], axis=1), null.modes)
+    rows = np.concatenate(
+        [null.modes[:beams], scaled(null.modes[beams:], (an_power / others) ** 0.5)]
+    )
+    return multiply(np.concatenate([symbols, secrets.normal((slots, others, batch))], axis=1), rows)
 
 
 @lru_cache(maxsize=16)
