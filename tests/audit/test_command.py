@@ -23,7 +23,7 @@ def keys(value):
 @pytest.mark.slow
 def test_the_json_keeps_every_key_of_its_first_version():
     sample = json.loads((ROOT / "tests/data/audit/report-v1.json").read_text())
-    result = gr_dce_json("audit", "--trials", 6, "--seed", 1)
+    result = gr_dce_json("audit", "--trials", 2, "--looks", 48, "--seed", 1)
     assert result["format_version"] == sample["format_version"]
     assert keys(sample) <= keys(result)
     assert (result["scenario"]["profile"], result["link"]) == ("paper", "flat")
@@ -104,7 +104,7 @@ def test_a_faulty_eavesdropper_is_named_with_its_fault(tmp_path, source, error, 
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [(), ("--codewords", 32)])
 def test_the_audit_names_its_plan_and_checks_the_frames_that_a_run_would_send(options):
-    settings = ("--profile", "secret", "--link", "flat", *options)
+    settings = ("--profile", "secret", "--link", "flat", "--assumed-room", "rayleigh", *options)
     planned = gr_dce_json("plan", *settings)
     room = gr_dce_json("audit", *settings, "--trials", 2, "--looks", 2)["secrecy"]["flat"]
     assert room["plan"]["link"] == "flat"

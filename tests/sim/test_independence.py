@@ -16,7 +16,7 @@ from gnuradio.dce.sim.eavesdroppers import built_in
 from scipy import stats
 from support.simulating import QUICK
 
-SECRET = Scenario(profile="secret", outage=0.1, seed=1)
+SECRET = Scenario(profile="secret", outage=0.1, assumed_room="rayleigh", seed=1)
 STILL = [Condition("static", 2)]
 
 
@@ -83,6 +83,7 @@ def test_an_interval_covers_the_truth_on_a_walk(count, correlation):
     assert_about_95_percent(covered)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("distinct", "status"), [(1, "undecided"), (9, "undecided"), (60, "holds")]
 )
@@ -128,6 +129,7 @@ def test_any_number_of_trials_samples_a_file_evenly(tmp_path, snapshots, trials)
     assert abs(np.bincount(4 * visited // snapshots) - trials / 4).max() <= 3 + trials / snapshots
 
 
+@pytest.mark.slow
 def test_the_audit_finds_a_ur_who_is_at_lrs_place_late_in_the_file(tmp_path):
     under, settings = (
         [*STILL, Condition("wide", 1, subcarriers=48, taps=4)],

@@ -12,7 +12,9 @@ from gnuradio.dce.sim.jobs.dispatch import join_arrays
 from gnuradio.dce.sim.jobs.secret_frames import secret_estimates
 from support.command import ROOT
 
-SECRET = dce.Scenario(profile="secret", codewords=512, reverse_length=16, seed=1)
+SECRET = dce.Scenario(
+    profile="secret", codewords=512, reverse_length=16, assumed_room="rayleigh", seed=1
+)
 KEYED = replace(SECRET, link_key=str(ROOT / "tests/data/formats/keys-v1.txt"))
 
 
@@ -20,6 +22,7 @@ def simulated(trials, **room):
     return dce.simulate(SECRET, trials=trials, impairments=dce.Impairments(**room))
 
 
+@pytest.mark.slow
 def test_a_ur_with_lrs_channel_is_an_outage_in_every_frame():
     result = simulated(12, ur_similarity=1)
     assert result.value("measured_outage") == 1 and result.value("secret_bits_per_use") > 0

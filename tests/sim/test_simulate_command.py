@@ -270,9 +270,10 @@ def test_csv_results_read_as_a_spreadsheet_saves_them(tmp_path, version, delimit
         assert replace(found, seconds=stored.seconds) == stored
 
 
+@pytest.mark.slow
 def test_a_secret_sweep_prints_saves_and_plots_the_delivered_rate(run, tmp_path):
     line = "simulate --profile secret --sweep p-ave-db=5,30 --trials 8 --workers 1 --seed 1"
-    printed = run(line + " --out a.csv --out a.json --out a.svg")
+    printed = run(line + " --assumed-room rayleigh --out a.csv --out a.json --out a.svg")
     weak, strong = result_files.read_results("a.csv")
     rate = strong.estimates["secret_bits_per_use"]
     assert weak.value("secret_bits_per_use") == 0 and "frame_error_rate" not in weak.estimates
