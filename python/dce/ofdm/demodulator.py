@@ -182,7 +182,11 @@ class Demodulator:
             )
             return None
         if capture.hit.any():
-            self._count("collisions", "other traffic hit a burst; try another frequency")
+            self._count(
+                "collisions",
+                "other traffic hit a burst; try another frequency, unless an amplifier compresses,"
+                " which looks the same",
+            )
             raw = _without_drowned(raw, capture.hit[w.head_symbols :])
         slots, sent = self._sent_power(told, len(raw))
         heard = mean_power(raw[:slots])
