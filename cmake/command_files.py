@@ -59,9 +59,16 @@ def manual_page() -> Iterator[str]:
     yield ".BR gnuradio\\-companion (1),\nand the manual in share/doc/gr\\-dce."
 
 
+def completion_script(shell: str) -> str:
+    """Return Click's script, in the form that `shell` can load from its folder of completions."""
+    script = get_completion_class(shell)(gr_dce, {}, "gr_dce", "_GR_DCE_COMPLETE").source()
+    if shell == "zsh" and "loadautofunc" not in script:  # or else the first Tab only defines it
+        script += '_gr_dce_completion "$@"\n'
+    return script.replace('string split ","', 'string split -m 1 ","')  # help texts have commas
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     (folder / "gr_dce.1").write_text("\n".join(manual_page()) + "\n")
     for shell in ("bash", "zsh", "fish"):
-        completion = get_completion_class(shell)(gr_dce, {}, "gr_dce", "_GR_DCE_COMPLETE")
-        (folder / f"gr_dce.{shell}").write_text(completion.source())
+        (folder / f"gr_dce.{shell}").write_text(completion_script(shell))

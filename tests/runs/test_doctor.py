@@ -33,7 +33,7 @@ def test_it_names_a_bad_file_a_missing_extra_and_a_rate_that_this_host_cannot_re
         PYTHONPATH=str(tmp_path),
     )
     assert code == 2 and "did you mean gamma" in checks["scenario"]["detail"]
-    assert checks["sweeps on a Dask cluster"]["fix"] == "pip install distributed"
+    assert checks["sweeps on a Dask cluster"]["fix"].endswith("pip install distributed")
     assert checks["stream buffers"]["state"] == "ok"
     assert "set tx_gain" in checks["testbed [tx]"]["detail"]
     assert "lower sample_rate" in checks["speed [tx]"]["fix"]

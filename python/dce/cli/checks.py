@@ -31,7 +31,11 @@ from .running import build_setup
 from .speed_check import check_speed
 
 _EXTRAS = (
-    ("distributed", "sweeps on a Dask cluster", "pip install distributed"),
+    (
+        "distributed",
+        "sweeps on a Dask cluster",
+        "apt install python3-distributed, or in a venv pip install distributed",
+    ),
     (
         "PyQt5.QtWidgets, pyqtgraph",
         "the live window",

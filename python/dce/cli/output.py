@@ -61,13 +61,7 @@ def note(text: str, kind: str = "note") -> None:
 def progress_bar(title: str, total: int | None) -> Iterator[Callable[..., None]]:
     """Show a bar on a terminal. Yields ``update(done, status="")``."""
     from rich.console import Console
-    from rich.progress import (
-        BarColumn,
-        MofNCompleteColumn,
-        Progress,
-        TextColumn,
-        TimeRemainingColumn,
-    )
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
     console = Console(stderr=True)
     if not console.is_terminal:
@@ -76,14 +70,15 @@ def progress_bar(title: str, total: int | None) -> Iterator[Callable[..., None]]
     with Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(bar_width=20),
-        MofNCompleteColumn(),
+        TextColumn("{task.completed}" + (f"/{total}" if total else ""), "progress.download"),
         TimeRemainingColumn(),
         TextColumn("{task.fields[status]}", markup=False),
         console=console,
         transient=True,
         redirect_stdout=False,
     ) as bar:
-        task = bar.add_task(title, total=total, status="")
+        # Ubuntu 22.04's Rich needs a total. The bar of a task that has not started only pulses.
+        task = bar.add_task(title, start=bool(total), total=total or 1, status="")
         yield lambda done, status="": bar.update(task, completed=done, status=status)
 
 
