@@ -8,9 +8,12 @@ import sys
 import numpy as np
 import pmt
 import pytest
-from gnuradio import dce
+from gnuradio import dce, gr
 from gnuradio.dce.blocks.framework import pdu
+from gnuradio.dce.cli.commands.install_blocks import grc_config
 from gnuradio.dce.cli.platform_checks import check_platform
+from gnuradio.dce.ofdm.steady_tones import block_powers
+from gnuradio.dce.ofdm.transforms import clips, peak
 
 C32VECTOR, HEAD = b"\x0a\x0a", 8
 
@@ -46,6 +49,30 @@ def test_other_blocks_get_and_give_i_and_q_in_either_order_of_pmt(monkeypatch, c
 def test_an_unknown_form_is_refused_at_import(monkeypatch):
     with pytest.raises(dce.RunError, match="unknown form"):
         pdu_module_where(monkeypatch, lambda items: items[::-1])
+
+
+class OldArray(np.ndarray):
+    """Refuses what NumPy 1.21, as in Ubuntu 22.04, refuses."""
+
+    def view(self, dtype):
+        if not self.flags.c_contiguous:
+            raise ValueError("the array must be C-contiguous")
+        return np.asarray(self).view(dtype)
+
+
+def test_a_slice_of_the_receivers_buffer_is_measured_on_an_old_numpy():
+    samples = np.full((2, 3, 8), 0.6 + 1j, np.complex64).view(OldArray)[:, :2]
+    assert peak(samples) == 1 and clips(samples)
+    assert block_powers(samples) == pytest.approx([1.36, 1.36])
+
+
+def test_grcs_settings_are_read_where_they_need_its_prefix(monkeypatch):
+    def config(version, install_prefix, version_parts=None, name=None, prefs=None):
+        return install_prefix
+
+    module = importlib.import_module("gnuradio.grc.core.Config")
+    monkeypatch.setattr(module, "Config", config)
+    assert grc_config() == gr.prefix()
 
 
 def findings(program):

@@ -35,6 +35,14 @@ def _parts(values: Array) -> Array:
     return values.view(values.real.dtype)
 
 
+def i_and_q(samples: Array) -> Array:
+    """Return single-precision samples as I, Q, I, Q along the last axis, to be read only."""
+    try:
+        return samples.view(np.float32)
+    except ValueError:  # before 1.23, NumPy views no slice of a wider array
+        return np.ascontiguousarray(samples).view(np.float32)
+
+
 def scaled(values: Array, factor: float) -> Array:
     """Return ``values * factor``, several times faster than NumPy 1 does it for complex values."""
     return (_parts(np.ascontiguousarray(values)) * float(factor)).view(values.dtype)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import solveh_banded
 
-from ..core.linalg import Array, power, total_power
+from ..core.linalg import Array, i_and_q, power, total_power
 
 _EVEN = 2.0  # blocks up to this far over the quiet's lower quartile all count the same
 _PRECISION = 1e-10  # of single-precision samples, as a ratio of powers
@@ -19,7 +19,7 @@ _WANDER_LAG = 16  # blocks
 
 def block_powers(blocks: Array) -> Array:
     """Return the mean power in each block of `blocks`, shape (antennas, blocks, samples)."""
-    parts = blocks.view(np.float32)
+    parts = i_and_q(blocks)
     return np.einsum("abk,abk->b", parts, parts).astype(float) / (len(blocks) * blocks.shape[2])
 
 

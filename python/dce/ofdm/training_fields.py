@@ -12,7 +12,7 @@ import cmath
 import numpy as np
 from scipy import fft
 
-from ..core.linalg import Array, mean_power, phasors, power, total_power
+from ..core.linalg import Array, i_and_q, mean_power, phasors, power, total_power
 from . import header as headers
 from .ambient import Ambient, loud_frequencies
 from .transforms import Ofdm
@@ -69,7 +69,7 @@ class ShortFieldDetector:
     def rises(self, samples: Array) -> Array:
         """Return the windows, counted from block `BEFORE`, that are louder than those before."""
         blocks = self._blocks(samples)
-        parts = blocks.view(np.float32)
+        parts = i_and_q(blocks)
         energy = np.einsum("abk,abk->b", parts, parts)
         if self._frequencies:
             parts = (blocks @ self._analysis).view(np.float32)

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..core.linalg import Array, phasors
+from ..core.linalg import Array, i_and_q, phasors
 from ..core.randomness import public_bytes
 from ..protocol.subcarriers import split_bins
 from .waveform import LONG_SYMBOLS, SHORT_HALVES, Waveform
@@ -22,13 +22,13 @@ def _public_phases(label: str, rows: int, columns: int) -> Array:
 
 def peak(samples: Array) -> float:
     """Return the largest magnitude of I or Q."""
-    parts = samples.view(np.float32)
+    parts = i_and_q(samples)
     return float(max(parts.max(), -parts.min()))
 
 
 def clips(samples: Array) -> bool:
     """Return whether I or Q reaches a full scale of 1, or, at any scale, has its top cut off."""
-    parts = np.abs(samples.view(np.float32))
+    parts = np.abs(i_and_q(samples))
     top = float(parts.max())
     return abs(top - 1) <= 1e-3 or np.count_nonzero(parts > 0.9999 * top) >= _FLAT_TOP
 

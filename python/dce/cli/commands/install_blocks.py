@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import shutil
 import site
 import sys
@@ -29,7 +30,9 @@ def grc_config() -> Any:
     from gnuradio import gr
     from gnuradio.grc.core.Config import Config
 
-    return Config(version=gr.version(), prefs=gr.prefs())
+    offered = {"version": gr.version(), "prefs": gr.prefs(), "install_prefix": gr.prefix()}
+    taken = inspect.signature(Config).parameters  # only the later builds of 3.10 take the prefix
+    return Config(**{name: value for name, value in offered.items() if name in taken})
 
 
 def seen_by_grc() -> list[Path]:
