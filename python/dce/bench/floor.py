@@ -56,7 +56,10 @@ class _BareTx(gr.basic_block):
 
     def _answer(self, channel: Array) -> float:
         """Null space, OSTBC, AN, inverse FFT and prefix. Returns the burst's peak."""
-        basis = np.linalg.qr(channel.transpose(2, 0, 1), mode="complete")[0]
+        try:
+            basis = np.linalg.qr(channel.transpose(2, 0, 1), mode="complete")[0]
+        except np.linalg.LinAlgError:  # NumPy 1.21 has a batched SVD, and no batched QR
+            basis = np.linalg.svd(channel.transpose(2, 0, 1))[0]
         null = basis[:, :, _NL:].conj().T.copy()
         points = self._points[self._secrets.symbols((_SLOTS // 4, 3, _USED), 6)]
         entries = np.concatenate([points, points.conj(), -points, -points.conj()], axis=1)

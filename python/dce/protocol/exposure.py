@@ -49,7 +49,11 @@ def on_beams(s: Scenario, levels: Forward, data: Batch, beams: int, known: int) 
         return None
     slots = data[slot_order(len(data), known)[:known], : spent + 1]
     both = np.concatenate([known_symbols(known, beams, data.shape[2]), slots], axis=1)
-    left = power(np.asarray(np.linalg.qr(both.transpose(2, 0, 1), "r"))[:, -1, -1]).mean()
+    try:
+        triangles = np.asarray(np.linalg.qr(both.transpose(2, 0, 1), "r"))
+    except np.linalg.LinAlgError:  # NumPy 1.21 takes one matrix at a time
+        triangles = np.array([np.linalg.qr(each, "r") for each in both.transpose(2, 0, 1)])
+    left = power(triangles[:, -1, -1]).mean()
     directions = 1 - spent / (s.nt - beams)
     return (float(left) / (known - beams - spent) - s.noise_ur) / (
         levels.data_an_power * directions
