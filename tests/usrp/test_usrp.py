@@ -140,8 +140,9 @@ def test_faults_are_reported_and_recovered_from_and_no_pilot_goes_bare(tmp_path)
             RADIO | {"args": lab.device("tx", late=12, underflow=16, overflow_after=900_000)},
             *stored,
         )
+        # This comes before Tx's 16th burst. An overflow during that one would hide its underflow.
         lab.radio_role(
-            "lr", RADIO | {"args": lab.device("lr", overflow_after=500_000)}, "--record", folder
+            "lr", RADIO | {"args": lab.device("lr", overflow_after=100_000)}, "--record", folder
         )
         lab.radio_role("ur", RADIO | {"args": lab.device("ur", late_start=1)}, "--record", folder)
         for advice in ("a burst was late", "ran out of samples mid-burst", "the samples jump"):
