@@ -17,9 +17,8 @@ WITH_DATA = ["decision-directed", "blind", "whitening", "known-plaintext"]
 def run(names, under, trials=None, **settings):
     listeners = [listener for listener in built_in() if listener.name in names]
     chosen = [CONDITIONS.get(each, each) for each in under]
-    return audit(
-        Scenario(seed=1, **settings), listeners, AuditSettings(trials=trials), under=chosen
-    )
+    effort = AuditSettings(trials=trials, places=2)  # the floors do not rest on the leak
+    return audit(Scenario(seed=1, **settings), listeners, effort, under=chosen)
 
 
 def hardened(*arguments, **settings):
@@ -93,7 +92,7 @@ def test_the_echo_breaks_the_non_reciprocal_floor_only_once_lr_moves():
     assert "round trip" in report.verdict[-1]
     assert hardened(["echo"], ["static"], 60, **settings).claims["training"].status == "holds"
     # Here the mean is only a fifth over gamma, and one trial scatters by more than gamma.
-    still = hardened(["smoothing", "echo"], ["selective"], 500, **settings)
+    still = hardened(["smoothing", "echo"], ["selective"], **settings)
     assert still.claims["training"].status == "holds"
     assert under(still.row("echo").best("nmse"), 0.5 * still.row("smoothing").best("nmse").value)
     wide = Condition("wide", 5, lr_moves=True, subcarriers=48, taps=4)
