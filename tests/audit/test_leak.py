@@ -28,7 +28,7 @@ from gnuradio.dce.sim.audit.places import (
     with_images,
 )
 from gnuradio.dce.sim.audit.sampled import ofdm_places
-from gnuradio.dce.sim.audit.secrecy import Secrecy
+from gnuradio.dce.sim.audit.secrecy import Secrecy, budget_of
 from scipy import stats
 from support.command import gr_dce, gr_dce_json
 from support.overhearing import BINS, responses, run_frame
@@ -90,21 +90,19 @@ def test_the_audit_visits_as_many_places_as_it_was_asked_to():
     assert sum(len(each.ur) for each in ofdm_places(s, waveform, Impairments(), count)) == count
 
 
+@pytest.mark.slow
 def test_in_a_flat_room_the_mean_leak_is_that_of_a_beta_distribution():
-    s = Scenario(profile="secret", seed=1)
-    found = audit(s, [], AuditSettings(trials=2, places=PLACES), under=FLAT).secrecy["flat"]
-    usual = replace(s, codewords=512, reverse_length=16)
-    forward = next(FlatLink(usual, FLAT[0]).frames(1)[0]).forward()
-    # The beam's share q of UR's range is Beta(NU, Nt - NU). Shannon's formula is by simulation.
-    random, points = np.random.default_rng(0), qam.constellation(forward.coding.bits_per_symbol)
-    q = random.beta(2, 2, 20_000)
-    snr = q / (1 - q) * forward.levels.data_power / (forward.levels.data_an_power / 3)
-    noise = random.standard_normal((len(q), 2)) @ [1, 1j] / np.sqrt(2)
-    heard = np.sqrt(snr) * random.choice(points, len(q)) + noise
-    odds = np.exp(abs(noise) ** 2 - abs(heard - np.sqrt(snr) * points[:, None]) ** 2)
-    bits = -np.log2(odds.mean(axis=0))
-    error = np.hypot(found.leak_stderr, stats.sem(bits))
-    assert found.leak_bits_per_use == pytest.approx(bits.mean(), abs=4 * error)
+    s = Scenario(profile="secret", assumed_room="rayleigh", codewords=128, seed=1)
+    random, surplus = np.random.default_rng(0), []
+    for forward, channels, where in aims(s, FlatLink(s, FLAT[0]).frames(400)[0]):
+        # The beam's share q of UR's range is Beta(NU, Nt - NU). Shannon's formula is by simulation.
+        points, q = qam.constellation(forward.coding.bits_per_symbol), random.beta(2, 2, 5000)
+        snr = q / (1 - q) * forward.levels.data_power / (forward.levels.data_an_power / 3)
+        noise = random.standard_normal((len(q), 2)) @ [1, 1j] / np.sqrt(2)
+        heard = np.sqrt(snr) * random.choice(points, len(q)) + noise
+        odds = np.exp(abs(noise) ** 2 - abs(heard - np.sqrt(snr) * points[:, None]) ** 2)
+        surplus += list(places_of(s, forward, channels, where).ur + np.log2(odds.mean(0)).mean())
+    assert abs(np.mean(surplus)) < 4 * stats.sem(surplus) < 0.2
 
 
 @pytest.mark.slow
@@ -116,29 +114,37 @@ def test_over_2000_channels_the_genie_passes_the_allowance_within_the_outage(nu,
     assert found.outages <= 0.01 * PLACES and found.status == "holds"
 
 
+SNRS = np.geomspace(1e-4, 1e4, 160)
+
+
+@functools.cache
+def exponents(bits, rho):
+    """Gallager's, of both axes, at each of `SNRS`, by the rectangle rule."""
+    found = []
+    for snr in SNRS:
+        means = qam.axis_levels(bits) * np.sqrt(2 * snr)
+        z = np.arange(-8, 8 + 2 * means.max(), 0.25)
+        density = np.exp(-((z - means.max() - means[:, None]) ** 2) / 2) / np.sqrt(2 * np.pi)
+        total = np.sum(np.mean(density ** (1 / (1 - rho)), axis=0) ** (1 - rho)) * 0.25
+        found.append(2 * np.log2(total))
+    return found
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("nu, taps", [(2, 4), (3, 4), (2, 1)])
 def test_the_theorems_bound_of_1e_9_bits_fails_within_the_outage(nu, taps):
-    """The bound needs more than Shannon's information to be under the allowance."""
-    s, runs = frames(nu, taps)
-    forward, snrs = runs[0][0], np.geomspace(1e-4, 1e4, 160)
-    uses, levels = layout_of(s, forward).coded_uses, qam.axis_levels(forward.coding.bits_per_symbol)
-    padding = secrecy(nu, taps).allowance * uses - 32  # less the side bits
-    gains = [
-        Radiated.aimed(s, f, by_place(aim)).gains(by_place(to_ur)).real.reshape(-1, 48)
-        for f, (aim, _, to_ur), _ in runs
-    ]
-    least = np.inf
-    for rho in (0.03, 0.05, 0.07, 0.1, 0.14):
-        exponents = []  # Gallager's, of both axes, by the rectangle rule
-        for snr in snrs:
-            z = np.arange(-8, 8 + 2 * (means := levels * np.sqrt(2 * snr)).max(), 0.25)
-            density = np.exp(-((z - means.max() - means[:, None]) ** 2) / 2) / np.sqrt(2 * np.pi)
-            total = np.sum(np.mean(density ** (1 / (1 - rho)), axis=0) ** (1 - rho)) * 0.25
-            exponents.append(2 * np.log2(total))
-        summed = uses * np.interp(np.log(np.vstack(gains)), np.log(snrs), exponents).mean(axis=1)
-        least = np.minimum(least, summed - rho * padding - np.log2(rho * np.log(2)))
-    failing = np.count_nonzero(least > np.log2(1e-9))
+    """The bound needs more than Shannon's information to be under each frame's allowance."""
+    (s, runs), failing = frames(nu, taps), 0
+    for forward, (aim, _, to_ur), _ in (run for run in runs if run[0].coding.room):
+        uses, coding = layout_of(s, forward).coded_uses, forward.coding
+        padding = budget_of(s, forward)[1] * uses - 32  # less the side bits
+        gains = Radiated.aimed(s, forward, by_place(aim)).gains(by_place(to_ur))
+        snrs, least = np.log(np.linalg.eigvalsh(gains).reshape(-1, 48 * coding.beams)), np.inf
+        for rho in (0.03, 0.05, 0.07, 0.1, 0.14):
+            each = np.interp(snrs, np.log(SNRS), exponents(coding.bits_per_symbol, rho))
+            summed = uses * coding.beams * each.mean(axis=1)
+            least = np.minimum(least, summed - rho * padding - np.log2(rho * np.log(2)))
+        failing += np.count_nonzero(least > np.log2(1e-9))
     print(f"NU {nu}, {taps} taps: the bound fails at {failing} of {PLACES} places")
     assert failing <= stats.binom.ppf(0.999, PLACES, 0.01)
 
