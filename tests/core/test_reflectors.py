@@ -32,6 +32,15 @@ def test_an_avoids_an_estimate_with_a_dead_antenna_at_any_scale(scale):
     assert np.mean(abs(noise) ** 2) == pytest.approx(1.5, rel=5 / np.sqrt(2000 * 8))
 
 
+@pytest.mark.parametrize(("nt", "nl"), [(2, 1), (3, 2), (4, 1), (4, 2), (4, 3)])
+def test_one_frame_has_the_null_rows_that_it_would_have_in_a_batch(nt, nl):
+    estimate = Randomness(1).normal((nt, nl, 5))
+    alone = [linalg.null_rows(estimate[:, :, [item]]) for item in range(5)]
+    np.testing.assert_allclose(np.dstack(alone), linalg.null_rows(estimate), atol=1e-6)
+    estimate[:, -1] = estimate[:, 0] * (nl > 1)
+    assert linalg.null_rows(estimate[:, :, :1]) is None
+
+
 def test_total_power_sums_real_complex_and_strided_arrays():
     values = Randomness(1).normal((3, 4, 6))
     for each in (values, values.real, values.swapaxes(0, 2), values.astype(complex)[:, :, ::2]):

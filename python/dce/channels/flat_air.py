@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
@@ -89,7 +89,7 @@ class FlatAir:
         sent = compact(burst.checked(s.nt if from_tx else s.nl_total, len(burst.samples)))
         nature = Randomness(self.seed, burst.stage, burst.frame)
         heard = {
-            node: replace(burst, samples=propagate(sent, channel, noise, nature))
+            node: burst.but(samples=propagate(sent, channel, noise, nature))
             for node, (channel, noise) in paths.items()
         }
         if self.spoofer and listens:

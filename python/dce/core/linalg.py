@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from typing import Any
 
 import numpy as np
@@ -182,6 +183,9 @@ def null_rows(matrices: Batch) -> Batch | None:
     Shapes: matrices (m, n, batch), result (m - n, m, batch).
     """
     rows, columns, batch = matrices.shape
+    if batch == 1:
+        found = _null_rows_of_one(matrices[:, :, 0].tolist())
+        return None if found is None else np.array(found, matrices.dtype).reshape(-1, rows, 1)
     work = np.zeros((rows, columns + rows, batch), np.complex128)
     work[:, :columns] = matrices
     work.reshape(-1, batch)[columns :: columns + rows + 1] = 1
@@ -197,6 +201,25 @@ def null_rows(matrices: Batch) -> Batch | None:
         overlap = np.einsum("ib,ijb->jb", column.conj() / (length * (length + head)), work[:, 1:])
         work = work[1:, 1:] - column[1:, None] * overlap
     return work.astype(matrices.dtype)
+
+
+def _null_rows_of_one(matrix: list[list[complex]]) -> list[list[complex]] | None:
+    """Do the same on Python's numbers, which is several times as fast for one flat frame."""
+    work = [row + [n == k for k in range(len(matrix))] for n, row in enumerate(matrix)]
+    least = _DEPENDENT * sum(abs(entry) ** 2 for row in matrix for entry in row)
+    for _ in matrix[0]:
+        column, *others = map(list, zip(*work, strict=True))
+        length, head = math.hypot(*map(abs, column)), abs(column[0])
+        if not (length**2 > least and head > 1e-18):
+            return None
+        column[0] *= 1 + length / head
+        weights = [entry.conjugate() / (length * (length + head)) for entry in column]
+        overlaps = [sum(map(operator.mul, weights, other)) for other in others]
+        work = [
+            [entry - row[0] * overlap for entry, overlap in zip(row[1:], overlaps, strict=True)]
+            for row in work[1:]
+        ]
+    return work
 
 
 def into_null_space(rows: Batch, pairs: list[tuple[Batch, Batch]]) -> Batch:

@@ -25,6 +25,8 @@ class byte_listener(Block):
     the guess is saved as the setup's `ur_guess`.
     """
 
+    direct_afterwards = True
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup.scenario)
         self._path, send = setup.options.ur_guess, setup.options.send

@@ -201,14 +201,14 @@ class FrameScores:
         if estimate.batch == truth.batch and self._span.holds(estimate):
             # An aim that Tx has predicted has one matrix for each equal part of the data.
             parts = max(1, len(estimate.samples) // s.nt)
-            aims = np.split(estimate.checked(s.nl, parts * s.nt), parts)
+            aims = estimate.checked(s.nl, parts * s.nt).reshape(parts, s.nt, s.nl, -1)
             # In a moving room, the truth's further rows are the channel during the data.
             rows = truth.checked(s.nl + s.nu, s.nt, 3 * s.nt)[:, : s.nl]
             times = np.split(rows[s.nt :], 2) if len(rows) > s.nt else [rows]
             # The two true channels lie in the first and in the last part.
             pairs = zip((aims[0], aims[-1]), times, strict=False)
             residual = np.array([NullSpace(aim).project(adjoint(true)) for aim, true in pairs])
-            self._count("residual_an", float(power(residual).mean()) / s.null_share)
+            self._count("residual_an", mean_power(residual) / s.null_share)
             if estimate.context.on_subcarriers:  # LR's gain control hides the channel's own power
                 self._count("true_gain", float(power(rows).mean()))
 
@@ -222,7 +222,7 @@ class FrameScores:
             self._count("true_power", mean_power(pair[1]))
         payload = payload_labels(s, frame.sent) if frame.sent else None
         scores = score_receiver(s, node, pair, own.symbols, payload)
-        means = {name: float(values.mean()) for name, values in scores.items()}
+        means = {name: float(values.sum()) / len(values) for name, values in scores.items()}
         row = MetricsBurst(
             estimate.frame,
             "metrics",

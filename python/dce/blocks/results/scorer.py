@@ -62,6 +62,8 @@ class scorer(Block):
         0
     """
 
+    direct_afterwards = True
+
     def __init__(
         self,
         scenario: Scenario,
