@@ -2,6 +2,8 @@
 
 import gc
 import random
+import subprocess
+import sys
 import time
 import weakref
 
@@ -121,3 +123,23 @@ def test_a_finished_flowgraph_is_freed_with_its_plain_text_but_not_before_it_has
     del top, sink
     wait_until(lambda: gc.collect() >= 0 and text() is None)
     wait_until(lambda: gc.collect() >= 0 and gr.buffer_ncurrently_allocated() <= buffers)
+
+
+@pytest.mark.slow
+def test_a_flowgraphs_threads_leave_no_heaps_behind():
+    program = """
+import ctypes
+from gnuradio import dce, gr
+s = dce.Scenario(profile="secret", codewords=512, reverse_length=16)
+top, air, tx = gr.top_block(), dce.air(s), dce.transmitter(s, message=b"plain")
+lr = dce.receiver(s, stop_at_end=True)
+for node, role in (("tx", tx), ("lr", lr)):
+    top.msg_connect(role, "out", air, f"from_{node}")
+    top.msg_connect(air, f"to_{node}", role, "in")
+ctypes.CDLL(None).malloc_stats()
+top.run()
+ctypes.CDLL(None).malloc_stats()
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=60)
+    before, after = done.stderr.split(b"Total")[:2]
+    assert after.count(b"Arena") == before.count(b"Arena") > 0

@@ -13,7 +13,7 @@ class SampleBuffer:
     """Holds samples from `past` zeros before index 0 on, until it is told that they can go."""
 
     def __init__(self, antennas: int, past: int, size: int) -> None:
-        self._samples, self._past = np.zeros((antennas, max(size, past)), np.complex64), past
+        self._samples, self._past = np.empty((antennas, max(size, past)), np.complex64), past
         self.restart()
 
     def restart(self) -> None:

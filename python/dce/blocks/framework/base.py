@@ -23,7 +23,7 @@ from ...protocol.stages import as_measured
 from . import runtime
 from .flowgraph import Flowgraph
 from .ports import PortBlock
-from .shortcuts import keep_thread_state, stream_array, use_one_blas_thread
+from .shortcuts import keep_thread_state, stream_array, use_one_blas_thread, use_one_heap
 from .stalls import Wait, join_wait
 
 _STREAM_BUFFER = 1 << 17
@@ -53,6 +53,7 @@ class Block(PortBlock):
         for stream in range(outputs):
             self.set_min_output_buffer(stream, _STREAM_BUFFER)
         use_one_blas_thread()
+        use_one_heap()
         plan(scenario)  # now, not in the first frame's turnaround
         self.scenario = scenario
         self._stream_outputs, self._item = outputs, item

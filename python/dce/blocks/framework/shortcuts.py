@@ -1,4 +1,4 @@
-"""Shortcuts past GNU Radio's Python bindings and NumPy's threads, all through ctypes."""
+"""Shortcuts past GNU Radio's Python bindings, NumPy's threads and C's heaps, all through ctypes."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ _address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
 _MEMORY = ctypes.c_char * (1 << 40)  # only a type: `count` bounds each array
+_M_ARENA_MAX = -8
 SO_TIMESTAMPNS = 35  # Linux's; Python has no name for it
 
 
@@ -53,6 +54,16 @@ def use_one_blas_thread() -> None:
     """
     if "OPENBLAS_NUM_THREADS" not in os.environ and (set_threads := numpy_openblas()):
         set_threads(1)
+
+
+def use_one_heap() -> None:
+    """Have new threads share the C library's heap, unless the user has chosen a number of heaps.
+
+    Each flowgraph has new threads, and each new heap would keep as much as it ever held. Python
+    lets only one thread allocate at a time anyway.
+    """
+    if "MALLOC_ARENA_MAX" not in os.environ and hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        libc.mallopt(_M_ARENA_MAX, 1)
 
 
 def numpy_openblas() -> Any:
