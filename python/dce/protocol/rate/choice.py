@@ -43,13 +43,16 @@ class SecretRate:
     coding: Coding
     an_share: float
     #: The table, the margin and the antennas' gains for which it was last found to do.
-    basis: tuple[RateTable, float, Array] | None = field(default=None, compare=False, repr=False)
+    basis: tuple[RateTable, float, list[float]] | None = field(
+        default=None, compare=False, repr=False
+    )
 
 
 def _mode(coding: Coding) -> int:
     return _MODES.index((coding.bits_per_symbol, coding.code_rate))
 
 
+@lru_cache(maxsize=256)
 def _column(an_share: float) -> int:
     """Return the place in `AN_SHARES` of the largest that `an_share` reaches, or -1."""
     return int(np.searchsorted(AN_SHARES, an_share * (1 + 1e-6), side="right")) - 1
@@ -136,10 +139,10 @@ class RateTable:
 
         What is safe depends on the table alone, so skipping the search can only cost a frame.
         """
-        gains = look.sums[: len(look.channel)]
+        gains = look.sums[: len(look.channel)].tolist()
         if last and last.basis and last.basis[:2] == (self, margin_db):
-            change = np.abs(gains - last.basis[2]).max()
-            if change <= _UNCHANGED * gains.sum() / len(gains):
+            change = max(abs(now - then) for now, then in zip(gains, last.basis[2], strict=True))
+            if change <= _UNCHANGED * sum(gains) / len(gains):
                 return last
         rate = self._search(look.mode_gains, margin_db, last)
         return SecretRate(rate.coding, rate.an_share, (self, margin_db, gains))

@@ -1,8 +1,13 @@
-"""What Tx's own estimates show of its antennas' gains, and of the paths in the room."""
+"""What Tx's own estimates show of its antennas' gains, and of the paths in the room.
+
+What a frame's answer waits for is done on lists, because NumPy is slower on so few numbers.
+"""
 
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -14,8 +19,8 @@ from ...core.training.smoothing import delay_phases
 from ...core.whereabouts import Whereabouts
 
 #: A loss against the strongest antenna, up to each of these, is planned for as the next row says.
-_LOSS_EDGES_DB = np.array([2, 4, 7, 10, 13, 17, 21, 30])
-_LOSSES_DB = np.array([0, 3, 6, 9, 12, 16, 20, 30, 60])
+_LOSS_EDGES_DB = (2, 4, 7, 10, 13, 17, 21, 30)
+_LOSSES_DB = (0, 3, 6, 9, 12, 16, 20, 30, 60)
 #: A gain is judged over this many of LR's latest places, the present one included.
 _WINDOWS = np.array([1, 2, 4, 8, 16, 32])
 #: How often a fade of a healthy antenna is taken for a new loss, in a room that changes.
@@ -47,15 +52,13 @@ class Look:
 
     def __init__(self, channel: Batch) -> None:
         self.channel, rows = channel, channel.reshape(-1, channel.shape[2])
-        squares = power(rows)
-        energies = squares.sum(axis=1)
-        gains = energies.reshape(len(channel), -1).sum(axis=1) / channel[0].size + 1e-30
-        own, fourth = energies @ energies, np.vdot(squares, squares) * rows.shape[1]
-        overlaps = rows @ rows.conj().T
+        squares, overlaps, (nt, nl, tones) = rows * rows, rows @ rows.conj().T, channel.shape
+        energies = overlaps.diagonal().real.tolist()
+        gains = [sum(energies[n * nl : (n + 1) * nl]) / (nl * tones) + 1e-30 for n in range(nt)]
+        total, own = sum(energies), sum(energy * energy for energy in energies)
+        overlap, fourth = np.vdot(overlaps, overlaps).real, np.vdot(squares, squares).real * tones
         #: Each antenna's gain, then the terms of two ratios that measure the paths.
-        self.sums = np.append(
-            gains, (energies.sum() ** 2 - own, np.vdot(overlaps, overlaps).real - own, fourth, own)
-        )
+        self.sums = np.array([*gains, total * total - own, overlap - own, fourth, own])
 
     @cached_property
     def mode_gains(self) -> Array:
@@ -69,15 +72,15 @@ def _look_at(raw: bytes, nt: int, nl: int) -> Look:
     return Look(np.frombuffer(raw, "<c8").reshape(nt, nl, -1).astype(np.complex128))
 
 
-def _diversity(sums: Array) -> Array:
-    """Return how many independent fades the band holds, for each row of summed `Look.sums`.
+def _diversity(sums: Sequence[float]) -> float:
+    """Return how many independent fades the band holds, from a sum of `Look.sums`.
 
     Two rows of a channel with L such fades overlap by 1 / L. Cables of unequal length would look
     the same, so the ripple of each row's power has to agree: it is 2 L / (L + 1).
     """
-    apart, overlap, fourth, second = sums[..., -4:].T
-    ripple = np.minimum(fourth / (second + 1e-300), 1.99)
-    return np.maximum(np.minimum(apart / (overlap + 1e-300), 2 * ripple / (2 - ripple) - 1), 1)
+    apart, overlap, fourth, second = sums[-4:]
+    ripple = min(fourth / (second + 1e-300), 1.99)
+    return max(min(apart / (overlap + 1e-300), 2 * ripple / (2 - ripple) - 1), 1.0)
 
 
 @lru_cache(maxsize=16)
@@ -107,7 +110,7 @@ class RoomWatch:
 
     def __init__(self) -> None:
         self._whereabouts, self._places = Whereabouts(_WINDOWS[-1]), dict[int, Array]()
-        self._last: tuple[int, Array] | None = None
+        self._last: tuple[int, list[float]] | None = None
         self._look: Look | None = None
         self._unseen: Look | None = None
         self._still, self._frame = False, -1
@@ -116,8 +119,8 @@ class RoomWatch:
 
     def _forget(self) -> None:
         self._places.clear()
-        self._before, self._limits = np.zeros((1, 1)), np.zeros((1, 1))
-        self._counts, self._most_spread = np.ones(1), 0.0
+        self._before, self._limits = np.zeros((1, 1)), [0.0]
+        self._counts, self._most_spread = [1], 0.0
 
     @property
     def settled(self) -> bool:
@@ -133,19 +136,19 @@ class RoomWatch:
             return
         place, (nt, nl, _) = self._whereabouts.place(look.channel), look.channel.shape
         self._still = self._last is not None and self._last[0] == place
-        self._last = place, look.sums[:nt] / look.sums[:nt].sum()
+        self._last = place, (look.sums[:nt] / look.sums[:nt].sum()).tolist()
         self._places.pop(place, None)
         self._places[place] = look.sums
         if len(self._places) >= _WINDOWS[-1]:
             del self._places[next(iter(self._places))]
         totals = np.cumsum([0 * look.sums, *reversed(self._places.values())], axis=0)
-        self._counts = np.minimum(_WINDOWS, len(totals))
-        self._before = totals[self._counts - 1]
-        fades = self._counts * nl * _diversity(totals[-1])
+        counts = np.minimum(_WINDOWS, len(totals))
+        self._before, self._counts = totals[counts - 1], counts.tolist()
+        fades = counts * nl * _diversity(totals[-1])
         # Bartlett's test of equal variances, which these gains are.
         self._most_spread = chdtri(nt - 1, _UNEQUAL) / (2 * fades[-1] * nt)
         self._most_spread *= len(self._places) > 1
-        self._limits = betaincinv(fades, fades * (nt - 1), _FALSE_ALARMS / _WINDOWS)[:, None]
+        self._limits = betaincinv(fades, fades * (nt - 1), _FALSE_ALARMS / _WINDOWS).tolist()
 
     def see(self, frame: int, estimate: bytes, nt: int, nl: int) -> Look:
         """Take a frame's `thinned` estimate, of which the other methods then tell."""
@@ -153,23 +156,24 @@ class RoomWatch:
         if look is self._look and frame == self._frame:
             return look
         self.catch_up()
+        self._now = now = look.sums[:nt].tolist()
         if self._still and self._last:
-            gains = look.sums[:nt]
-            if (gains < _JUMP * gains.sum() * self._last[1]).any():
+            least = _JUMP * sum(now)
+            if any(gain < least * share for gain, share in zip(now, self._last[1], strict=True)):
                 self._forget()
         self._look, self._unseen, self._frame = look, look, frame
-        self._sums, self._seen = self._before + look.sums, self._counts
+        self._sums, self._seen = (self._before + look.sums).tolist(), self._counts
         self._frames += 1
-        usual = self._sums[-1, :nt]
-        shares = self._sums[:, :nt] / usual
-        shares /= shares.sum(axis=1, keepdims=True)
-        fallen = shares < self._limits
-        if math.log(mean := usual.sum() / nt) - np.log(usual).sum() / nt < self._most_spread:
-            usual = np.full(nt, mean)
-        if fallen.any():
-            drops = shares * (nt - 1) / np.maximum(1 - shares, 1e-30)
-            usual = usual * np.where(fallen, drops, 1).min(axis=0)
-        self._gains, self._fades = usual / self._counts[-1], _diversity(self._sums)
+        usual, drops = self._sums[-1][:nt], [1.0] * nt
+        for sums, limit in zip(self._sums, self._limits, strict=True):
+            total = sum(ratios := [sums[n] / usual[n] for n in range(nt)])
+            for n, ratio in enumerate(ratios):
+                if ratio < limit * total:
+                    drops[n] = min(drops[n], ratio * (nt - 1) / (total - ratio))
+        if math.log(mean := sum(usual) / nt) - sum(map(math.log, usual)) / nt < self._most_spread:
+            usual = [mean] * nt
+        self._gains = [usual[n] * drops[n] / self._counts[-1] for n in range(nt)]
+        self._fades = [_diversity(sums) for sums in self._sums]
         return look
 
     def paths(self, most: int, frequencies: tuple[float, ...], lately: bool = True) -> int:
@@ -181,23 +185,24 @@ class RoomWatch:
             return 1
         rows, expected = self._look.channel[:, :, 0].size, diversities(frequencies, most)
         # Chance takes this share off the excess diversity about once in a hundred times.
-        slack = np.minimum(0.07 + 2.6 / np.sqrt(self._seen * rows * (rows - 1)), 0.9)
-        slack[-1] = min(slack[-1], 0.55)  # too little evidence in all is no reason to believe it
-        short = self._fades - 1 < (expected[-1] - 1) * (1 - slack)
-        if not (short.any() if lately else short[-1]):
+        slacks = [min(0.07 + 2.6 / math.sqrt(n * rows * (rows - 1)), 0.9) for n in self._seen]
+        slacks[-1] = min(slacks[-1], 0.55)  # too little evidence in all is no reason to believe it
+        windows = list(zip(self._fades, slacks, strict=True))[0 if lately else -1 :]
+        short = [fades for fades, slack in windows if fades - 1 < (expected[-1] - 1) * (1 - slack)]
+        if not short:
             return most
-        shown = self._fades[np.flatnonzero(short)[-1]]
-        return 1 + int(np.count_nonzero(expected[1:-1] <= 1.1 * shown))
+        return 1 + int(np.count_nonzero(expected[1:-1] <= 1.1 * short[-1]))
 
     def room(self, most: int, frequencies: tuple[float, ...], nmse: float) -> tuple[Room, float]:
         """Return the room to plan for, with at `most` so many paths, and Tx's `smoothed_error`."""
         assert self._look is not None
         # A dead antenna's estimate is noise, so no gain under twice the error is believed.
         error = smoothed_error(nmse, len(frequencies), self._fades[-1])
-        now = self._look.sums[: len(self._gains)]
-        gains = np.where(np.minimum(self._gains, now) > 2 * error, self._gains - error, 1e-40)
-        steps = np.searchsorted(_LOSS_EDGES_DB, 10 * np.log10(max(gains.max(), 1e-30) / gains))
-        losses = tuple(sorted(_LOSSES_DB[steps].tolist())) if steps.any() else ()
+        pairs = zip(self._gains, self._now, strict=True)
+        gains = [gain - error if min(gain, now) > 2 * error else 1e-40 for gain, now in pairs]
+        top = max(*gains, 1e-30)
+        steps = sorted(bisect_left(_LOSS_EDGES_DB, 10 * math.log10(top / gain)) for gain in gains)
+        losses = tuple(_LOSSES_DB[step] for step in steps) if any(steps) else ()
         return Room(self.paths(most, frequencies), losses), error
 
     def weak_antennas(self, certain: bool = True) -> str:
@@ -207,17 +212,19 @@ class RoomWatch:
         """
         from scipy.special import betainc
 
-        if self._look is None or not (weak := self._gains < _WEAK * self._gains.max()).any():
+        if self._look is None or not min(self._gains) < _WEAK * max(self._gains):
             return ""
+        levels = np.array(self._gains) / max(self._gains)
+        weak = levels < _WEAK
         if certain:
             nt, nl, _ = self._look.channel.shape
-            gains, fades = self._sums[:, :nt], self._seen[:, None] * nl * self._fades[-1]
+            gains, fades = np.array(self._sums)[:, :nt], np.c_[self._seen] * nl * self._fades[-1]
             shares, shape = gains / gains.sum(axis=1, keepdims=True), (fades, fades * (nt - 1))
             shares[gains > _WEAK * gains.max(axis=1, keepdims=True)] = 1
             chances = betainc(*shape, np.minimum(shares / _JUMP, 1))  # of more than a usual spread
             lasting = chances[-1] if len(self._places) > 1 else betainc(*shape, shares)[-1]
             weak &= (self.settled and lasting < _LIKELY) | (chances < _SURE).any(axis=0)
-        losses = 10 * np.log10(self._gains.max() / self._gains)
+        losses = -10 * np.log10(levels)
         named = [f"antenna {n} is {losses[n]:.0f} dB weak" for n in np.flatnonzero(weak)]
         if not named:
             return ""
