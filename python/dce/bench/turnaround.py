@@ -99,7 +99,7 @@ def _rows(suffix: str, rounds: list[list[Answer]], stock: Any) -> list[dict[str,
 
 
 def turnaround(settings: BenchSettings) -> Table:
-    frames = max(2, round(500 * settings.size))
+    frames = max(2, round(300 * settings.size))
     turns = min(frames, _MOST_ROUNDS)
     waveform, count = Waveform(), frames // turns
     message = pmt.cons(pmt.make_dict(), pmt.make_c32vector(8 * waveform.used, 0))

@@ -17,7 +17,7 @@ from .convolutional import convolutional_code
 from .ldpc import PASSES, Decoding, LdpcCode, ldpc_code
 from .wiretap import ToeplitzHash, public_bits, public_hash
 
-#: The most passes of the decoder for each training of the combiner.
+#: The passes of the decoder for each training of the combiner, unless they are gaining fast.
 _ROUNDS = (4, 8, PASSES)
 
 

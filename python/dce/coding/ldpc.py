@@ -6,7 +6,7 @@ A frame's blocks lie side by side on the last axis of every array, so one call s
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _MOST_UNSENT = 0.25
 # Log-odds are integers, in steps of an eighth. A bit is in at most 12 checks, so its size stays
 # under 2048, which leaves five of 16 bits to name its place in a check.
 _STEPS, _SUREST, _KNOWN = 8, 127, 500
+_UNSENT = np.array([_KNOWN, 0], np.int16)  # the log-odds at the places -2 and -1
 _PATIENCE = 6
 #: The passes over all checks after which more would gain under 0.05 dB.
 PASSES = 30
@@ -141,6 +142,13 @@ class LdpcCode:
         self.spare = slice(self.word_bits, self._first_parity * self._side * self.blocks)
         self.sent = self._interleaved(self._kept())
 
+    @cached_property
+    def places(self) -> Array:
+        """Each bit's place, shape (length, blocks). It is -1 if unsent, and -2 if also spare."""
+        places = np.full(self.length * self.blocks, -1)
+        places[self.spare], places[self.sent] = -2, np.arange(self.coded_bits)
+        return places.reshape(self.length, self.blocks)
+
     def _kept(self) -> Array:
         """Return the bits that are sent. Spare ones fill what rounding to bytes has left over."""
         parity = np.arange(self.length * self.blocks).reshape(_COLUMNS, -1)[self._first_parity :]
@@ -215,7 +223,10 @@ class Decoding:
         return self._bits.take(self._code.sent)
 
     def run(self, soft: Array, passes: int = PASSES) -> bool:
-        """Take each coded bit's log-odds of being 1. Return whether all checks came to hold."""
+        """Take each coded bit's log-odds of being 1. Return whether all checks came to hold.
+
+        After `passes` it goes on only while each pass mends half of the checks that fail.
+        """
         self._take(soft)
         failing: list[int] = []
         while True:
@@ -225,25 +236,26 @@ class Decoding:
             before = failing[-2] if len(failing) > 1 else math.inf
             self.hopeless = failing[-1] > max(0.25 * checks.size, 0.95 * before)
             stuck = len(failing) - failing.index(min(failing)) > _PATIENCE
-            if not failing[-1] or self.hopeless or stuck or len(failing) == passes:
+            slow = len(failing) >= passes and 2 * failing[-1] > before
+            if not failing[-1] or self.hopeless or stuck or slow:
                 self._bits[:, self._open] = bits
                 return not failing[-1]
             unsolved = np.flatnonzero(checks.max(axis=0).reshape(-1, len(self._open)).max(axis=0))
-            if 3 * len(unsolved) <= len(self._open):  # more would not pay for the copies
+            if 2 * len(unsolved) <= len(self._open):  # more would not pay for the copies
                 self._bits[:, self._open] = bits
                 self._open = self._open[unsolved]
                 self._beliefs = self._beliefs.take(unsolved, 1)
                 self._replies = self._replies.take(unsolved, 1)
+                self._levels = self._levels.take(unsolved, 1)
 
     def _take(self, soft: Array) -> None:
         code = self._code
         if soft.shape != (code.coded_bits,):
             raise ValueError(f"the soft bits have shape {soft.shape}, not ({code.coded_bits},)")
-        levels = np.zeros_like(self._levels)  # negative for a 1
-        levels.reshape(-1)[code.spare] = _KNOWN
-        scaled = np.rint(np.fmin(np.fmax(soft * -_STEPS, -_SUREST), _SUREST))
-        levels.reshape(-1)[code.sent] = scaled.astype(np.int16)
-        self._beliefs[self._last] += (levels - self._levels).take(self._open, 1)
+        scaled = np.rint(np.fmin(np.fmax(soft * -_STEPS, -_SUREST), _SUREST)).astype(np.int16)
+        places = code.places if len(self._open) == code.blocks else code.places[:, self._open]
+        levels = np.append(scaled, _UNSENT).take(places)  # negative for a 1
+        self._beliefs[self._last] = self._beliefs.take(self._last, 0) + (levels - self._levels)
         self._levels = levels
 
     def _pass(self) -> Array:

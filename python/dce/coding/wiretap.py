@@ -68,7 +68,7 @@ def public_bits(label: str, count: int) -> Array:
     return np.unpackbits(public_bytes(label, -(-count // 8)), count=count)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def public_hash(message_bits: int, random_bits: int) -> ToeplitzHash:
     """Return the hash of these sizes, with its public seed."""
     seed = public_bits(f"hash {message_bits} {random_bits}", message_bits + random_bits - 1)
