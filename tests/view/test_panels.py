@@ -105,6 +105,14 @@ def test_refused_frames_raise_an_alarm_before_any_frame_and_until_they_stop(monk
     assert status.endswith("Also counted: intrusions at Tx (4).")
 
 
+def test_the_status_does_not_doubt_that_tx_runs_when_tx_refuses_the_frames():
+    viewer = Viewer()
+    viewer.send("report", lr_frames_lost=2)
+    assert "Is Tx running?" in viewer.frames(0)
+    viewer.send("report", lr_frames_refused=2)
+    assert "Is Tx running?" not in viewer.frames(0)
+
+
 def test_two_constellations_are_never_drawn_over_each_other():
     viewer, coding = Viewer(), {"beams": 1, "code_rate": "1/2", "message_bytes": 99}
     for value, bits in enumerate((6, 4, 4)):

@@ -42,7 +42,8 @@ def _frames(history: History) -> str:
     lost = history.counters.get("lr_frames_lost")
     if not lr and not ur:
         if lost:
-            return f"No frame has arrived, and LR has lost {lost:,}. Is Tx running?"
+            doubt = "" if history.counters.get("lr_frames_refused") else " Is Tx running?"
+            return f"No frame has arrived, and LR has lost {lost:,}.{doubt}"
         if history.counters.get("lr_frames_calibration"):
             return "Tx is calibrating its radio with LR."
         return "Waiting for the first frame."
