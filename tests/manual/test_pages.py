@@ -58,7 +58,8 @@ def test_the_notebook_follows_its_guide():
 
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text()
-    pages = [str(page.relative_to(ROOT)) for page in PAGES if page.name != "README.md"]
+    others = ("README.md", "MANIFEST.md")  # the second is CGRAN's record, and no page
+    pages = [str(page.relative_to(ROOT)) for page in PAGES if page.name not in others]
     assert [page for page in pages if f"({page})" not in readme] == []
 
 
