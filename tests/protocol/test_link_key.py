@@ -272,6 +272,15 @@ def test_lr_takes_no_challenge_from_a_notice_of_another_frame(pair):
     assert pair.verdict(pair.reverse(4)) == ""
 
 
+def test_a_spoofer_who_spoils_lrs_header_is_told_of_and_gets_no_forward_burst(monkeypatch):
+    said = []
+    monkeypatch.setattr(OfdmLink, "_count", lambda _, name, why: said.append((name, why)))
+    room = dce.Impairments(spoof_db=0, spoof="lr")
+    frames = OfdmLink(KEYED, replace(QUICK, calibration=False), room).frames(3)
+    assert not any("forward" in frame.sent for frame in frames)
+    assert "someone else seems to be transmitting" in dict(said)["bad_headers"]
+
+
 def test_refused_frames_do_not_move_txs_gain_control():
     link = OfdmLink(KEYED, replace(QUICK, calibration=False), dce.Impairments(fading="static"))
     before = list(link.frames(3))[-1].null.context

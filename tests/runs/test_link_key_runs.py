@@ -1,5 +1,6 @@
 """Whole runs with a link key."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,8 @@ def run_flat(tx, lr, room=None):
     connect(rig.top, made, ["tx air.from_tx", "lr air.from_lr", "air.to_tx tx", "air.to_lr lr"])
     with rig.running():
         wait_until(lambda: made["lr"].clock.finished, 60)
+        if wait := made["lr"].clock.waiting():
+            print(wait.what, file=sys.stderr)  # as it would be logged some seconds later
     assert not rig.failures
     return made["tx"].counters, made["lr"].counters
 
@@ -44,7 +47,7 @@ def test_a_wrong_or_missing_key_at_either_end_is_said(tmp_path, capfd):
     for at_tx, at_lr, *words in (
         (KEY, other, "LR has another link key", "Tx has another link key"),
         (KEY, "", "LR has no link key", "it has a link key, and LR has none"),
-        ("", KEY, "LR has a link key, and Tx has none"),
+        ("", KEY, "LR has a link key, and Tx has none", "does it have the same link key?"),
     ):
         tx, _ = run_flat(*(replace(KEYED, link_key=str(key)) for key in (at_tx, at_lr)))
         said = capfd.readouterr().err

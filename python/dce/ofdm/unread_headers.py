@@ -8,6 +8,8 @@ from ..core.scenario import Scenario
 from ..protocol.burst import Burst
 
 _BEFORE_FORWARD = 3  # the reverse pilot, the round trip and the echo
+#: One who poses as LR at about LR's level leaves no header to read, and so no burst to refuse.
+_COLLISION = "cannot read a header: the link is weak, or someone else seems to be transmitting"
 
 
 class UnreadHeaders:
@@ -23,6 +25,7 @@ class UnreadHeaders:
     ) -> None:
         self._count, self._held, self._frame = count, 0, -1
         self._room = _BEFORE_FORWARD if tuple(wanted) == ("forward",) else 0
+        self._why = _COLLISION if scenario.link_key else ""
         # In the reciprocal scheme, a round trip is a calibration and has no forward burst.
         self._settling = ("forward", "round_trip", "echo") if scenario.reciprocal else ("forward",)
 
@@ -31,7 +34,7 @@ class UnreadHeaders:
         if self._held < self._room:
             self._held += 1
         else:
-            self._count("bad_headers", "")
+            self._count("bad_headers", self._why)
 
     def passed(self, burst: Burst) -> None:
         """Take note of the `burst` that a good header announces."""

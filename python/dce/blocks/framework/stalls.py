@@ -121,6 +121,7 @@ def clock_wait(clock: Any, timed: bool, lost_in_a_row: int) -> Wait | None:
         for port in ("start", "out")
         if port in block.outputs and (block.alias(), port) not in wired
     ]
-    hint = "".join(loose) or " Is Tx running, and does it answer?"
+    asked = "have the same link key" if clock.scenario.link_key else "answer"
+    hint = "".join(loose) or f" Is Tx running, and does it {asked}?"
     progress = counters["frames_done"] + counters["frames_calibration"]
     return input_wait(clock, "done", progress, f" Every frame is being lost.{hint}")
