@@ -1,5 +1,6 @@
 """Whole runs with a link key."""
 
+import json
 import sys
 from dataclasses import replace
 
@@ -65,6 +66,13 @@ def test_a_secret_run_with_no_key_says_so_once(capfd):
     for key in (str(KEY), ""):
         dce.transmitter(dce.Scenario(profile="secret", nt=3, nl=1, nu=1, link_key=key))
         assert capfd.readouterr().err.count("anyone may pose as LR") == (not key)
+
+
+@pytest.mark.slow
+def test_a_run_in_which_tx_refuses_every_frame_has_a_result():
+    done = gr_dce("loopback", "--link-key", KEY, "--spoof-db", 20, "--frames", 5, "--json")
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["frames_refused"] == 5
 
 
 @pytest.mark.slow

@@ -61,7 +61,7 @@ def run_loopback(setup: Setup, gui: bool = False) -> dict[str, Any]:
         supervisor.stop()
         supervisor.check(stopped=True)
         result = link.result()
-    if not result.get("frames_lr") and not gui:
+    if not (result.get("frames_lr") or result["frames_refused"] or gui):  # refusing is a result
         seen = "; ".join(
             f"{role}: {text}" for role, c in result["counters"].items() if (text := events(c))
         )
