@@ -15,7 +15,7 @@ from gnuradio.dce.ofdm import header
 from gnuradio.dce.ofdm.waveform import blank_frame
 from gnuradio.dce.protocol import stages
 from gnuradio.dce.protocol.burst import Burst, BurstError, no_samples
-from gnuradio.dce.protocol.burst_types import Feedback
+from gnuradio.dce.protocol.burst_types import EchoBurst, Feedback
 from gnuradio.dce.protocol.guard.guards import LrGuard, TxGuard
 from gnuradio.dce.protocol.guard.link_key import LinkKey, check_link_key
 from gnuradio.dce.protocol.guard.spreading import is_disturbed
@@ -263,6 +263,13 @@ def test_a_burst_that_is_played_again_on_the_air_gets_no_forward_burst(stage):
     )
 
 
+def test_a_frame_has_one_chance_for_its_echo(pair):
+    assert pair.verdict(reverse := pair.reverse(1)) == ""
+    silence = np.zeros((4, 4, reverse.batch), np.complex64)
+    echo = pair.lr.seal(EchoBurst(1, "echo", silence, reverse.context, gain=0.0))
+    assert [pair.tx.admit(echo).verdict for _ in range(2)] == ["", "replayed"]
+
+
 def test_lr_takes_no_challenge_from_a_notice_of_another_frame(pair):
     old = pair.tx.notice(Pair().reverse(50), "stale")
     assert pair.verdict(pair.reverse(1)) == ""
@@ -285,7 +292,7 @@ def test_refused_frames_do_not_move_txs_gain_control():
     link = OfdmLink(KEYED, replace(QUICK, calibration=False), dce.Impairments(fading="static"))
     before = list(link.frames(3))[-1].null.context
     plain = link.carry
-    link.carry = lambda b: plain(b.but(samples=2 * b.samples, seal=b.seal and "00" * 19))
+    link.carry = lambda b: plain(b.but(samples=2 * b.samples, seal=b.seal[:-4] + "0000"))
     assert all(frame.refused.all() for frame in link.frames(4))
     link.carry = plain
     assert next(link.frames(1)).null.context.scale == pytest.approx(before.scale, rel=0.05)
