@@ -264,7 +264,8 @@ def test_a_burst_that_is_played_again_on_the_air_gets_no_forward_burst(stage):
 
 
 def test_a_frame_has_one_chance_for_its_echo(pair):
-    assert pair.verdict(reverse := pair.reverse(1)) == ""
+    reverse = pair.reverse(1)
+    assert pair.verdict(reverse) == ""
     silence = np.zeros((4, 4, reverse.batch), np.complex64)
     echo = pair.lr.seal(EchoBurst(1, "echo", silence, reverse.context, gain=0.0))
     assert [pair.tx.admit(echo).verdict for _ in range(2)] == ["", "replayed"]
