@@ -19,7 +19,7 @@ def test_it_names_a_bad_file_a_missing_extra_and_a_rate_that_this_host_cannot_re
     (tmp_path / "s.toml").write_text("gama = 0.1")
     (tmp_path / "distributed.py").write_text("raise ImportError('hidden by the test')")
     testbed = (ROOT / "examples/testbeds/b210.toml").read_text()
-    testbed = re.sub(r"sample_rate = .*", 'sample_rate = "1000 MS/s"\nfft_size = 1024', testbed)
+    testbed = re.sub(r"sample_rate = .*", 'sample_rate = "1000 MS/s"\nfft_size = 512', testbed)
     testbed = re.sub(r"(frame_period|rx_lo_offset) = .*", "", testbed)
     (tmp_path / "t.toml").write_text(
         testbed.split("[lr]")[0].replace("# frequency", "frequency").replace("# rx", "rx")
