@@ -10,6 +10,7 @@ theme:
   font: false  # nothing is fetched from the network
   features: [content.code.copy, navigation.sections, navigation.footer]
 
+extra_css: [site.css]
 hooks: [tools/site_hooks.py]
 markdown_extensions:
   - tables

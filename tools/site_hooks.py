@@ -32,8 +32,7 @@ _ROOT_PAGES = {
 _LINK = re.compile(r"(!?)\[([^\]]*)\]\(([^)#:]+)(#[^)]*)?\)")
 _FUNCTION_LINK = re.compile(r"\[`(\w+)`\]\((?:\.\./)+python/([\w/]+)\.py\)")
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
-# Without a font that is made for equations, Chromium does not lower the subscripts.
-_MATH_FONTS = "font-family: 'Cambria Math', 'STIX Two Math', 'DejaVu Math TeX Gyre', math"
+_FLAG = re.compile(r"<code>(--[\w-]+)</code>")
 _GROUPS = {
     "dce": "gnuradio.dce",
     "The audit": "gnuradio.dce.sim.audit",
@@ -124,6 +123,6 @@ def on_page_content(content: str, **_: Any) -> str:
         if found[1] == "span":
             return convert(html.unescape(found[2]))
         equation = convert(html.unescape(found[2]), display="block")
-        return f'<div style="overflow-x: auto; margin: 1em 0; font-size: 1.15em">{equation}</div>'
+        return f'<div class="equation">{equation}</div>'
 
-    return _EQUATION.sub(typeset, content).replace("<math ", f'<math style="{_MATH_FONTS}" ')
+    return _FLAG.sub(r'<code class="flag">\1</code>', _EQUATION.sub(typeset, content))
