@@ -160,7 +160,8 @@ def payload_figures(setup: Setup, result: Mapping[str, Any]) -> dict[str, Any]:
     whole = bool(result["delivery"].get("whole"))
     frames, resent = (counters["tx"].get(name, 0) for name in ("packets", "frames_resent"))
     if whole:
-        note(f"LR has all {lr} bytes, checked, from {frames} data frames ({resent} sent again)")
+        which = "1 data frame" if frames == 1 else f"{frames} data frames"
+        note(f"LR has all {lr} bytes, checked, from {which} ({resent} sent again)")
     size = lr if whole or send == "-" else os.path.getsize(send)
     figures |= transfer_figures(setup.scenario, frames)
     return {"bytes_sent": size, **figures, "frames_resent": resent}

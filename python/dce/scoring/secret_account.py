@@ -88,8 +88,10 @@ def secret_in_words(result: Mapping[str, Any]) -> Iterator[str]:
     if (rate := result.get("secret_bits_per_use")) is not None:
         what = "LR got" if frames else "The test frames that LR decoded had room for"
         yield f"{what} {rate:.2f} secret bits a use, with lost frames counted."
+        yield "The SER is before error correction."
     if frames:
-        yield f"The transfer outage of {frames} frames with bytes is at most {100 * chance:.3g}%."
+        which = "1 frame" if frames == 1 else f"{frames} frames"
+        yield f"The transfer outage of {which} with bytes is at most {100 * chance:.3g}%."
 
 
 def transfer_warning(result: Mapping[str, Any]) -> str:
