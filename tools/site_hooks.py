@@ -32,7 +32,7 @@ _ROOT_PAGES = {
 _LINK = re.compile(r"(!?)\[([^\]]*)\]\(([^)#:]+)(#[^)]*)?\)")
 _FUNCTION_LINK = re.compile(r"\[`(\w+)`\]\((?:\.\./)+python/([\w/]+)\.py\)")
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
-_FLAG = re.compile(r"<code>(--[\w-]+)</code>")
+_INLINE_CODE, _FLAG = re.compile(r"<code>[^<]*</code>"), re.compile(r"(?<![\w-])--[\w-]+")
 _GROUPS = {
     "dce": "gnuradio.dce",
     "The audit": "gnuradio.dce.sim.audit",
@@ -125,4 +125,7 @@ def on_page_content(content: str, **_: Any) -> str:
         equation = convert(html.unescape(found[2]), display="block")
         return f'<div class="equation">{equation}</div>'
 
-    return _FLAG.sub(r'<code class="flag">\1</code>', _EQUATION.sub(typeset, content))
+    def mark_flags(code: re.Match[str]) -> str:
+        return _FLAG.sub(r'<span class="flag">\g<0></span>', code[0])
+
+    return _INLINE_CODE.sub(mark_flags, _EQUATION.sub(typeset, content))
