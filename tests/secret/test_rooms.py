@@ -225,3 +225,14 @@ def test_a_cable_that_comes_off_in_mid_run_fails_the_run_and_is_named(tmp_path, 
     uses = 128 * 48 if link == "ofdm" else 2048
     bits = 8 * result["bytes_lr"] / uses
     assert bits / 8 <= result["secret_bits_per_use"] <= bits / result["data_frames"] * 1.001
+
+
+@pytest.mark.slow
+def test_the_plan_takes_an_assumed_rooms_file_over_the_stated_band(tmp_path):
+    lr, ur = (channels(np.random.default_rng(seed), 20, taps=4) for seed in (1, 2))
+    band = np.linspace(-10e6, 10e6, 48)
+    ur = np.where(abs(band) > 2e6, lr, ur)  # UR is LR's twin, but for the middle of the band
+    np.savez(room := tmp_path / "room.npz", lr=lr, ur=ur, frequencies=band)
+    plan = "plan", "--profile", "secret", "--assumed-room", room, "--json", "--sample-rate"
+    narrow, wide = (json.loads(gr_dce(*plan, rate).stdout) for rate in ("1e6", "20e6"))
+    assert narrow["secret_bytes_per_frame"] > 3 * wide["secret_bytes_per_frame"]

@@ -55,6 +55,7 @@ def scenario_on(given: Given, link: str, profile: str = Scenario.profile) -> Sce
     help="Secret: the link to plan for.  [default: ofdm]",
 )
 @click.option("--fft-size", type=int, help="Secret: the OFDM size to plan for.")
+@click.option("--sample-rate", type=float, help="Secret: the band of an assumed room's file.")
 @click.option("--subcarriers", type=int, help="Secret: the subcarriers to plan for.")
 @json_option
 def command(given: Given, as_json: bool, **grid: Any) -> None:
