@@ -36,9 +36,9 @@ def smoothed_error(nmse: float, subcarriers: int, fades: float) -> float:
     """Return the error to allow for in an entry of Tx's estimate, given its NMSE before smoothing.
 
     Smoothing leaves a few subcarriers' worth of it for each independent fade. A flat frame has no
-    other subcarriers over which its luck evens out, so it gets twice its NMSE.
+    other subcarriers over which its luck evens out, so it gets 1.5 times its NMSE.
     """
-    return nmse * min(round(1.5 + 1.5 * fades) / subcarriers, 2)
+    return nmse * min(round(1.5 + 1.5 * fades) / subcarriers, 1.5)
 
 
 def thinned(estimate: Batch) -> bytes:
@@ -196,10 +196,10 @@ class RoomWatch:
     def room(self, most: int, frequencies: tuple[float, ...], nmse: float) -> tuple[Room, float]:
         """Return the room to plan for, with at `most` so many paths, and Tx's `smoothed_error`."""
         assert self._look is not None
-        # A dead antenna's estimate is noise, so no gain under twice the error is believed.
+        # A dead antenna's estimate is noise, so no gain under three times the error is believed.
         error = smoothed_error(nmse, len(frequencies), self._fades[-1])
         pairs = zip(self._gains, self._now, strict=True)
-        gains = [gain - error if min(gain, now) > 2 * error else 1e-40 for gain, now in pairs]
+        gains = [gain - error if min(gain, now) > 3 * error else 1e-40 for gain, now in pairs]
         top = max(*gains, 1e-30)
         steps = sorted(bisect_left(_LOSS_EDGES_DB, 10 * math.log10(top / gain)) for gain in gains)
         losses = tuple(_LOSSES_DB[step] for step in steps) if any(steps) else ()
@@ -224,8 +224,8 @@ class RoomWatch:
             chances = betainc(*shape, np.minimum(shares / _JUMP, 1))  # of more than a usual spread
             lasting = chances[-1] if len(self._places) > 1 else betainc(*shape, shares)[-1]
             weak &= (self.settled and lasting < _LIKELY) | (chances < _SURE).any(axis=0)
-        losses = -10 * np.log10(levels)
-        named = [f"antenna {n} is {losses[n]:.0f} dB weak" for n in np.flatnonzero(weak)]
+        states = [f"{db:.0f} dB weak" if db < 60 else "dead" for db in -10 * np.log10(levels)]
+        named = [f"antenna {n} is {states[n]}" for n in np.flatnonzero(weak)]
         if not named:
             return ""
         fade = ", or move LR out of a fade" if self._still or len(self._places) < 2 else ""
