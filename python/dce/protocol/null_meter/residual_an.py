@@ -72,11 +72,13 @@ def _in_coded_data(fit: DataFit, floor: _Floor, shares: Array | None, bits: int)
     return floor.under(heard, count)
 
 
-def _on_beams(fit: DataFit, floor: _Floor, ratio: float, bits: int) -> tuple[_Level, Array] | None:
+def _on_beams(
+    fit: DataFit, floor: _Floor, ratio: float, bits: int | None
+) -> tuple[_Level, Array | None] | None:
     """The AN that is left on the beams, once LR has cancelled that on its weaker modes.
 
-    `ratio` is the AN's power in one direction over the data's on one beam. Also returns how near
-    to random the decisions are.
+    `ratio` is the AN's power in one direction over the data's on one beam. If the fit is to LR's
+    decisions on symbols of so many `bits`, it also returns how near to random they are.
     """
     beams, antennas = fit.channels.shape[2:]
     freedom = fit.freedom - (antennas - beams)
@@ -85,8 +87,11 @@ def _on_beams(fit: DataFit, floor: _Floor, ratio: float, bits: int) -> tuple[_Le
     modes = np.linalg.eigvalsh(fit.rest.conj().swapaxes(1, 2) @ fit.rest).astype(float)
     left = modes[:, :beams].mean(axis=1) / freedom
     signals = power(fit.channels).sum(axis=3).mean(axis=(1, 2)) * fit.sent_power
-    shares = (2**bits - 1) * left / np.maximum(signals, 1e-30)
-    heard = float((left * (1 + hidden_by_decisions(shares, bits))).mean())
+    shares = None
+    if bits:
+        shares = (2**bits - 1) * left / np.maximum(signals, 1e-30)
+        left = left * (1 + hidden_by_decisions(shares, bits))
+    heard = float(left.mean())
     # The sender's distortion goes in all directions, so the strong modes get more of it.
     weak = float(modes[:, beams:].sum(axis=1).mean()) / (fit.freedom * ratio)
     strong = float(signals.mean())
@@ -179,8 +184,8 @@ def metered(
 ) -> SymbolBurst:
     """Return LR's `symbols` with the frame's leak, and the reading that goes with it.
 
-    `pilot` and `data` are the slots of `heard`. If the data were beamformed, `beamed` holds LR's
-    hard decisions for all their slots, shape (slots, beams, batch).
+    `pilot` and `data` are the slots of `heard`. If the data were beamformed, `beamed` holds the
+    test word or LR's decisions on a payload, for all their slots, shape (slots, beams, batch).
     """
     s, forward, subcarriers = receiver.scenario, receiver.forward, heard.context.on_subcarriers
     code, shares, in_data, in_pilot = code_for(s), None, None, None
@@ -192,7 +197,7 @@ def metered(
         fit = DataFit(beamed[few], data[few], 1, beamed.shape[1] == 1, subcarriers)
         floor, variance = _floor_of(receiver, heard, fit), forward.data_an_power
         variance /= max(s.nt - beamed.shape[1], 1)
-        bits = heard.coding.bits_per_symbol if heard.coding else code.bits
+        bits = heard.coding.bits_per_symbol if heard.coding and symbols.payload else None
         ratio = variance * beamed.shape[1] / forward.data_power
         if variance and (found := _on_beams(fit, floor, ratio, bits)):
             in_data, shares = found[0].over(s.null_size * variance), found[1]

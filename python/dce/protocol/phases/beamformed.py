@@ -180,7 +180,10 @@ class BeamformedPhase(Phase):
         if not (meter and node == "lr"):
             return symbols
         coding = _coding_of(heard)
-        decided = qam.nearest(soft, coding.bits_per_symbol)
+        if heard.payload:
+            decided = qam.nearest(soft, coding.bits_per_symbol)
+        else:
+            decided = qam.modulate(self.test_labels(s, symbols), coding.bits_per_symbol)
         beamed = with_known_slots(decided, _known(s, heard, coding))
         return metered(symbols, heard, *receiver_for(s, node, heard), beamed)
 
