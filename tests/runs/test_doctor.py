@@ -19,7 +19,7 @@ def test_it_names_a_bad_file_a_missing_extra_and_a_rate_that_this_host_cannot_re
     (tmp_path / "s.toml").write_text("gama = 0.1")
     (tmp_path / "distributed.py").write_text("raise ImportError('hidden by the test')")
     testbed = (ROOT / "examples/testbeds/b210.toml").read_text()
-    testbed = re.sub(r"sample_rate = .*", 'sample_rate = "1000 MS/s"\nfft_size = 512', testbed)
+    testbed = re.sub(r"sample_rate = .*", 'sample_rate = "1000 MS/s"\nfft_size = 1024', testbed)
     testbed = re.sub(r"(frame_period|rx_lo_offset) = .*", "", testbed)
     (tmp_path / "t.toml").write_text(
         testbed.split("[lr]")[0].replace("# frequency", "frequency").replace("# rx", "rx")
@@ -37,7 +37,8 @@ def test_it_names_a_bad_file_a_missing_extra_and_a_rate_that_this_host_cannot_re
     assert checks["stream buffers"]["state"] == "ok"
     assert "set tx_gain" in checks["testbed [tx]"]["detail"]
     assert "lower sample_rate" in checks["speed [tx]"]["fix"]
-    assert "sample_rate = " in checks["recommended"]["detail"]
+    assert "carrier offset" in checks["recommended"]["detail"]
+    assert "lower fft_size" in checks["recommended"]["fix"]
     assert "radio" not in checks, "it looks for radios only when asked"
 
 

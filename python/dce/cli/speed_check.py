@@ -145,7 +145,11 @@ def check_speed(
             yield Finding("recommended", "warning", f"nothing: {concern.cause}", concern.fix)
     elif best is None:
         detail = f"this host is too slow even for {min(rates) / 1e6:g} MS/s"
-        yield Finding("recommended", "warning", detail, "lower sample_rate, or use a faster host")
+        fix = "lower sample_rate, or use a faster host"
+        if radio_review.lowest_rate(testbed.radios, waveform) > _RATES[0]:
+            detail += ", and at the usual lower rates the carrier offset may not be acquired"
+            fix = "lower fft_size, give the radios one reference, or use a faster host"
+        yield Finding("recommended", "warning", detail, fix)
     else:
         how = "measured" if "tx" in (delays or {}) else "assumed"
         took = transport(best[2].sample_rate) * 1e3
