@@ -61,7 +61,7 @@ def _open_usrp(setup: Setup, node: str) -> tuple[Any, Any, list[Port]]:
     count = antennas(s, node) + s.nu * bool(guest)
     source = open_side(whole, node, count, rate=setup.waveform.sample_rate)
     sink = open_side(whole, node, count, LENGTH_TAG) if node != "ur" else None
-    control = usrp_control(s, setup.waveform, radio, node, source, sink, guest)
+    control = usrp_control(s, setup.waveform, radio, node, source, sink, ur_radio=guest)
     return source, sink, [(control, "report")]
 
 

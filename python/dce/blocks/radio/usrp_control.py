@@ -49,6 +49,7 @@ class usrp_control(Block):
         node: str,
         source: Any,
         sink: Any = None,
+        *,
         ur_radio: Radio | None = None,
     ) -> None:
         super().__init__(scenario)
