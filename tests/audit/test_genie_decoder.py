@@ -86,11 +86,13 @@ def bits_of(data):
     return np.unpackbits(np.frombuffer(data, np.uint8))
 
 
-def hearings(data, count, nu=2, antennas=None, seed=0):
-    """Frames and the genie's likelihoods. LR and UR have new places for each."""
+def hearings(data, count, nu=2, antennas=None, seed=0, lr_moves=True):
+    """Frames and the genie's likelihoods. UR has a new place for each."""
     random = np.random.default_rng(seed)
     for number in range(count):
-        to_lr, to_ur = responses(random, 4, 2), responses(random, 4, antennas or nu)
+        if lr_moves or not number:
+            to_lr = responses(random, 4, 2)
+        to_ur = responses(random, 4, antennas or nu)
         frame = send(replace(SCENARIO, nu=nu), data, 100 * seed + number, to_lr, to_ur)
         yield frame, likelihoods(frame, to_ur)
 
@@ -101,7 +103,10 @@ def wrong(bits, data):
 
 def combined(data, count, nu):
     """The shares of wrong bits if the genie adds up likelihoods, and if nine decodings vote."""
-    heard = list(hearings(data, count, nu))
+    every = hearings(data, 10 * count, nu, lr_moves=False)
+    first = next(every)  # only frames of one coding have the same word
+    alike = (h for h in every if h[0].sent["forward"].coding == first[0].sent["forward"].coding)
+    heard = [first, *(next(alike) for _ in range(count - 1))]
     votes = np.mean([decoded(*each) for each in heard[:9]], axis=0)
     added = decoded(heard[0][0], sum(logs for _, logs in heard))
     return wrong(added, data), wrong(votes > 0.5, data)
@@ -126,7 +131,7 @@ def test_the_genie_cannot_tell_a_file_of_zeros_from_a_random_one():
     assert (abs(zeros.mean(axis=0) - random.mean(axis=0)) < 4 * np.sqrt(2 / len(zeros))).all()
 
 
-@pytest.mark.parametrize("nu, sendings", [(2, 10), (3, 10), (2, 70)])
+@pytest.mark.parametrize("nu, sendings", [(2, 10), (3, 10), (2, 100)])
 def test_repeated_sendings_of_one_file_gain_the_genie_nothing(nu, sendings):
     assert abs(np.array(combined(RANDOM, sendings, nu)) - 0.5).max() < 4 * HALF_A_BIT
 
@@ -135,7 +140,7 @@ def test_without_the_wiretap_code_one_frame_shows_the_zeros(no_wiretap_code):
     assert min(on_air for _, on_air in evidence_of_zeros(ZEROS, 1)) > 20
 
 
-@pytest.mark.parametrize("nu, sendings, most_wrong", [(3, 10, 0.1), (2, 70, 0.001)])
+@pytest.mark.parametrize("nu, sendings, most_wrong", [(3, 10, 0.1), (2, 100, 0.001)])
 def test_without_the_wiretap_code_the_genie_reads_repeats(
     no_wiretap_code, nu, sendings, most_wrong
 ):

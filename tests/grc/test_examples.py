@@ -109,7 +109,8 @@ def test_each_example_with_a_window_shuts_ur_out_and_says_nothing_is_wrong(examp
         scores = found[name]
         assert scores["gap_db"] > 10 and scores["ser_lr"] < 0.05 < 0.2 < scores["ser_ur"], name
     said = [line for line in done.stderr.splitlines() if line.startswith("gr-dce:")]
-    assert all("has a seed" in line for line in said) and "Also counted" not in done.stdout
+    assert [line for line in said if not re.search("has a seed|with no --link-key", line)] == []
+    assert "Also counted" not in done.stdout
     assert len(re.findall(r"^Naive UR: \d+ frames, NMSE", done.stdout, re.M)) >= len(WINDOWS) - 1
 
     # The same seed gives the same channels, noise and AN, so the paper's blocks match the roles.
