@@ -8,6 +8,7 @@ import queue
 import tempfile
 import time
 from collections import defaultdict
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,15 @@ _CASES: dict[str, tuple[str, dict[str, Any]]] = {
     _ONE_PACKET: ("hardened", {"at_once": True}),
 }
 _REAL_TIME = {", one packet, real-time priority": ("hardened", {"at_once": True, "realtime": True})}
+#: The cases that take turns. Even an idle flowgraph takes the interpreter, so few run at once.
+_PEERS = (
+    (_FLOOR, _ONE_PACKET, *_REAL_TIME),
+    ("", ", secret"),
+    (", moving", ", secret, moving"),
+    (", still", ", secret, still"),
+    (", slow", ", secret, slow"),
+    (", seeded", _KEYED),
+)
 #: The cases whose median times to the last sample are compared.
 _RATIOS = {
     "last_sample_over_floor": (_ONE_PACKET, _FLOOR),
@@ -108,16 +118,25 @@ def turnaround(settings: BenchSettings) -> Table:
     with logs_to_stderr(), contextlib.ExitStack() as stack:
         cases = _CASES | (_REAL_TIME if at_real_time_priority() else {})
         write_keys(key := f"{stack.enter_context(tempfile.TemporaryDirectory())}/link.key")
-        runs = {_FLOOR: floor_answers()}
-        for name, (profile, how) in cases.items():
+
+        def answers_of(name: str) -> Generator[Answer, None, None]:
+            if name == _FLOOR:
+                return floor_answers()
+            profile, how = cases[name]
             scenario = Scenario(profile=profile, link_key=key if name == _KEYED else "")
-            runs[name] = answers(scenario, waveform, turns * count + _UNTIMED, **how)
-        for each in runs.values():
-            list(itertools.islice(stack.enter_context(contextlib.closing(each)), _UNTIMED))
-        for _ in range(turns):
-            for name, each in runs.items():
-                rounds[name].append(list(itertools.islice(each, count)))
-            stock.append(_stock_round_trips(Scenario(), message, count))
+            return answers(scenario, waveform, turns * count + _UNTIMED, **how)
+
+        for group in _PEERS:
+            with contextlib.ExitStack() as running:
+                runs = {name: answers_of(name) for name in group if name in (*cases, _FLOOR)}
+                for each in runs.values():
+                    running.callback(each.close)
+                    list(itertools.islice(each, _UNTIMED))
+                for _ in range(turns):
+                    for name, each in runs.items():
+                        rounds[name].append(list(itertools.islice(each, count)))
+                    if _FLOOR in runs:
+                        stock.append(_stock_round_trips(Scenario(), message, count))
     rows = {name: _rows(name, each, stock) for name, each in rounds.items()}
     last = {name: pair[1]["median_ms"] for name, pair in rows.items()}
     figures = {key: last[case] / last[peer] for key, (case, peer) in _RATIOS.items()}
@@ -128,6 +147,7 @@ def turnaround(settings: BenchSettings) -> Table:
         (
             "The turnaround ends when the burst's first samples reach a stock sink.",
             "Unless the room is still, slow or moving, each frame has a new channel.",
+            "The first three cases take turns, and then each pair; compare only those.",
             "The secret profile's frames carry bytes.",
             "A burst's slack is the least time by which a later piece is early at 5 MS/s.",
             f"The pilot's last packet has {LAST_PACKET} samples. Tx has had time for the others.",
