@@ -147,7 +147,7 @@ class FrameFiller:
         if len(self._margins) > 4 * SPAN:
             del self._margins[next(iter(self._margins))]
         announced = secret_phase(s).announce(s, pilot, rate)
-        bare = replace(announced, samples=samples, payload=segment is not None)
+        bare = announced.but(samples=samples, payload=segment is not None)
         sent = SymbolBurst(pilot.frame, "sent", points, pilot.context, coding=rate.coding)
         return bare, None if segment is None else sent
 
