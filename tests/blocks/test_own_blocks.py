@@ -70,7 +70,7 @@ def test_the_public_pilots_are_those_that_are_sent(profile, rank):
     link = flat_link(rig, s, 1)
     outputs = [rig.collect(block) for block in (link.reverse, link.forward)]
     with rig.running():
-        wait_until(outputs[1])
+        wait_until(lambda: all(output() for output in outputs))
     for output in outputs:
         samples, keys = output(dce.unpack_burst)[0]
         assert np.array_equal(dce.pilot_of(s, keys), samples[:, :, 0])
