@@ -41,7 +41,8 @@ def test_the_secret_turnaround_is_timed_on_frames_whose_bytes_lr_acknowledges(mo
 def test_both_links_loopbacks_are_timed():
     rows = gr_dce_json("bench", "loopback", "--size", 0.005)["suites"]["loopback"]["rows"]
     assert [row["link"] for row in rows] == ["flat", "ofdm"]
-    assert all(row["ms_a_frame"] > 0 and row["cpu_ms_a_frame"] > 0 for row in rows)
+    for row in rows:  # so few frames may take less than one tick of the CPU's clock
+        assert row["frames"] > row["lost"] == 0 and row["ms_a_frame"] > 0 <= row["cpu_ms_a_frame"]
 
 
 def test_a_role_gets_real_time_priority_or_says_that_it_was_refused(tmp_path):
