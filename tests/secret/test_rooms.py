@@ -152,6 +152,31 @@ def test_a_stronger_channel_gets_more_bytes_and_a_still_one_keeps_its_rate():
     assert len(set(rates)) <= 2
 
 
+def with_a_line_of_sight(rng, count, k=4):
+    at_tx, there = np.sin(rng.uniform(-np.pi, np.pi, (2, count, 1, 1, 1)))
+    turns = at_tx * np.arange(4)[:, None, None] + there * np.arange(2)[:, None]
+    return (np.sqrt(k) * np.exp(1j * np.pi * turns) + channels(rng, count)) / np.sqrt(k + 1)
+
+
+def correlated(rng, count):
+    root = np.linalg.cholesky(0.5 ** abs(np.subtract.outer(range(4), range(4))))
+    return np.einsum("ab,uv,pbvk->pauk", root, root[:2, :2], channels(rng, count))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("draw", [with_a_line_of_sight, correlated])
+def test_indoor_keeps_the_outage_where_rayleigh_does_not(draw):
+    def outage(s):
+        rng, watch, found = np.random.default_rng(3), RoomWatch(), []
+        for frame, channel in enumerate(draw(rng, 100)):
+            if (rate := rate_for(s, watch, frame, channel)).coding.room:
+                found.append(outage_of(rate, channel, draw(rng, 200)))
+        return np.mean(found)
+
+    indoor, rayleigh = outage(INDOOR), outage(RAYLEIGH)
+    assert indoor <= 0.01 < rayleigh, (indoor, rayleigh)
+
+
 def bytes_planned(s, **changes):
     return dce.plan(replace(s, **changes)).figures["secret_bytes_per_frame"]
 
