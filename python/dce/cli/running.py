@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..channels.sample_air import world_of
-from ..core.errors import InputError
+from ..core.errors import InputError, RunError
 from ..core.scenario import Scenario
 from ..formats.sharing import ADVICE, shares_a_device
 from ..ofdm.waveform import Waveform, frame_samples
@@ -90,6 +90,14 @@ def events(counters: Mapping[str, int]) -> str:
     """Return the counters that say what a role did, where it completed no frame."""
     shown = (n for n, count in counters.items() if count and (n in CALIBRATION or is_fault(n)))
     return ", ".join(f"{name.replace('_', ' ')} {counters[name]}" for name in shown)
+
+
+def require_frames(result: Mapping[str, Any], advice: str) -> None:
+    """Raise a `RunError` if no frame of a run completed. A refused frame is a result too."""
+    if not (result.get("frames_lr") or result["frames_refused"]):
+        met = [f"{role}: {text}" for role, c in result["counters"].items() if (text := events(c))]
+        seen = "; ".join(met) or "no burst was detected"
+        raise RunError(f"no frame completed ({seen})" + (advice and f"; {advice}"))
 
 
 def faults(counters: Mapping[str, int], role: str = "") -> str:

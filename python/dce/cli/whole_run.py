@@ -24,7 +24,7 @@ from ..runs.setup import Setup
 from ..runs.supervisor import Supervisor
 from .flags import Given
 from .output import note
-from .running import build_setup, end_on_sigterm, events
+from .running import build_setup, end_on_sigterm, require_frames
 
 #: These would put one run's output in another's place, or a software radio's in a real one's.
 _LEFT_OUT = ("send", "receive", "ur_guess", "tap", "bytes_tap", "calibration_file", "keys", "speed")
@@ -137,10 +137,7 @@ class WholeRun:
                 raise KeyboardInterrupt
             supervisor.check(stopped=True)
             result = link.result()
-        if not (result.get("frames_lr") or result["frames_refused"]):  # refusing is a result
-            met = [f"{n}: {text}" for n, c in result["counters"].items() if (text := events(c))]
-            why = "; ".join(filter(None, [*met, link.advice])) or "no burst was detected"
-            raise RunError(f"no frame completed ({why})")
+        require_frames(result, link.advice)
         roles = {
             n: said.get("host", {}) | said.get("radio", {}) for n, said in supervisor.status.items()
         }

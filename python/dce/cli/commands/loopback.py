@@ -8,7 +8,6 @@ from typing import Any
 
 import click
 
-from ...core.errors import RunError
 from ...runs.ensemble import Loopback, private_address
 from ...runs.setup import ROLES, Setup
 from ...runs.supervisor import Supervisor
@@ -27,10 +26,10 @@ from ..running import (
     RUN_SETTINGS,
     build_setup,
     end_on_sigterm,
-    events,
     faults,
     live_status,
     print_scores,
+    require_frames,
 )
 
 _DEFAULT_FRAMES = {"flat": 1000, "ofdm": 100}
@@ -61,12 +60,8 @@ def run_loopback(setup: Setup, gui: bool = False) -> dict[str, Any]:
         supervisor.stop()
         supervisor.check(stopped=True)
         result = link.result()
-    if not (result.get("frames_lr") or result["frames_refused"] or gui):  # refusing is a result
-        seen = "; ".join(
-            f"{role}: {text}" for role, c in result["counters"].items() if (text := events(c))
-        )
-        advice = link.advice and f"; {link.advice}"
-        raise RunError(f"no frame completed ({seen or 'no burst was detected'}){advice}")
+    if not gui:
+        require_frames(result, link.advice)
     return result
 
 
