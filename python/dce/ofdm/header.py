@@ -103,9 +103,8 @@ def pack(header: Header, scenario: Scenario) -> bytes:
     if isinstance(burst, ForwardBurst):
         flags |= sum(bool(getattr(burst, name)) << place for place, name in enumerate(_FLAGS))
         rank, turn = burst.levels.pilot_rank, complex(burst.levels.rotation)
-        if (
-            coding := burst.coding
-        ):  # its pilot has full rank and no fresh AN, which frees two fields
+        if coding := burst.coding:
+            # Its pilot has full rank and no fresh AN, which frees two fields.
             rank = _MODES.index((coding.beams, coding.bits_per_symbol, coding.code_rate))
             levels[_MESSAGE_BYTES], version = coding.message_bytes, coding.frame_version + 1
         rest = _FIELDS.pack(rank, turn.real, turn.imag, *levels)

@@ -47,8 +47,10 @@ class Run:
         }
         numbers |= {f"{figure}_ur_best": self.best(figure)[0] for figure in ("ser", "nmse")}
         genie = self.audit.get("secrecy", {}).get("recorded", {})
-        names = ("leak_bits_per_use", "allowance")[: 1 + ("secret_bits_per_use" in numbers)]
-        return numbers | {name: genie.get(name) for name in names}
+        numbers["leak_bits_per_use"] = genie.get("leak_bits_per_use")
+        if "secret_bits_per_use" in numbers:
+            numbers["allowance"] = genie.get("allowance")
+        return numbers
 
     def row(self) -> dict[str, Any]:
         names = ("repeat", "place", "started", "folder", "error")
