@@ -15,14 +15,14 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("scheme", ["reciprocal", "non-reciprocal"])
-def test_1500_flat_frames_match_the_reference(scheme):
+def test_3000_flat_frames_match_the_reference(scheme):
     run, row = (
         gr_dce_json(
-            "loopback", "--link", "flat", "--frames", 1500, "--scheme", scheme, "--seed", 1
+            "loopback", "--link", "flat", "--frames", 3000, "--scheme", scheme, "--seed", 1
         ),
         default_row(scheme),
     )
-    assert (run["frames"], run["frames_lost"], run["frames_ur"]) == (1500, 0, 1500)
+    assert (run["frames"], run["frames_lost"], run["frames_ur"]) == (3000, 0, 3000)
     expected = {
         "nmse_lr": row["sim_nmse_lr"],
         "nmse_ur": 0.1,
@@ -31,7 +31,7 @@ def test_1500_flat_frames_match_the_reference(scheme):
     }
     for key, value in expected.items():
         assert run[key] == pytest.approx(value, abs=4 * run[f"{key}_error"]), key
-    assert run["nmse_lr_error"] < 0.022 * run["nmse_lr"]
+    assert run["nmse_lr_error"] < 0.015 * run["nmse_lr"]
 
 
 def test_the_ofdm_loopback_discriminates_and_a_seed_repeats_it_whatever_the_load():
